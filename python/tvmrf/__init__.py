@@ -1,0 +1,1 @@
+"""Learn how a network changes over time from multivariate data."""
