@@ -62,7 +62,7 @@ class TemporalNetwork:
     Attributes
     ----------
     times, names : pandas.Index
-        Labels of the times and of the variables.
+        Labels of the times and of the variables. Assign to them to relabel the network.
     n_times, n_variables : int
         Their lengths.
     runs : numpy.ndarray, shape (n_runs,)
@@ -92,9 +92,9 @@ class TemporalNetwork:
         if kind not in ("gaussian", "discrete"):
             raise ValueError(f"kind must be 'gaussian' or 'discrete', not {kind!r}.")
         self.kind = kind
-        self.times = _as_labels(times, "times")
-        self.names = _as_labels(names, "names")
-        self.info: dict[str, Any] = json.loads(json.dumps(dict(info or {}), default=_as_json))
+        self._times = _as_labels(times, "times")
+        self._names = _as_labels(names, "names")
+        self.info = as_json(dict(info or {}))
         columns = {"i": i, "j": j, "start": start, "stop": stop, "value": value}
         if z_start is not None and z_stop is not None:
             columns |= {"z_start": z_start, "z_stop": z_stop}
@@ -193,18 +193,35 @@ class TemporalNetwork:
         if array.ndim != 3 or array.shape[1] != array.shape[2]:
             raise ValueError(f"array needs shape (n_times, d, d), not {array.shape}.")
         n_times, n_variables, _ = array.shape
-        names = _as_labels(range(n_variables) if names is None else names, "names")
-        if len(names) != n_variables:
-            raise ValueError(f"There are {len(names)} names for {n_variables} variables.")
+        names = _as_labels(range(n_variables) if names is None else names, "names", n_variables)
         for t, matrix in enumerate(array):
             if not np.isfinite(matrix).all():
                 raise ValueError(f"array[{t}] holds NaN or infinity.")
             # Iterative solvers return matrices that are symmetric only up to rounding.
-            if not np.allclose(matrix, matrix.T, atol=1e-6 * np.abs(matrix).max()):
+            scale = np.sqrt(np.abs(matrix.diagonal()))
+            if not np.allclose(matrix, matrix.T, atol=1e-5 * np.outer(scale, scale)):
                 raise ValueError(f"array[{t}] is not symmetric. Average it with its transpose.")
         i, j = np.nonzero(np.triu(array.any(axis=0)))
-        times = range(n_times) if times is None else times
+        times = _as_labels(range(n_times) if times is None else times, "times", n_times)
         return cls.from_pairs(i, j, array[:, i, j], times=times, names=names)
+
+    @property
+    def times(self) -> pd.Index:
+        """Labels of the times."""
+        return self._times
+
+    @times.setter
+    def times(self, labels: Any) -> None:
+        self._times = _as_labels(labels, "times", self.n_times)
+
+    @property
+    def names(self) -> pd.Index:
+        """Labels of the variables."""
+        return self._names
+
+    @names.setter
+    def names(self, labels: Any) -> None:
+        self._names = _as_labels(labels, "names", self.n_variables)
 
     @property
     def n_times(self) -> int:
@@ -493,15 +510,22 @@ class TemporalNetwork:
         return sparse.csr_array((np.append(value, value[mirror]), (rows, columns)), shape=shape)
 
 
-def _as_labels(labels: Any, name: str) -> pd.Index:
+def as_json(info: dict[str, Any]) -> dict[str, Any]:
+    """Copy `info` as strict JSON types. What JSON lacks, infinity included, becomes text."""
+
+    def convert(value: object) -> object:
+        return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+    return json.loads(json.dumps(info, default=convert), parse_constant=str)
+
+
+def _as_labels(labels: Any, name: str, length: int | None = None) -> pd.Index:
     if isinstance(labels, pd.Index):
         index = labels.copy()
     else:
         index = pd.Index(labels, tupleize_cols=False, copy=True)
     if len(index) == 0:
         raise ValueError(f"{name} must hold at least one label.")
+    if length is not None and len(index) != length:
+        raise ValueError(f"{name} must hold {length} labels, not {len(index)}.")
     return index
-
-
-def _as_json(value: object) -> object:
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
