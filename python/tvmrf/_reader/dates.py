@@ -1,0 +1,182 @@
+"""Dates as they are typed. Every spelling is rewritten as ISO 8601, which pandas then reads."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from .table import DATE_ORDERS
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for spelling in (name, name[:3], name[:4])
+}
+CLOCK = re.compile(
+    r"(\d{1,2}):(\d\d)(?::(\d\d)([.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(z|utc|gmt)?\s*([+-]\d\d(?::?\d\d)?)?$",
+    re.IGNORECASE,
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
+_THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.年] ?(\d\d?) ?[-/.月] ?(\d{1,4})[.日]?")
+_YEAR_AND_PART = re.compile(r"(?P<year>\d{4})(?P<unit>[-/m]|[- ]?[qw])(?P<part>\d\d?)")
+_PART_AND_YEAR = re.compile(r"(?P<unit>q?)(?P<part>\d\d?)[-/ ](?P<year>\d{4})")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+_OFFSET = re.compile(r"T.*([+-].*)")
+
+
+def is_date(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def parse_dates(
+    texts: Sequence[str], date_format: str | None, where: Callable[[int], str]
+) -> pd.DatetimeIndex:
+    """Read every text as a date; `where(k)` names the cell of ``texts[k]`` in errors."""
+    if date_format not in (None, *DATE_ORDERS):
+        dates = pd.to_datetime(
+            texts, format=date_format, errors="coerce", utc="%z" in str(date_format)
+        )
+        problem = f"does not match date_format={date_format!r}"
+    else:
+        iso = texts
+        if not all(map(_ISO.fullmatch, texts)):
+            iso = _rewrite(texts, date_format, where)
+        offsets = [match and match[1] for match in map(_OFFSET.search, iso)]
+        if any(offsets) and not all(offsets):
+            k = offsets.index(None)
+            raise ValueError(f"{where(k)}: {texts[k]!r} has no time zone, but other rows do")
+        # Offsets that change with daylight saving name no one zone.
+        dates = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=len(set(offsets)) > 1)
+        problem = "is not a date; correct the cell"
+    if dates.hasnans:
+        k = int(np.argmax(dates.isna()))
+        raise ValueError(f"{where(k)}: {texts[k]!r} {problem}")
+    return pd.DatetimeIndex(dates)
+
+
+def _rewrite(texts: Sequence[str], order: str | None, where: Callable[[int], str]) -> list[str]:
+    """Find the one order of day, month and year that suits the whole column."""
+    readings = [_readings(text) for text in texts]
+    for k, reading in enumerate(readings):
+        if not reading:
+            raise ValueError(
+                f"{where(k)}: {texts[k]!r} is not a date; correct the cell, or give the "
+                "spelling with date_format=FORMAT"
+            )
+    columns = {o: [r.get(o, "") for r in readings] for o in ([order] if order else DATE_ORDERS)}
+    possible = {o: column for o, column in columns.items() if all(column)}
+    if not possible:
+        best = min(columns, key=lambda o: columns[o].count(""))
+        k = columns[best].index("")
+        basis = f"date_format={order!r}" if order else f"the {best} order of the other rows"
+        raise ValueError(f"{where(k)}: {texts[k]!r} does not fit {basis}")
+    # Nearly any 31/01/24 could be 2031-01-24 too; only one of the two keeps the rows in order.
+    if "ymd" in possible and len(possible) > 1:
+        ordered = {o: c for o, c in possible.items() if sorted(c) in (c, c[::-1])}
+        if ordered and "ymd" not in ordered:
+            del possible["ymd"]
+        elif list(ordered) == ["ymd"]:
+            possible = ordered
+    for k, alternatives in enumerate(zip(*possible.values(), strict=True)):
+        if len(set(alternatives)) > 1:
+            choices = " or ".join(f"date_format={o!r} for {possible[o][k][:10]}" for o in possible)
+            raise ValueError(f"{where(k)}: the date {texts[k]!r} is ambiguous; pass {choices}")
+    return next(iter(possible.values()))
+
+
+def _readings(text: str) -> dict[str, str]:
+    """The ISO form of `text` under each order of day, month and year that makes it a date."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+    clock = CLOCK.search(text)
+    if clock is None:
+        return _day_readings(text)
+    hour, minute, second, fraction, half, utc, offset = clock.groups("")
+    hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
+    zone = offset or ("+00:00" if utc else "")
+    time = f"T{hours:02}:{minute}:{second or '00'}{fraction.replace(',', '.')}{zone}"
+    days = _day_readings(text[: clock.start()].rstrip(" ,T_"))
+    return {order: day + time for order, day in days.items()}
+
+
+@lru_cache(maxsize=1024)
+def _day_readings(text: str) -> dict[str, str]:
+    text = _ORDINAL.sub("", _WEEKDAY.sub("", text.casefold()))
+    if match := _THREE_NUMBERS.fullmatch(text):
+        a, b, c = match.groups()
+        if len(a) == 4:
+            return _in_any_order(_iso(a, b, c))
+        days = {"dmy": _iso(c, b, a), "mdy": _iso(c, a, b), "ymd": _iso(a, b, c)}
+        return {order: day for order, day in days.items() if day}
+    if match := _YEAR_AND_PART.fullmatch(text) or _PART_AND_YEAR.fullmatch(text):
+        return _in_any_order(_start_of(match["year"], match["unit"], int(match["part"])))
+    words = re.findall(r"\d+|[^\d\s,./'-]+", text)
+    months = [_MONTHS[word] for word in words if word in _MONTHS]
+    numbers = [word for word in words if word.isdecimal()]
+    if len(months) != 1 or len(numbers) not in (1, 2) or len(words) != len(numbers) + 1:
+        return {}
+    if len(numbers) == 1:
+        return _in_any_order(_iso(numbers[0], months[0], 1))
+    day, year = sorted(numbers, key=lambda number: len(number) == 4)
+    return _in_any_order(_iso(year, months[0], day))
+
+
+def _in_any_order(day: str) -> dict[str, str]:
+    return dict.fromkeys(DATE_ORDERS, day) if day else {}
+
+
+def _start_of(year: str, unit: str, part: int) -> str:
+    """The first day of a week, quarter or month."""
+    if not unit.endswith("w"):
+        return _iso(year, 3 * part - 2 if unit.endswith("q") else part, 1)
+    try:
+        return datetime.date.fromisocalendar(int(year), part, 1).isoformat()
+    except ValueError:
+        return ""
+
+
+def _iso(year: str, month: str | int, day: str | int) -> str:
+    """The date as YYYY-MM-DD, or "" if there is no such day."""
+    if len(year) not in (2, 4) or len(str(day)) > 2:
+        return ""
+    number = int(year)
+    if len(year) == 2:
+        # Observations lie in the past: 65 is 1965, where strptime would make it 2065.
+        number += 2000 if 2000 + number <= datetime.date.today().year + 10 else 1900
+    try:
+        return datetime.date(number, int(month), int(day)).isoformat()
+    except ValueError:
+        return ""
+
+
+def dates_from_numbers(values: np.ndarray, *, name: str) -> pd.DatetimeIndex | None:
+    """Read 20240131 as a date and, under a `name` that suggests it, other numeric spellings."""
+    low, high = values.min(), values.max()
+    says_date = bool(re.search("date|datum|fecha", name))
+    spellings = ["%Y%m%d"] + (["%Y%m"] if says_date or name in ("", "month") else [])
+    for spelling in spellings:
+        scale = 10 ** (len(spelling) - 2)
+        if low >= 1700 * scale and high < 2200 * scale and (values % 1 == 0).all():
+            texts = values.astype(np.int64).astype(str)
+            dates = pd.to_datetime(texts, format=spelling, errors="coerce")
+            if not dates.hasnans:
+                return pd.DatetimeIndex(dates)
+    if says_date and low >= 10_000 and high < 80_000:  # a spreadsheet's day numbers, 1927-2119
+        seconds = np.round((values - 25_569.0) * 86_400).astype(np.int64)
+        return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))
+    if says_date or re.search("time|epoch|^ts$", name):
+        for unit, scale in (("s", 1), ("ms", 10**3), ("us", 10**6), ("ns", 10**9)):
+            if low >= 3e8 * scale and high < 4e9 * scale:  # Unix time, 1979-2096
+                return pd.DatetimeIndex(pd.to_datetime(values, unit=unit, utc=True))
+    return None

@@ -1,0 +1,85 @@
+"""Numbers as they are typed: decimal commas, grouped thousands, signs and missing marks."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# What means "missing" in any column. A column of text may use "-" or "none" as a category.
+MISSING = frozenset(
+    ["", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "NULL", "null", "<NA>", "#N/A", "#NA"]
+    + ["#N/A N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"]
+)
+_MISSING_NUMBER = frozenset(
+    [mark.casefold() for mark in MISSING]
+    + ["-", "--", "---", "–", "—", ".", "..", "?", "none", "n.a.", "-nan", "\\n", "#nv"]
+)
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u200e": None})
+_CURRENCY = re.compile(r" ?[$€£¥₹] ?")
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two before the last one are the Indian style, 12,34,567.
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{thousands}' ])(?:\d{{2,3}}(?P=gap))*\d{{3}}"
+    return re.compile(
+        rf"(?P<sign>[+-]?)(?=[{decimal}]?\d)(?P<whole>\d*|{grouped})"
+        rf"(?:[{decimal}](?P<fraction>\d*))?(?:[eE](?P<exponent>[+-]?\d{{1,4}}))?(?P<percent> ?%)?",
+        re.ASCII,
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell in a column of numbers stands for no value."""
+    return text.casefold() in _MISSING_NUMBER
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """Return the float nearest to the number in `text`, or None if it holds none."""
+    pattern = _PATTERNS[decimal]
+    match = pattern.fullmatch(text) or pattern.fullmatch(_plain_spelling(text))
+    if match is None:
+        return float(text) if _INFINITY.fullmatch(text) else None
+    sign, whole, gap, fraction, exponent, percent = match.groups("")
+    power = int(exponent or 0) - (2 if percent else 0)
+    return float(f"{sign}{whole.replace(gap, '')}.{fraction}0e{power}")
+
+
+def _plain_spelling(text: str) -> str:
+    if not text.isascii():
+        # NFKC turns full-width digits and no-break spaces into plain ones. It would also
+        # turn a footnote's raised digit into part of the number.
+        if any(unicodedata.category(character) == "No" for character in text):
+            return text
+        text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    text = _CURRENCY.sub("", text, count=1).strip()
+    if text.startswith("(") and text.endswith(")"):
+        return "-" + text[1:-1].strip()
+    return "-" + text[:-1].strip() if text.endswith("-") else text
+
+
+def is_number(text: str) -> bool:
+    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def evident_decimal(cells: Iterable[str]) -> str | None:
+    """The decimal mark shown by cells such as 0,5 or 1,234.5, which read only one way."""
+    votes = {".": 0, ",": 0}
+    for text in cells:
+        if "." in text or "," in text:
+            marks = [mark for mark in votes if parse_number(text, mark) is not None]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+                if votes[marks[0]] == 100:
+                    break
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def reads_two_ways(text: str) -> bool:
+    """Whether a cell such as 1,234 depends on the decimal mark."""
+    point, comma = parse_number(text, "."), parse_number(text, ",")
+    return point is not None and comma is not None and point != comma
