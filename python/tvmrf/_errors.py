@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, TypeGuard
 
+import numpy as np
+
 _PACKAGE = os.path.dirname(__file__)
 
 
@@ -42,3 +44,18 @@ def is_auto(value: object) -> bool:
 
 def is_number(value: object) -> TypeGuard[Any]:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def per_period(value: Any, name: str, count: int) -> np.ndarray | None:
+    """Check an option that is "auto" (None here), one number, or `count` numbers."""
+    if is_auto(value):
+        return None
+    numbers_given = np.asarray(value)
+    if (
+        numbers_given.dtype.kind not in "fiu"
+        or numbers_given.shape not in ((), (count,))
+        or not (np.isfinite(numbers_given) & (numbers_given >= 0)).all()
+    ):
+        many = f", or {count} of them for these periods" if count > 1 else ""
+        raise ValueError(f"{name} must be 'auto' or a finite number >= 0{many}: {value!r}.")
+    return np.broadcast_to(numbers_given, (count,)).astype(float)

@@ -106,7 +106,7 @@ def split_periods(
 
 def order_blocks(table: Table, y: Any) -> tuple[list[np.ndarray], pd.Index]:
     """The blocks of split input in time order, with their labels."""
-    times = table.index if y is None else _as_labels(y, len(table.blocks), "period")
+    times = table.index if y is None else as_labels(y, len(table.blocks), "period")
     if times.has_duplicates:
         raise ValueError("y repeats a label: give each period of X its own.")
     dates = as_dates(times)
@@ -123,7 +123,7 @@ def order_rows(table: Table, y: Any) -> Timeline:
     order = np.arange(n_rows) if dates is None else dates.argsort(kind="stable")
     labels, edges = table.index, None
     if y is not None:
-        labels = _as_labels(y, n_rows, "row")
+        labels = as_labels(y, n_rows, "row")
         ranks = _label_ranks(labels[order])
         order = order[np.argsort(ranks, kind="stable")]
         edges = np.concatenate([[0], np.cumsum(np.bincount(ranks))])
@@ -145,7 +145,7 @@ def _check_options(period: object, kernel: object, bandwidth: object, causal: bo
         raise ValueError("bandwidth and causal need a kernel: add kernel='gaussian'.")
 
 
-def _as_labels(y: Any, length: int, unit: str) -> pd.Index:
+def as_labels(y: Any, length: int, unit: str) -> pd.Index:
     values = y if isinstance(y, pd.Series | pd.Index | pd.Categorical | list) else np.asarray(y)
     if getattr(values, "ndim", 1) != 1 or len(values) != length:
         raise ValueError(f"y must hold one time label per {unit} of X ({length}): {np.shape(y)}.")

@@ -38,21 +38,29 @@ class Runner:
         self.n_threads = n_threads
 
     def map(
-        self, label: str, task: Callable[..., Result], items: Iterable[Any], *shared: Any
+        self,
+        label: str,
+        task: Callable[..., Result],
+        items: Iterable[Any],
+        *shared: Any,
+        in_turn: bool = False,
     ) -> list[Result]:
-        """Return ``[task(*shared, item) for item in items]``."""
+        """Return ``[task(*shared, item) for item in items]``.
+
+        With `in_turn`, this machine runs one task at a time and gives its cores to BLAS.
+        """
         items = list(items)
         results: list[Any] = [None] * len(items)
         with _progress(label, len(items)) as bar:
-            for position, result in self._run(task, items, shared):
+            for position, result in self._run(task, items, shared, in_turn):
                 results[position] = result
                 bar.update()
         return results
 
     def _run(
-        self, task: Callable[..., Any], items: list[Any], shared: tuple[Any, ...]
+        self, task: Callable[..., Any], items: list[Any], shared: tuple[Any, ...], in_turn: bool
     ) -> Iterator[tuple[int, Any]]:
-        n_workers = min(self.n_threads, len(items))
+        n_workers = 1 if in_turn else min(self.n_threads, len(items))
         with blas_threads(self.n_threads // max(n_workers, 1)):
             if n_workers <= 1:
                 yield from enumerate(task(*shared, item) for item in items)

@@ -1,0 +1,42 @@
+"""Tell the user, once each, what was odd about the data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._dependence import Dependence
+from ._errors import listing, show, warn
+from ._moments import Moments
+from ._periods import Periods
+
+
+def report_oddities(periods: Periods, moments: Moments, dependence: Dependence) -> None:
+    def named(mask: np.ndarray) -> str:
+        return listing(map(show, periods.names[mask]))
+
+    incomplete, absent = (moments.share < 1).any(axis=0), moments.absent.any(axis=0)
+    if incomplete.any():
+        gaps = f" Absent for whole periods, over which links carry on: {named(absent)}."
+        warn(
+            f"Values are missing (NaN) in {named(incomplete)}; the fit uses what is there."
+            + (gaps if absent.any() else "")
+        )
+    if moments.constant.any():
+        count = moments.constant.any(axis=1).sum()
+        warn(
+            f"Columns that are constant in a period have no edges there ({count} of "
+            f"{len(periods)} periods): {named(moments.constant.any(axis=0))}."
+        )
+    copies = np.flatnonzero(moments.copy_of >= 0)
+    if len(copies):
+        pairs = (
+            f"{show(periods.names[k])} duplicates {show(periods.names[moments.copy_of[k]])}"
+            for k in copies
+        )
+        warn(f"Duplicated columns: {listing(pairs)}. Only the first of each gets edges.")
+    if dependence.is_walk.any():
+        warn(
+            f"These columns look like prices or other random walks: {named(dependence.is_walk)}. "
+            "Links between such levels are mostly spurious: use differences (differencing with "
+            "X.diff(), or log returns, np.log(X).diff())."
+        )

@@ -1,0 +1,71 @@
+"""The small correlation matrix of each variable with its neighbours and the factors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._gram import accumulate, per_shared_row, presence, row_chunks, standardized
+from .._moments import Moments
+from .._periods import Periods
+from .neighbourhoods import Batch
+
+_WHOLE_MATRIX_UP_TO = 700  # variables; beyond it, gathering the neighbours' columns is cheaper
+_GATHER_VALUES = 1 << 17
+
+
+@dataclass(frozen=True)
+class LocalGram:
+    matrix: np.ndarray  # (n, 1 + k + r, 1 + k + r): the variable, its neighbours, the factors
+    shared: np.ndarray | None  # (n, k): share of rows with both the variable and the neighbour
+
+
+def local_grams(
+    periods: Periods, moments: Moments, t: int, batches: list[Batch], loadings: np.ndarray
+) -> tuple[list[LocalGram], float]:
+    """One `LocalGram` a batch, and the rounding error of its entries."""
+    d, r = loadings.shape
+    whole = d <= _WHOLE_MATRIX_UP_TO
+    dtype = np.float64 if whole else np.float32
+    sets = [
+        np.hstack([b.members, np.tile(np.arange(d, d + r), (len(b.members), 1))]) for b in batches
+    ]
+    has_holes = moments.has_holes(t)
+    grams: list = [None] * len(sets)
+    shares: list = [None] * len(sets)
+    for part in row_chunks(periods, t, d):
+        z = standardized(periods, moments, t, part=part, dtype=dtype)
+        if r:
+            z = np.vstack([z, loadings.T.astype(dtype) @ z])
+        grams = list(map(accumulate, grams, _products(z, sets, whole)))
+        if has_holes:
+            seen = presence(periods, t, slice(None), part, dtype)
+            seen = np.vstack([seen, np.tile(seen.max(axis=0), (r, 1))])
+            shares = list(map(accumulate, shares, _products(seen, sets, whole)))
+
+    result = []
+    for batch, gram, shared in zip(batches, grams, shares, strict=True):
+        k = batch.pair.shape[1]
+        if shared is not None:
+            factors = gram[:, 1 + k :, 1 + k :] / np.maximum(shared[:, 1 + k :, 1 + k :], 1e-12)
+            gram = per_shared_row(gram, shared, periods.windows[t].size)
+            gram[:, 1 + k :, 1 + k :] = factors  # their variances may exceed one
+        result.append(LocalGram(gram, None if shared is None else shared[:, 0, 1 : 1 + k]))
+    return result, 1e-9 if whole else 1e-5
+
+
+def _products(rows: np.ndarray, sets: list[np.ndarray], whole: bool) -> list[np.ndarray]:
+    if whole:
+        gram = rows @ rows.T
+        return [gram[members[:, :, None], members[:, None, :]] for members in sets]
+    products = []
+    for members in sets:
+        count, width = members.shape
+        out = np.empty((count, width, width))
+        step = max(1, _GATHER_VALUES // (width * rows.shape[1]))
+        for start in range(0, count, step):
+            gathered = rows[members[start : start + step]]
+            out[start : start + step] = gathered @ gathered.transpose(0, 2, 1)
+        products.append(out)
+    return products

@@ -1,0 +1,162 @@
+"""Alternate between scanning for candidate pairs and solving the problem on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+from scipy.ndimage import maximum_filter1d
+
+from .._dependence import Dependence
+from .._gaps import bridged_pairs
+from .._moments import Moments
+from .._penalties import Selection
+from .._periods import Periods
+from .._tasks import Runner
+from .factors import find_factors
+from .neighbourhoods import arrange
+from .regression import fit_period
+from .scan import factor_scores, scan_pairs
+
+_MAX_ROUNDS = 6
+_SETTLED = 0.03  # share of the edges that a round may add without calling for another
+_ALL_PAIRS_UP_TO = 64  # variables
+_MARGIN = 5  # periods before and after its runs in which an edge is still conditioned on
+
+
+@dataclass(frozen=True)
+class PairEstimates:
+    """Per-period estimates of precision entries, on the scale of the standardised variables."""
+
+    i: np.ndarray  # (n_pairs,), i < j
+    j: np.ndarray
+    estimates: np.ndarray  # (n_times, n_pairs)
+    errors: np.ndarray
+    log_diagonal: np.ndarray  # (n_times, d)
+    log_diagonal_errors: np.ndarray
+    residuals: list[scipy.sparse.csr_array]
+
+
+class GraphSearch:
+    def __init__(
+        self,
+        periods: Periods,
+        moments: Moments,
+        dependence: Dependence,
+        kurtosis: np.ndarray,
+        runner: Runner,
+    ) -> None:
+        self.periods, self.moments, self.dependence = periods, moments, dependence
+        self.runner = runner
+        # Overlapping kernel windows repeat rows: pooled, each row must still count once.
+        self.inflation = np.maximum(kurtosis, 1.0) * periods.overlap
+        self.loadings = find_factors(periods, moments, dependence.typical_inflation())
+        self.factors = runner.map(
+            "Factors", factor_scores, range(len(periods)), periods, moments, self.loadings
+        )
+
+    def run(
+        self, select: Callable[[np.ndarray, np.ndarray], Selection]
+    ) -> tuple[PairEstimates, Selection]:
+        """`select` solves the problem for given estimates and standard errors."""
+        n_times = len(self.periods)
+        nothing = np.zeros(0, int)
+        values = np.zeros((n_times, 0))
+        pairs = self._estimate(nothing, nothing, np.zeros(0), values != 0)
+        for turn in range(_MAX_ROUNDS):
+            kept = np.flatnonzero(values.any(axis=0))
+            new_i, new_j, score = self._nominate(pairs, kept, first=turn == 0)
+            i, j = np.append(pairs.i[kept], new_i), np.append(pairs.j[kept], new_j)
+            strength = np.append(_strength(pairs, values)[kept] + score.max(initial=0), score)
+            values = np.hstack([values[:, kept], np.zeros((n_times, len(score)))])
+            # The first nominees are mere correlations: each must hold up against all the others.
+            conditioned = np.ones(values.shape, bool) if turn == 0 else _widened(values)
+            for _ in range(2):
+                pairs = self._estimate(i, j, strength, conditioned)
+                selection = select(pairs.estimates, pairs.errors)
+                values = selection.values
+                conditioned, strength = _widened(values), _strength(pairs, values)
+            ever = values.any(axis=0)
+            if turn > 0 and ever[len(kept) :].sum() <= _SETTLED * ever.sum():
+                break
+        bridged = bridged_pairs(i, j, values, self.moments.absent)
+        if bridged.any():
+            pairs.errors[bridged] = np.inf
+            selection = select(pairs.estimates, pairs.errors)
+        return pairs, selection
+
+    def _nominate(
+        self, pairs: PairEstimates, kept: np.ndarray, first: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        d, known = len(self.periods.names), (pairs.i[kept], pairs.j[kept])
+        if d <= _ALL_PAIRS_UP_TO and not first:
+            others = np.triu(np.ones((d, d), bool), 1)
+            others[known] = False
+            return *np.nonzero(others), np.zeros(others.sum())
+        information = self.periods.sizes / (self.inflation * self.dependence.typical_inflation())
+        return scan_pairs(
+            self.periods,
+            self.moments,
+            pairs.residuals,
+            self.factors,
+            information,
+            known,
+            self.runner,
+        )
+
+    def _estimate(
+        self, i: np.ndarray, j: np.ndarray, strength: np.ndarray, conditioned: np.ndarray
+    ) -> PairEstimates:
+        periods, moments = self.periods, self.moments
+        d = len(periods.names)
+        shared = (periods, moments, arrange(i, j, strength, d), self.loadings)
+        fits = self.runner.map("Regressions", fit_period, enumerate(conditioned), *shared)
+        # From each period's own correlation scale to the scale that all periods share.
+        gain = moments.scale / moments.spread()
+        estimates = np.array([fit.estimate for fit in fits]) * gain[:, i] * gain[:, j]
+        variances = np.array([fit.variance for fit in fits]) * self.inflation[:, None]
+        errors = np.sqrt(variances * self.dependence.inflation(i, j)) * gain[:, i] * gain[:, j]
+        usable = moments.usable()
+        inert = ~usable & ~moments.absent
+        # A constant variable is known to have no edges, whatever the other periods say.
+        errors = np.where(inert[:, i] | inert[:, j], _certainty(errors), errors)
+
+        everyone = np.arange(d)
+        freedom = np.array([fit.freedom for fit in fits])
+        variances = 2 * self.inflation[:, None] * self.dependence.inflation(everyone, everyone)
+        log_diagonal = np.log(np.array([fit.diagonal for fit in fits]) * gain**2) + 1 / freedom
+        return PairEstimates(
+            i,
+            j,
+            estimates,
+            errors,
+            np.where(usable, log_diagonal, 0.0),
+            np.where(usable, np.sqrt(variances / freedom), np.inf),
+            [fit.residuals for fit in fits],
+        )
+
+
+def _certainty(errors: np.ndarray) -> np.ndarray:
+    """For each pair, a standard error small enough to overrule every other period."""
+    return 1e-4 * errors.min(axis=0, initial=1.0)
+
+
+def _strength(pairs: PairEstimates, values: np.ndarray) -> np.ndarray:
+    """Each pair's z-score pooled over time, with the edges ahead of all other pairs."""
+    scores = np.sqrt(((pairs.estimates / pairs.errors) ** 2).sum(axis=0))
+    return scores + values.any(axis=0) * scores.max(initial=0)
+
+
+def _widened(values: np.ndarray) -> np.ndarray:
+    """Where to condition on each edge: a misdated change must not bias its neighbours."""
+    return maximum_filter1d(values != 0, 2 * _MARGIN + 1, axis=0)
+
+
+def memory_needed(periods: Periods, n_threads: int) -> int:
+    """Bytes beyond the input: arrays over the candidates and times, and each thread's tile."""
+    d = len(periods.names)
+    candidates = min(d * (d - 1) // 2, 32 * d if d <= _ALL_PAIRS_UP_TO else 8 * d)
+    tile = min(d, 2500) ** 2 * 40 + 12 * min(d * int(periods.sizes.max()), max(1 << 24, 256 * d))
+    return 100 * len(periods) * (candidates + d) + n_threads * (tile + 4000 * d)

@@ -1,0 +1,1 @@
+"""The paper's backward mapping: the inverse of the soft-thresholded covariance."""
