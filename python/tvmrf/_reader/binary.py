@@ -27,7 +27,7 @@ def read_xlsx(content: Path | bytes, options: Options) -> Table:
             visible = [s.title for s in book.book.worksheets if s.sheet_state == "visible"]
             cells = pd.DataFrame()
             for name in visible if options.sheet is None else {options.sheet} & {*book.sheet_names}:
-                cells = book.parse(name, header=None, dtype=object, na_filter=False)
+                cells = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
                 if not cells.empty:
                     break
             known = options.sheet is None or options.sheet in book.sheet_names
@@ -89,7 +89,8 @@ def _table_of(frame: pd.DataFrame) -> Table:
         levels = [index.get_level_values(level) for level in range(index.nlevels)]
         series = [(_flat(level.name or ""), level.to_series()) for level in levels] + series
     columns = [Column.of(name, p, cells) for p, (name, cells) in enumerate(series)]
-    return Table(columns, np.arange(len(frame)) + 1)
+    labels = columns[0] if len(columns) == frame.shape[1] + 1 else None
+    return Table(columns, np.arange(len(frame)) + 1, index=labels)
 
 
 def _flat(name: object) -> str:

@@ -165,6 +165,10 @@ def _header_above_values(sample: _Sample, unit: str) -> int | None:
                 f"{unit} {line} could be names or data; pass header_row={line} or header_row=False"
             )
         return None
+    if "date" not in sample.typed.values():
+        # Below a row of words, a row that mixes numbers and words is data with a stray word.
+        words = next((k for k in candidates if "number" not in sample.kinds(k)), order[-1])
+        candidates = [k for k in candidates if k <= words or "number" not in sample.kinds(k)]
     best = max(map(sample.naming_score, candidates))
     first, *others = [k for k in candidates if sample.naming_score(k) == best]
     others = [k for k in others if sample.rows[k] != sample.rows[first]]

@@ -114,6 +114,7 @@ class Table:
     unit: str = "row"
     decimal: str | None = None
     delimiter: str | None = None
+    index: Column | None = None  # the column that the file itself marks as the row labels
     short_rows: list[int] = field(default_factory=list)
 
     def cell(self, column: Column, row: int) -> str:

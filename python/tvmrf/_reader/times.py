@@ -38,10 +38,12 @@ def take_times(table: Table, options: Options, *, guess: bool) -> pd.Index | Non
         column = next(filter(_holds_dates, table.columns), None)
         if column is None and (dates := _take_calendar_columns(table)) is not None:
             return dates
+        if column is None and options.date_format:
+            column = next((c for c in table.columns if is_time_name(c.name)), table.columns[0])
+        if column is None and table.index in table.columns:
+            column = table.index
         if column is None and guess:
             column = _column_of_labels(table)
-        if column is None and options.date_format:
-            column = table.columns[0]
     if column is None:
         return None
     table.columns.remove(column)
