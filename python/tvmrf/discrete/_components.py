@@ -1,0 +1,79 @@
+"""Rotate each pair's parameters so that one series carries most of what the pair does.
+
+The solver treats every series alone. But a link between many-valued variables is spread thinly
+over (k - 1)^2 parameters that switch together, and each of them is one more chance of a false
+link. Along its principal components over time, a link that comes and goes is a single series.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+# Errors are widened so that, at this z-score, a pair of any size is as likely to pass by chance.
+MATCHED_Z = 4.0
+
+
+class Components:
+    """The rotated `estimates` and `errors`, shape (n_times, n_components).
+
+    `pair` is each component's pair, and `is_leading` marks the first component of each.
+    """
+
+    def __init__(self, pair: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> None:
+        self._n_coordinates = len(pair)
+        self._rotations = []
+        parts = []
+        for members in _groups_by_size(pair):
+            rotated, spread, back = _rotate(estimates[:, members], errors[:, members])
+            n_pairs, rank, _ = back.shape
+            self._rotations.append((members, back))
+            labels = pair[members[:, 0]].repeat(rank), np.tile(np.arange(rank) == 0, n_pairs)
+            parts.append((*(a.reshape(len(estimates), -1) for a in (rotated, spread)), *labels))
+        self.estimates, self.errors, self.pair, self.is_leading = (
+            np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
+        )
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Sum each pair's components: (n_times, n_components) to (n_times, n_pairs)."""
+        return np.array([np.bincount(self.pair, row) for row in values])
+
+    def restore(self, values: np.ndarray) -> np.ndarray:
+        """Turn values of the components into values of the original coordinates."""
+        restored, start = np.zeros((len(values), self._n_coordinates)), 0
+        for members, back in self._rotations:
+            n_pairs, rank, _ = back.shape
+            block = values[:, start : start + n_pairs * rank].reshape(-1, n_pairs, rank)
+            # No matrix product here: equal rows must come out equal to the last bit.
+            restored[:, members] = sum(block[..., k, None] * back[:, k] for k in range(rank))
+            start += n_pairs * rank
+        return restored
+
+
+def _groups_by_size(pair: np.ndarray) -> Iterator[np.ndarray]:
+    """For each size, the coordinates of the pairs of that size: shape (n_pairs, size)."""
+    order = np.argsort(pair, kind="stable")
+    sizes = np.bincount(pair)[pair[order]]
+    for size in np.unique(sizes):
+        yield order[sizes == size].reshape(-1, size)
+
+
+def _rotate(estimates: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From (n_times, n_pairs, size) arrays: the components, their errors, and the way back."""
+    _, n_pairs, size = estimates.shape
+    if size == 1:
+        return estimates, errors, np.ones((n_pairs, 1, 1))
+    known, weights = np.isfinite(errors), errors**-2.0
+    information = np.where(known.any(axis=0), weights.sum(axis=0), 1.0)
+    unit = np.sqrt(np.maximum(known.sum(axis=0), 1) / information)
+    axes = np.linalg.svd((estimates / errors).transpose(1, 0, 2), full_matrices=False).Vh
+    # Where one category goes unseen, its parameters stand at their mean and the rest still count.
+    filled = np.where(known, estimates, (weights * estimates).sum(axis=0) / information)
+    rotated = np.einsum("tpm,pkm->tpk", filled / unit, axes)
+    variances = np.einsum("tpm,pkm->tpk", np.where(known, errors / unit, 1.0) ** 2, axes**2)
+    # The axes are fitted to the data, so chance along them reaches a chi-square of `size`.
+    variances *= stats.chi2.isf(stats.chi2.sf(MATCHED_Z**2, 1), size) / MATCHED_Z**2
+    variances[~known.any(axis=2)] = np.inf
+    return rotated, np.sqrt(variances), axes * unit[:, None]
