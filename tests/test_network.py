@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tvmrf._network import TemporalNetwork
+from tvmrf import TemporalNetwork
 
 NAMES = list("abcde")
 TIMES = pd.date_range("2020-01-01", periods=7, freq="QS")
@@ -54,8 +54,13 @@ def test_changes_and_counts_match_a_plain_loop(network, dense):
         expected.append((TIMES[t + 1], NAMES[i], NAMES[j], change, before, after))
         counts.loc[TIMES[t + 1], [change, "total"]] += 1
     changes = network.changes()
-    assert list(changes) == ["time", "source", "target", "change", "before", "after"]
-    assert list(changes.itertuples(index=False, name=None)) == expected
+    exact = changes[["time", "source", "target", "change", "before", "after"]]
+    assert list(exact.itertuples(index=False, name=None)) == expected
+    t, i, j = np.nonzero(np.triu(dense[1:] != dense[:-1], 1))
+    for side, when in (("before", t), ("after", t + 1)):
+        np.testing.assert_allclose(
+            changes[f"partial_correlation_{side}"], partial_correlations(dense)[when, i, j]
+        )
     pd.testing.assert_frame_equal(network.change_counts(), counts)
 
 
@@ -143,7 +148,7 @@ def test_size_follows_the_runs():
 
 def test_network_without_runs():
     network = TemporalNetwork([], [], [], [], [], times=["only"], names=NAMES)
-    assert network.edges().shape == network.changes().shape == (0, 6)
+    assert (network.edges().shape, network.changes().shape) == ((0, 6), (0, 8))
     assert network.change_counts().values.tolist() == [[0, 0, 0, 0]]
     np.testing.assert_array_equal(network.partial_correlation(0).toarray(), np.eye(5))
     assert network.summary() == "Network of 5 variables, 1 time (only), 0 edges, 0 changes"
@@ -152,6 +157,7 @@ def test_network_without_runs():
 def test_discrete_network_has_no_partial_correlations():
     network = from_runs((0, 1, 2, 7, 3.0), kind="discrete")
     assert list(network.edges()) == ["source", "target", "start", "end", "value"]
+    assert list(network.changes()) == ["time", "source", "target", "change", "before", "after"]
     assert "(strength)" in network.summary() and "3.00" in network.summary()
     with pytest.raises(ValueError, match="no partial correlations"):
         network.partial_correlation(0)
@@ -204,6 +210,12 @@ def test_summary_ranks_by_evidence_or_else_by_partial_correlation():
         "<TemporalNetwork: 5 variables, 7 times (2020-01-01 to 2021-07-01), "
         "1 to 2 edges, 2 changes>"
     )
+
+
+def test_summary_shows_the_utc_offset_only_where_an_hour_repeats():
+    times = pd.date_range("2021-10-31", periods=3, freq="h", tz="Europe/London")
+    assert "to 2021-10-31 01:00:00+00:00)" in repr(from_runs((0, 1, 0, 1, 1.0), times=times))
+    assert "to 2021-10-31 01:00:00)" in repr(from_runs((0, 1, 0, 1, 1.0), times=times[:2]))
 
 
 def test_labels_stay_text_in_summaries():

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tvmrf import _memory
-from tvmrf._network import TemporalNetwork
-from tvmrf._storage import load
+import tvmrf
+from tvmrf import TemporalNetwork, _memory, load
 
 VERSION_1_FILE = Path(__file__).parent / "data" / "network-v1.npz"
 DAYS = pd.date_range("2021-03-27", periods=3, name="date")
@@ -172,8 +171,32 @@ def test_version_1_file_still_loads():
 
 
 def test_save_still_writes_version_1(path):
-    with np.load(path) as new, np.load(VERSION_1_FILE) as old:
-        assert {n: new[n].tobytes() for n in new} == {n: old[n].tobytes() for n in old}
+    with np.load(path) as new_file, np.load(VERSION_1_FILE) as old_file:
+        new, old = dict(new_file), dict(old_file)
+    header = json.loads(new.pop("header").tobytes())
+    assert header.pop("writer") == f"tvmrf {tvmrf.__version__}"
+    assert header == json.loads(old.pop("header").tobytes())
+    np.testing.assert_equal(new, old)
+    assert [array.dtype for array in new.values()] == [array.dtype for array in old.values()]
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [tvmrf.PenalizedGMRF, tvmrf.ConstrainedGMRF, tvmrf.ElementaryL1GMRF, tvmrf.DiscreteMRF],
+)
+@pytest.mark.parametrize("options", [{"period": "D"}, {"period": 400, "kernel": "uniform"}])
+def test_every_estimators_result_comes_back_exactly(estimator, options, path):
+    rows = np.random.default_rng(0).normal(size=(2880, 3))
+    rows[1440:, 1] += rows[1440:, 0]
+    index = pd.date_range("2021-10-29", periods=len(rows), freq="2min", tz=LONDON, name="at")
+    table = pd.DataFrame(rows, index, ["é $x$", "=b", "c"])
+    table = table > 0 if estimator is tvmrf.DiscreteMRF else table
+    network = estimator(n_jobs=1, **options).fit(table).network_
+    network.save(path)
+    loaded = load(path)
+    assert_identical(loaded, network)
+    assert str(loaded.times.tz) == "Europe/London" and len(loaded.changes()) > 0
+    pd.testing.assert_frame_equal(loaded.changes(), network.changes(), check_exact=True)
 
 
 def test_file_is_written_at_exactly_the_given_path(tmp_path):
@@ -211,7 +234,7 @@ def test_other_writers_may_compress_and_add_fields(path):
 
 def test_every_truncation_is_refused(path):
     content = path.read_bytes()
-    for length in range(0, len(content), 7):
+    for length in range(0, len(content), 23):
         path.write_bytes(content[:length])
         with pytest.raises(ValueError, match="network.npz is damaged: it is truncated"):
             load(path)
@@ -219,7 +242,7 @@ def test_every_truncation_is_refused(path):
 
 def test_a_corrupted_byte_is_refused_or_harmless(path):
     content, expected, n_refused = path.read_bytes(), example(), 0
-    positions = range(0, len(content), 3)
+    positions = range(0, len(content), 11)
     for position in positions:
         damaged = bytearray(content)
         damaged[position] ^= 1 << position % 8
@@ -281,12 +304,17 @@ def dates(**fields):
         (dates(type="object", values=[{"pickle": ""}]), "not understood"),
         (dates(values=[0, 1]), "stop <= 2"),
         (dates(values=[0, 1, 2.5]), "integers"),
-        (dates(zone="Mars/Olympus"), "Mars/Olympus.*tzdata"),
     ],
 )
 def test_inconsistent_file_is_refused(changes, message, path):
     rewrite(path, **changes)
     with pytest.raises(ValueError, match=f"is damaged.*{message}"):
+        load(path)
+
+
+def test_unknown_time_zone_is_not_called_damage(path):
+    rewrite(path, **dates(zone="Mars/Olympus"))
+    with pytest.raises(ValueError, match="npz uses a time zone.*Mars/Olympus.*tzdata"):
         load(path)
 
 

@@ -13,10 +13,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from tvmrf import _summary
-from tvmrf._memory import require_memory
+from tvmrf import _network_tables, _summary
+from tvmrf._network_matrices import expand_runs, symmetric_sparse, used_pairs
 from tvmrf._network_runs import (
-    CHANGE_KINDS,
     Changes,
     as_positions,
     canonical_runs,
@@ -190,18 +189,9 @@ class TemporalNetwork:
         TemporalNetwork
         """
         array = np.asarray(array)
-        if array.ndim != 3 or array.shape[1] != array.shape[2]:
-            raise ValueError(f"array needs shape (n_times, d, d), not {array.shape}.")
+        i, j = used_pairs(array)
         n_times, n_variables, _ = array.shape
         names = _as_labels(range(n_variables) if names is None else names, "names", n_variables)
-        for t, matrix in enumerate(array):
-            if not np.isfinite(matrix).all():
-                raise ValueError(f"array[{t}] holds NaN or infinity.")
-            # Iterative solvers return matrices that are symmetric only up to rounding.
-            scale = np.sqrt(np.abs(matrix.diagonal()))
-            if not np.allclose(matrix, matrix.T, atol=1e-5 * np.outer(scale, scale)):
-                raise ValueError(f"array[{t}] is not symmetric. Average it with its transpose.")
-        i, j = np.nonzero(np.triu(array.any(axis=0)))
         times = _as_labels(range(n_times) if times is None else times, "times", n_times)
         return cls.from_pairs(i, j, array[:, i, j], times=times, names=names)
 
@@ -254,7 +244,7 @@ class TemporalNetwork:
             Symmetric, but not always positive definite.
         """
         runs = holding_at(self._runs, self._position(t))
-        return self._symmetric(runs["i"], runs["j"], runs["value"])
+        return symmetric_sparse(runs, runs["value"], self.n_variables)
 
     def partial_correlation(self, t: int) -> sparse.csr_array:
         """Return the correlation of each pair, given all other variables, at one time.
@@ -276,8 +266,7 @@ class TemporalNetwork:
                 "A discrete network has no partial correlations. "
                 "edges(t) and precision(t) give its interaction strengths."
             )
-        edges, correlation = self._edges_at(t)
-        matrix = self._symmetric(edges["i"], edges["j"], correlation)
+        matrix = symmetric_sparse(*self._edges_at(t), self.n_variables)
         return matrix + sparse.eye_array(self.n_variables, format="csr")
 
     def to_dense(self) -> NDArray[np.float64]:
@@ -292,25 +281,7 @@ class TemporalNetwork:
         MemoryError
             If the array would not fit in memory.
         """
-        shape = (self.n_times, self.n_variables, self.n_variables)
-        require_memory(
-            8 * self.n_times * self.n_variables**2,
-            f"A dense array of shape {shape}",
-            "Use the network's sparse methods: precision(t), edges() and changes() "
-            "(an estimator keeps its network in network_).",
-        )
-        dense = np.zeros(shape)
-        by_start = self._runs[np.argsort(self._runs["start"])]
-        by_stop = self._runs[np.argsort(self._runs["stop"])]
-        cuts = np.arange(1, self.n_times + 1)
-        starting = np.split(by_start, np.searchsorted(by_start["start"], cuts))
-        stopping = np.split(by_stop, np.searchsorted(by_stop["stop"], cuts))
-        for t, matrix in enumerate(dense):
-            if t > 0:
-                matrix[:] = dense[t - 1]
-            for runs, value in ((stopping[t], 0.0), (starting[t], starting[t]["value"])):
-                matrix[runs["i"], runs["j"]] = matrix[runs["j"], runs["i"]] = value
-        return dense
+        return expand_runs(self._runs, self.n_times, self.n_variables)
 
     def edges(self, t: int | None = None) -> pd.DataFrame:
         """List the edges, one row for each stretch of time over which a pair holds one value.
@@ -328,20 +299,7 @@ class TemporalNetwork:
             ``partial_correlation``. That is the one at `t`, or else its geometric mean over the
             row's times.
         """
-        edges, weight = self._edge_runs() if t is None else self._edges_at(t)
-        names, times = self.names.to_flat_index(), self.times.to_flat_index()
-        table = pd.DataFrame(
-            {
-                "source": names.take(edges["i"]),
-                "target": names.take(edges["j"]),
-                "start": times.take(edges["start"]),
-                "end": times.take(edges["stop"] - 1),
-                "value": edges["value"],
-            }
-        )
-        if self.kind == "gaussian":
-            table["partial_correlation"] = weight
-        return table
+        return _network_tables.edge_table(self, t)
 
     def changes(self) -> pd.DataFrame:
         """List every change to an edge, in order of time.
@@ -351,24 +309,11 @@ class TemporalNetwork:
         pandas.DataFrame
             Columns ``time`` (the first at which the new value holds), ``source``, ``target``,
             ``change`` ("added", "removed" or "reweighted"), and the values ``before`` and
-            ``after``. If the estimator gives them, ``z_score`` is the evidence for the change,
-            signed as after minus before.
+            ``after``. Unless the network is discrete, ``partial_correlation_before`` and
+            ``partial_correlation_after`` give them free of units. If the estimator supplies it,
+            ``z_score`` is the evidence for the change, signed as `after` minus `before`.
         """
-        changes = self._changes()
-        names = self.names.to_flat_index()
-        table = pd.DataFrame(
-            {
-                "time": self.times.to_flat_index().take(changes.time),
-                "source": names.take(changes.i),
-                "target": names.take(changes.j),
-                "change": pd.Index(CHANGE_KINDS).take(changes.kind),
-                "before": changes.before,
-                "after": changes.after,
-            }
-        )
-        if changes.z_score is not None:
-            table["z_score"] = changes.z_score
-        return table
+        return _network_tables.change_table(self)
 
     def change_counts(self) -> pd.DataFrame:
         """Count the changes to edges at each time.
@@ -379,12 +324,7 @@ class TemporalNetwork:
             Indexed by `times`, with columns ``added``, ``removed``, ``reweighted`` and ``total``.
             The first row is zero, as nothing comes before it.
         """
-        changes = self._changes()
-        counts = {
-            name: np.bincount(changes.time[changes.kind == code], minlength=self.n_times)
-            for code, name in enumerate(CHANGE_KINDS)
-        }
-        return pd.DataFrame(counts | {"total": sum(counts.values())}, index=self.times.copy())
+        return _network_tables.count_table(self)
 
     def to_networkx(self, t: int) -> networkx.Graph:
         """Return the network at one time as a networkx graph.
@@ -401,22 +341,7 @@ class TemporalNetwork:
             (unless the network is discrete) and ``weight``, the absolute partial correlation or
             strength, since most graph algorithms need weights that are not negative.
         """
-        try:
-            import networkx
-        except ImportError as error:
-            raise ImportError("to_networkx needs networkx: pip install 'tvmrf[graph]'") from error
-        if not self.names.is_unique:
-            repeated = self.names[self.names.duplicated()][0]
-            raise ValueError(f"Nodes need distinct names, but {repeated!r} is repeated.")
-        edges, weight = self._edges_at(t)
-        attributes = pd.DataFrame({"value": edges["value"], "weight": np.abs(weight)})
-        if self.kind == "gaussian":
-            attributes["partial_correlation"] = weight
-        sources, targets = self.names.take(edges["i"]), self.names.take(edges["j"])
-        graph = networkx.Graph()
-        graph.add_nodes_from((name, {}) for name in self.names)
-        graph.add_edges_from(zip(sources, targets, attributes.to_dict("records"), strict=True))
-        return graph
+        return _network_tables.networkx_graph(self, t)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the network to a file that `tvmrf.load` reads.
@@ -488,6 +413,14 @@ class TemporalNetwork:
     def _changes(self) -> Changes:
         return find_changes(self._runs, self._z_scores, self.n_times)
 
+    def _change_weights(self, changes: Changes) -> tuple[NDArray, NDArray]:
+        """Return the weights just before and just after each change."""
+        i, j, time = changes.i, changes.j, changes.time
+        return (
+            self._weight(i, j, changes.before, time - 1, time),
+            self._weight(i, j, changes.after, time, time + 1),
+        )
+
     def _position(self, t: int) -> int:
         try:
             position = operator.index(t)
@@ -502,12 +435,6 @@ class TemporalNetwork:
                 "network.times.get_loc(label) finds the position of a label."
             )
         return position % self.n_times
-
-    def _symmetric(self, i: NDArray, j: NDArray, value: NDArray) -> sparse.csr_array:
-        mirror = i != j
-        rows, columns = np.append(i, j[mirror]), np.append(j, i[mirror])
-        shape = (self.n_variables, self.n_variables)
-        return sparse.csr_array((np.append(value, value[mirror]), (rows, columns)), shape=shape)
 
 
 def as_json(info: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import zipfile
+import zoneinfo
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvmrf._atomic import atomic_path
+from tvmrf._core import __version__
 from tvmrf._memory import format_bytes, require_memory
 from tvmrf._network import TemporalNetwork, as_json
 from tvmrf._storage_labels import decode_labels, encode_labels
@@ -34,6 +36,7 @@ _HEADER_OVERHEAD = 30
 def save(network: TemporalNetwork, path: str | os.PathLike[str]) -> None:
     """Write `network` to exactly `path`, atomically."""
     header: dict[str, Any] = {
+        "writer": f"tvmrf {__version__}",
         "kind": network.kind,
         "z_scores": network._z_scores is not None,
         "info": as_json(network.info),
@@ -128,6 +131,11 @@ def _reported_as_damage(path: str) -> Iterator[None]:
         yield
     except MemoryError:
         raise
+    except zoneinfo.ZoneInfoNotFoundError as error:
+        raise ValueError(
+            f"{path} uses a time zone that is unknown here ({error.args[0]!r:.100}). "
+            "Update the time zones: pip install --upgrade tzdata"
+        ) from None
     # zipfile, zlib, numpy, json and pandas answer bad bytes with a dozen kinds of exception.
     except Exception as error:
         reason = " ".join(str(error).split()).rstrip(".") or "it is truncated"

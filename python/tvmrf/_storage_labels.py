@@ -104,7 +104,7 @@ def _encode_label(label: Any) -> Any:
             return _encode_label(pd.Timestamp(label))
         case np.timedelta64():
             return _encode_label(pd.Timedelta(label))
-        case np.bool_() | np.integer() | np.float16() | np.float32() | np.float64():
+        case np.bool() | np.integer() | np.floating() if label.itemsize <= 8:
             return _encode_label(label.item())
         case float() if not math.isfinite(label):
             return {"float": repr(label)}
@@ -200,7 +200,4 @@ def _encode_zone(zone: datetime.tzinfo | None) -> str | float | None:
 def _decode_zone(zone: str | float) -> datetime.tzinfo:
     if not isinstance(zone, str):
         return datetime.timezone(datetime.timedelta(seconds=zone))
-    try:
-        return zoneinfo.ZoneInfo(zone)
-    except zoneinfo.ZoneInfoNotFoundError:
-        raise ValueError(f"the time zone {zone!r} is unknown here (update tzdata)") from None
+    return zoneinfo.ZoneInfo(zone)

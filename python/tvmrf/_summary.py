@@ -84,17 +84,18 @@ def label_texts(labels: pd.Index, positions: Any) -> list[str]:
     if isinstance(labels, pd.DatetimeIndex) and not labels.hasnans:
         if labels.is_normalized:
             return [date.date().isoformat() for date in chosen]
-        chosen = chosen.tz_localize(None)
+        # The offset from UTC is noise, unless the clocks went back and only it tells two apart.
+        if labels.tz_localize(None).is_unique:
+            chosen = chosen.tz_localize(None)
     return [_printable(label) for label in chosen]
 
 
-def change_weights(network: TemporalNetwork, changes: Changes) -> tuple[NDArray, NDArray]:
-    """Return the partial correlation, or discrete strength, before and after each change."""
-    i, j, time = changes.i, changes.j, changes.time
-    return (
-        network._weight(i, j, changes.before, time - 1, time),
-        network._weight(i, j, changes.after, time, time + 1),
-    )
+def rank_changes(network: TemporalNetwork, changes: Changes) -> NDArray:
+    """Order changes by their evidence or, without it, by their size, largest first."""
+    size = changes.z_score
+    if size is None:
+        size = np.subtract(*network._change_weights(changes))
+    return np.argsort(-np.abs(size), kind="stable")
 
 
 def _printable(label: object) -> str:
@@ -105,7 +106,8 @@ def _printable(label: object) -> str:
 
 
 def _settings(info: dict[str, Any]) -> str:
-    return ", ".join(f"{_printable(key)}={_setting(value)}" for key, value in info.items())
+    given = {key: value for key, value in info.items() if value is not None}
+    return ", ".join(f"{_printable(key)}={_setting(value)}" for key, value in given.items())
 
 
 def _setting(value: object) -> str:
@@ -136,9 +138,8 @@ def _busiest_times(network: TemporalNetwork) -> _Table:
 
 
 def _largest_changes(network: TemporalNetwork, changes: Changes) -> _Table:
-    before, after = change_weights(network, changes)
-    size = after - before if changes.z_score is None else changes.z_score
-    top = np.argsort(-np.abs(size), kind="stable")[:_N_ROWS]
+    before, after = network._change_weights(changes)
+    top = rank_changes(network, changes)[:_N_ROWS]
     columns = {
         "time": label_texts(network.times, changes.time[top]),
         "source": label_texts(network.names, changes.i[top]),

@@ -1,0 +1,57 @@
+"""Where to draw each variable. The places come from all times together, so they never move."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+
+_N_STEPS = 250
+_PULL = 0.8
+_ELBOW_ROOM = 6.0
+
+
+def force_layout(affinity: sparse.csr_array) -> NDArray:
+    """Place nodes in [0, 1]^2, of shape (n, 2), so that those of high affinity are close.
+
+    Nodes repel like charges in a plane and are drawn to the centre, which alone would fill a disc
+    evenly, and edges pull like springs.
+    """
+    n = affinity.shape[0]
+    if n < 3:
+        return np.column_stack([np.linspace(0, 1, n) if n > 1 else [0.5], np.full(n, 0.5)])
+    springs = _springs(affinity)
+    stiffness = springs.sum(axis=1)[:, None]
+    places = _initial_places(affinity)
+    for step in np.geomspace(0.3, 0.002, _N_STEPS):
+        x, y = places.T.astype(np.float32)
+        squared = (x[:, None] - x) ** 2 + (y[:, None] - y) ** 2 + np.float32(1e-7)
+        # The second term acts only between neighbours, and keeps markers from overlapping.
+        inverse = 1 / squared
+        push = inverse * (1 + np.float32(_ELBOW_ROOM / n) * inverse) / n
+        np.fill_diagonal(push, 0)
+        total = push.sum(axis=1, dtype=np.float64)[:, None]
+        force = total * places - push @ places - places + springs @ places - stiffness * places
+        move = force / (1 + stiffness + total)
+        places += move * (step / np.maximum(np.linalg.norm(move, axis=1, keepdims=True), step))
+    places -= places.min(axis=0)
+    return places / places.max(axis=0)
+
+
+def _springs(affinity: sparse.csr_array) -> sparse.csr_array:
+    """Scale the affinities so that hubs and dense graphs do not collapse into a point."""
+    degree = affinity.sum(axis=1)
+    scale = sparse.diags_array(1 / np.sqrt(np.where(degree > 0, degree, 1)))
+    return _PULL * np.sqrt(affinity.shape[0]) * (scale @ affinity @ scale)
+
+
+def _initial_places(affinity: sparse.csr_array) -> NDArray:
+    """Classical scaling of hop counts, which untangles the graph before the forces act."""
+    n = affinity.shape[0]
+    hops = csgraph.shortest_path(affinity, directed=False, unweighted=True)
+    connected = np.isfinite(hops)
+    squared = np.where(connected, hops, hops[connected].max() + 1) ** 2
+    squared -= squared.mean(axis=0)
+    squared -= squared.mean(axis=1, keepdims=True)
+    _, axes = linalg.eigh(squared)
+    # The jitter parts nodes that have the same neighbours.
+    return 0.5 * np.sqrt(n) * axes[:, :2] + np.random.default_rng(0).normal(0, 0.05, (n, 2))

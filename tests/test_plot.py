@@ -1,0 +1,322 @@
+import datetime as dt
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import cdist, pdist
+from sklearn.exceptions import NotFittedError
+
+from tvmrf import PenalizedGMRF, TemporalNetwork, plot
+from tvmrf.plot import _scene
+from tvmrf.plot._common import CHANGE_COLORS, NEGATIVE, NEUTRAL, POSITIVE
+from tvmrf.plot._routes import route_edges
+
+matplotlib = pytest.importorskip("matplotlib")
+matplotlib.use("Agg")
+plt = pytest.importorskip("matplotlib.pyplot")
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+TIMES = pd.date_range("2020-01-01", periods=3, freq="YS", tz="Asia/Tokyo")
+AXES_PLOTS = [
+    plot.changes,
+    plot.timeline,
+    plot.network,
+    plot.difference,
+    lambda result, **options: plot.edge(result, 0, 1, **options),
+]
+
+
+def example(times=TIMES, names="abcde"):
+    """a-b stays, a-c is added, b-d is removed, c-d is reweighted, and e has no edges."""
+    dense = np.zeros((3, 5, 5))
+    dense[:, 0, 1] = -1.0
+    dense[:, 0, 2] = 0, 0, 0.8
+    dense[:, 1, 3] = -0.2, 0, 0
+    dense[:, 2, 3] = -0.2, -0.2, -0.6
+    dense = dense + dense.transpose(0, 2, 1) + 2 * np.eye(5)
+    return TemporalNetwork.from_dense(dense, times=times, names=list(names))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def ax():
+    return plt.figure().subplots()
+
+
+def rendered_text(figure):
+    """SVG keeps plain text whole, and splits mathematics into glyphs."""
+    svg = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(svg, format="svg")
+    return svg.getvalue()
+
+
+def nodes(ax):
+    return np.asarray(ax.collections[-1].get_offsets())
+
+
+def drawn_edges(ax):
+    """Map each line, named by the labels at its ends, to its colour and width."""
+    names = np.array([label.get_text() for label in ax.texts])
+    places = [label.xy for label in ax.texts]
+
+    def pair(path):
+        return "".join(sorted(names[cdist(path[[0, -1]], places).argmin(axis=1)]))
+
+    return {
+        pair(path): (matplotlib.colors.to_hex(rgb), width)
+        for lines in ax.collections[:-1]
+        for path, rgb, width in zip(
+            lines.get_segments(), lines.get_colors(), lines.get_linewidths(), strict=True
+        )
+    }
+
+
+def row_labels(ax):
+    return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def test_changes_stacks_the_counts_on_their_dates():
+    ax = plot.changes(example())
+    heights = {bars.get_label(): bars.datavalues.tolist() for bars in ax.containers}
+    assert heights == {"added": [0, 0, 1], "removed": [0, 1, 0], "reweighted": [0, 0, 1]}
+    top = ax.containers[-1][2]
+    assert top.get_y() == 1
+    assert top.get_center()[0] == pytest.approx(matplotlib.dates.date2num(TIMES[2]), abs=1e-6)
+
+
+def test_changes_over_thousands_of_times(ax):
+    network = TemporalNetwork([0], [1], [700], [2000], [1.0], times=range(3000), names=["a", "b"])
+    spikes = {
+        area.get_label(): [tuple(path.get_extents().extents) for path in area.get_paths()]
+        for area in plot.changes(network, ax=ax).collections
+    }
+    assert spikes["added"] == [(699.5, 0, 700.5, 1)]
+    assert spikes["removed"] == [(1999.5, 0, 2000.5, 1)]
+
+
+@pytest.mark.parametrize(
+    ("times", "places"),
+    [
+        ([0, 250, 500], [0, 250, 500]),
+        ([0.5, 1.5, 4.0], [0.5, 1.5, 4.0]),
+        (pd.period_range("1970-01", periods=3, freq="M"), [0, 31, 59]),
+        ([dt.date(1970, 1, day) for day in (2, 4, 6)], [1, 3, 5]),
+        (["calm", "crisis", "after"], [0, 1, 2]),
+        ([30, 20, 10], [0, 1, 2]),
+        (pd.to_datetime(["2020", "2020", None]), [0, 1, 2]),
+        (pd.MultiIndex.from_product([[2020], ["a", "b", "c"]]), [0, 1, 2]),
+    ],
+)
+def test_times_are_to_scale_only_if_they_rise(times, places, ax):
+    bars = plot.changes(example(times), ax=ax).containers[0]
+    assert [bar.get_center()[0] for bar in bars] == pytest.approx(places)
+
+
+def test_timeline_shows_partial_correlations_strongest_first():
+    ax = plot.timeline(example(), n_edges=3)
+    assert row_labels(ax) == ["a – b", "c – d", "a – c"]
+    np.testing.assert_allclose(
+        ax.collections[0].get_array().filled(np.nan),
+        [[0.5, 0.5, 0.5], [0.1, 0.1, 0.3], [np.nan, np.nan, -0.4]],
+    )
+    assert row_labels(plot.timeline(example(), by="change")) == ["a – c", "c – d", "b – d"]
+
+
+def test_timeline_ranks_changes_by_evidence_if_there_is_any():
+    network = TemporalNetwork.from_pairs(
+        [0, 0],
+        [1, 2],
+        [[0, 0], [9, 1]],
+        times=[0, 1],
+        names=[*"abc"],
+        kind="discrete",
+        z_scores=[[0, 0], [3, 8]],
+    )
+    assert row_labels(plot.timeline(network, by="change")) == ["a – c", "a – b"]
+
+
+def test_an_edge_bends_only_around_a_node_in_its_way():
+    points = np.array([(0.0, 0.0), (100.0, 0.0), (50.0, 1.0), (100.0, 80.0)])
+    blocked, free = route_edges(points, np.array([(0, 1), (1, 3)]), clearance=8)
+    np.testing.assert_allclose(blocked[[0, -1]], points[:2], atol=1e-9)
+    assert cdist(blocked, points[[2]]).min() >= 8
+    np.testing.assert_allclose(free, np.linspace(points[1], points[3], len(free)))
+
+
+def test_network_draws_the_edges_of_its_time():
+    assert set(drawn_edges(plot.network(example(), 0))) == {"ab", "bd", "cd"}
+    edges = drawn_edges(plot.network(example()))
+    assert [edges[pair][0] for pair in ("ab", "ac", "cd")] == [POSITIVE, NEGATIVE, POSITIVE]
+    assert edges["ab"][1] > edges["ac"][1] > edges["cd"][1]
+
+
+def test_difference_colours_each_kind_of_change():
+    edges = drawn_edges(plot.difference(example()))
+    assert {pair: color for pair, (color, _) in edges.items()} == {
+        "ab": NEUTRAL,
+        "ac": CHANGE_COLORS["added"],
+        "bd": CHANGE_COLORS["removed"],
+        "cd": CHANGE_COLORS["reweighted"],
+    }
+    assert drawn_edges(plot.difference(example(), 2, 1))["ac"][0] == CHANGE_COLORS["removed"]
+
+
+def test_layout_is_the_same_in_every_drawing():
+    first = nodes(plot.network(example(), 0))
+    np.testing.assert_array_equal(nodes(plot.network(example(), 2, groups=list("xxyyz"))), first)
+    np.testing.assert_array_equal(nodes(plot.difference(example(), 0, 1)), first)
+
+
+def test_large_layout_gathers_communities_and_names_only_a_few(ax):
+    community = np.arange(120) % 4
+    rng = np.random.default_rng(0)
+    chance = np.where(community[:, None] == community, 0.2, 0.003)
+    i, j = np.nonzero(np.triu(rng.random((120, 120)) < chance, 1))
+    network = TemporalNetwork.from_pairs(i, j, np.ones((1, len(i))), times=[0], names=range(120))
+    places = nodes(plot.network(network, ax=ax))
+    nearest = np.argsort(cdist(places, places))[:, 1]
+    assert np.mean(community[nearest] == community) > 0.9
+    assert pdist(places).min() > 0.02
+    assert 5 < len(ax.texts) <= 20
+
+
+def test_a_subset_of_variables_is_announced(monkeypatch):
+    chosen = plot.network(example(), variables=["c", "d", 4])
+    assert set(drawn_edges(chosen)) == {"cd"}
+    assert "3 of 5 variables" in chosen.get_title("left")
+    monkeypatch.setattr(_scene, "MAX_NODES", 2)
+    assert set(drawn_edges(plot.network(example()))) == {"ab"}
+
+
+def test_groups_are_matched_by_name(ax):
+    groups = pd.Series({"d": "y", "z": "unused", "a": "_x", "b": "y", "c": "_x"})
+    plot.network(example(), groups=groups, ax=ax)
+    (legend,) = ax.artists
+    group_of = {
+        matplotlib.colors.to_hex(handle.get_color()): text.get_text()
+        for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True)
+    }
+    colors = map(matplotlib.colors.to_hex, ax.collections[-1].get_facecolors())
+    assert [group_of[color] for color in colors] == ["_x", "y", "_x", "y", "(no group)"]
+
+
+def test_edge_of_a_bare_network_is_the_estimate_alone():
+    ax = plot.edge(example(), "d", "c")
+    _, estimate = ax.lines
+    assert ax.yaxis_inverted()
+    assert estimate.get_ydata().tolist() == [-0.2, -0.2, -0.6, -0.6]
+
+
+def test_edge_of_an_estimator_shows_its_evidence():
+    rows = np.random.default_rng(0).normal(size=(600, 3))
+    rows[300:, 1] += rows[300:, 0]
+    model = PenalizedGMRF(period=100).fit(pd.DataFrame(rows, columns=list("abc")))
+    evidence = model.evidence("a", "b")
+    ax = plot.edge(model, "a", "b")
+    _, estimate, observed = ax.lines
+    np.testing.assert_array_equal(estimate.get_ydata()[:-1], evidence["estimate"])
+    np.testing.assert_array_equal(observed.get_ydata(), evidence["observed"])
+    band = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(band) == {*evidence["lower"], *evidence["upper"]}
+
+
+def test_edge_says_when_no_evidence_was_kept():
+    class Forgetful:
+        network_ = example()
+
+        def evidence(self, a, b):
+            raise ValueError("not kept")
+
+    (text,) = plot.edge(Forgetful(), "a", "e").get_legend().get_texts()
+    assert "no evidence" in text.get_text()
+
+
+def test_overview_shows_the_busiest_step_and_keeps_dollars_as_text():
+    network = example(["$t_0$", "$t_1$", "$t_2$"], [r"$\bad$", "b", "US$/A$", "d", "e"])
+    figure = matplotlib.figure.Figure(figsize=(16, 11))
+    assert plot.overview(network, groups=["$g$"] * 5, figure=figure) is figure
+    assert plt.get_fignums() == []
+    text = rendered_text(figure)
+    for expected in ("Changes from $t_1$ to $t_2$", r"$\bad$ – US$/A$", r"$\bad$", "$t_0$", "$g$"):
+        assert f">{expected}<" in text
+
+
+def test_long_names_are_shortened_but_never_confused():
+    twins = [f"temperature_{side}_of_the_boiler" for side in ("north", "south")]
+    network = example(names=[*twins, "pressure_in_the_boiler_room_12", "d", "e"])
+    assert row_labels(plot.timeline(network, n_edges=2)) == [
+        " – ".join(twins),
+        "pressure_i…r_room_12 – d",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("network", "expected"),
+    [
+        (TemporalNetwork([], [], [], [], [], times=TIMES, names=["a", "b"]), "no edges"),
+        (TemporalNetwork.from_dense([[[1, 0.5], [0.5, 1]]], times=TIMES[:1]), "no changes"),
+        (TemporalNetwork.from_dense(np.ones((2, 1, 1))), "no edges"),
+        (
+            TemporalNetwork([0], [2], [1], [2], [3], times=[5, 6], names=[*"abc"], kind="discrete"),
+            "strength (blank: none)",
+        ),
+    ],
+    ids=["no edges", "one period", "one variable", "discrete"],
+)
+def test_overview_of_sparse_results(network, expected):
+    assert f">{expected}<" in rendered_text(plot.overview(network))
+
+
+@pytest.mark.parametrize("draw", AXES_PLOTS)
+def test_each_plot_uses_the_given_axes_even_without_edges(draw, ax):
+    assert draw(TemporalNetwork.from_dense([np.eye(3)]), ax=ax) is ax
+    assert ax.get_title("left") and len(plt.get_fignums()) == 1
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: plot.changes(PenalizedGMRF()), NotFittedError, "Call fit"),
+        (lambda: plot.changes(np.eye(2)), TypeError, "not a ndarray"),
+        (lambda: plot.timeline(example(), n_edges=0), ValueError, "n_edges"),
+        (lambda: plot.timeline(example(), by="size"), ValueError, "'strength' or 'change'"),
+        (lambda: plot.network(example(), 3), IndexError, "3 times"),
+        (lambda: plot.network(example(), groups=["x"]), ValueError, "each of the 5"),
+        (lambda: plot.network(example(), groups=5), ValueError, "each of the 5"),
+        (lambda: plot.network(example(), groups={0: "x"}), ValueError, "keyed by"),
+        (lambda: plot.network(example(), variables=[]), ValueError, "1 to 1,000"),
+        (lambda: plot.network(example(), variables="ab"), TypeError, "list of names"),
+        (lambda: plot.edge(example(), "a", "z"), ValueError, "no variable 'z'"),
+        (lambda: plot.edge(example(names="aabcd"), "a", "b"), ValueError, "Several"),
+        (
+            lambda: plot.network(TemporalNetwork.from_dense([np.eye(21)]), groups=range(21)),
+            ValueError,
+            "21 groups",
+        ),
+    ],
+)
+def test_mistakes_are_named_and_leave_no_figure(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
+    assert plt.get_fignums() == []
+
+
+def test_matplotlib_is_imported_only_to_draw():
+    script = """
+import sys, tvmrf
+assert not {"matplotlib", "networkx"} & set(sys.modules)
+sys.modules["matplotlib"] = None
+tvmrf.plot.overview(tvmrf.TemporalNetwork.from_dense([[[1.0]]]))
+"""
+    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert finished.stderr.splitlines()[-1].endswith("pip install 'tvmrf[plot]'")
