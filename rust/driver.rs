@@ -4,6 +4,8 @@
 //! blocks, a vectorised pass over each block's rows finds the few that need solving, and only
 //! those are gathered. Buffers belong to a worker, not to a coordinate.
 
+use std::ops::Range;
+
 use ndarray::parallel::prelude::*;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
@@ -14,8 +16,9 @@ use crate::{Error, Fault, Real};
 const BLOCK_ENTRIES: usize = 1 << 14;
 /// Columns in a block of a long series: enough that each row is several cache lines.
 const MIN_BLOCK_WIDTH: usize = 32;
-/// Columns gathered in one pass over the rows, so that neighbours share their cache line.
-const GROUP_WIDTH: usize = 8;
+/// Columns are copied in and out a tile at a time, so that neighbours share their cache lines.
+const GROUP_WIDTH: usize = 32;
+const TILE_ROWS: usize = 64;
 
 /// Polled now and then. Once it is true the work ends early and its result means nothing.
 pub(crate) type Cancelled<'a> = &'a (dyn Fn() -> bool + Sync);
@@ -175,35 +178,60 @@ impl<S: SeriesSolver> Worker<S> {
         let mut offender = None;
         for group in active.chunks(GROUP_WIDTH) {
             self.series.resize(group.len() * n_times, Entry::UNKNOWN);
-            for (time, (first, second)) in first.outer_iter().zip(second.outer_iter()).enumerate() {
-                for (slot, &column) in group.iter().enumerate() {
-                    let entry = Entry::read(first[column].into(), second[column].into());
-                    self.series[slot * n_times + time] = entry.unwrap_or_else(|fault| {
-                        Offender::record(&mut offender, time, column, fault);
-                        Entry::UNKNOWN
-                    });
-                }
-            }
-
+            gather(first, second, group, &mut self.series, &mut offender);
             self.solutions.clear();
-            self.solutions.resize(group.len() * n_times, 0.0);
-            for (slot, &column) in group.iter().enumerate() {
+            self.solutions.resize(self.series.len(), 0.0);
+
+            let problems = (self.series.chunks(n_times)).zip(self.solutions.chunks_mut(n_times));
+            for (&column, (series, solution)) in group.iter().zip(problems) {
                 if n_times >= BLOCK_ENTRIES && cancelled() {
                     return None;
                 }
-                let times = slot * n_times..(slot + 1) * n_times;
-                let (series, solution) = (&self.series[times.clone()], &mut self.solutions[times]);
                 if let Err((time, fault)) = self.solver.solve(series, solution, cancelled) {
                     Offender::record(&mut offender, time, column, fault);
                 }
             }
-
-            for (time, mut row) in theta.outer_iter_mut().enumerate() {
-                for (slot, &column) in group.iter().enumerate() {
-                    row[column] = T::nearest(self.solutions[slot * n_times + time]);
-                }
-            }
+            scatter(&self.solutions, group, theta.view_mut());
         }
         offender
+    }
+}
+
+fn tiles(n_times: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..n_times.div_ceil(TILE_ROWS))
+        .map(move |tile| tile * TILE_ROWS..n_times.min((tile + 1) * TILE_ROWS))
+}
+
+/// Copies columns into `series`, end to end. An invalid entry is recorded and read as unknown.
+fn gather<T: Real, E: Entry>(
+    first: ArrayView2<T>,
+    second: ArrayView2<T>,
+    columns: &[usize],
+    series: &mut [E],
+    offender: &mut Option<Offender>,
+) {
+    let n_times = first.nrows();
+    for tile in tiles(n_times) {
+        for (&column, series) in columns.iter().zip(series.chunks_mut(n_times)) {
+            for (time, entry) in tile.clone().zip(&mut series[tile.clone()]) {
+                let read = E::read(first[[time, column]].into(), second[[time, column]].into());
+                *entry = read.unwrap_or_else(|fault| {
+                    Offender::record(offender, time, column, fault);
+                    E::UNKNOWN
+                });
+            }
+        }
+    }
+}
+
+/// Copies solutions that lie end to end into their columns.
+fn scatter<T: Real>(solutions: &[f64], columns: &[usize], mut theta: ArrayViewMut2<T>) {
+    let n_times = theta.nrows();
+    for tile in tiles(n_times) {
+        for (&column, solution) in columns.iter().zip(solutions.chunks(n_times)) {
+            for (time, &value) in tile.clone().zip(&solution[tile.clone()]) {
+                theta[[time, column]] = T::nearest(value);
+            }
+        }
     }
 }

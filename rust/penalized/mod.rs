@@ -20,7 +20,7 @@ use crate::interval::smaller;
 use crate::{Error, Fault, Real};
 
 /// Up to this length the quadratic scan is faster than the envelope.
-const LONGEST_SCAN: usize = 128;
+const LONGEST_SCAN: usize = 32;
 /// The largest estimate, in units of its coordinate's smallest standard error.
 const MAX_ESTIMATE: f64 = 1e100;
 /// A weight below this, with such an estimate, moves no cost by more than 1e-40.
