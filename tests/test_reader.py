@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tvmrf._reader import read_table
+from tvmrf import DataWarning, read_table
 
 DATES = pd.bdate_range("2019-12-20", periods=30, name="Date")
 VALUES = np.random.default_rng(0).uniform(-3000, 3000, (30, 3)).round(2)
 VALUES[4, 1] = VALUES[7, 2] = np.nan
 CLEAN = pd.DataFrame(VALUES, index=DATES, columns=["Café", "B", "C"])
 CSV = CLEAN.to_csv(lineterminator="\n")
+LONG = CLEAN.melt(var_name="name", ignore_index=False).dropna()
 HEADER, BODY = CSV.split("\n", 1)
 
 
@@ -58,6 +59,7 @@ SAME = {
     "thousands": spelled("{:,}".format),
     "thousands points": spelled(lambda x: f"{x:,}".translate(str.maketrans(",.", ".,")), ";"),
     "thousands spaces": spelled(lambda x: f"{x:,}".replace(",", "\u202f")),
+    "thousands apostrophes": spelled(lambda x: f"{x:,}".replace(",", "'")),
     "accounting": spelled(lambda x: f"(${-x:,})" if x < 0 else f"${x:,}"),
     "typographic minus": spelled(lambda x: str(x).replace("-", "−")),
     "percent": spelled(lambda x: f"{100 * x:.0f}%"),
@@ -75,17 +77,18 @@ SAME = {
     "row numbers": CLEAN.reset_index().to_csv(),
     "dates last": CLEAN.assign(Date=DATES).to_csv(index=False),
     "unnamed dates": CSV.removeprefix("Date"),
+    "accent stored apart": CSV.replace("é", "e\u0301"),
     "R row names": CSV.removeprefix("Date,"),
     "name on two lines": CSV.replace("Café", '"Café\n"'),
     "day numbers": CLEAN.set_axis((DATES - pd.Timestamp("1899-12-30")).days).to_csv(),
     "year, month, day": CLEAN.assign(Year=DATES.year, Month=DATES.month, Day=DATES.day).to_csv(
         index=False
     ),
-    **{mark: CLEAN.to_csv(na_rep=mark) for mark in ["NA", "#N/A", "n.a.", "-", "#DIV/0!"]},
+    **{mark: CLEAN.to_csv(na_rep=mark) for mark in ["NA", "#N/A", "n.a.", "-", ".", "#DIV/0!"]},
     **{
         style: CLEAN.to_csv(date_format=style)
         for style in ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y", "%Y/%m/%d", "%Y%m%d"]
-        + ["%d-%b-%y", "%B %d, %Y", "%a, %d %b %Y", "%d%b%Y", "%m/%d/%Y 12:00:00 AM"]
+        + ["%d-%b-%y", "%B %d, %Y", "%a, %d %b %Y", "%d%b%Y", "%y-%b-%d", "%m/%d/%Y 12:00:00 AM"]
     },
 }
 
@@ -103,13 +106,17 @@ WARNED = {
     "no numbers were left out: 'note'": CLEAN.assign(note="two\nlines").to_csv(),
     "no values were left out: 'gone'": CLEAN.assign(gone=np.nan).to_csv(),
     "line 9 has too few cells": CSV.replace(",\n", "\n"),
+    "first in line 1, were read as Windows-1252": CSV.encode("cp1252").replace(
+        b"\n", " \u00a0\u00a0\n".encode(), 1
+    ),
+    "each 'name' was read as a variable": LONG.to_csv(),
     "'id' only counts the rows": CLEAN.reset_index().rename_axis("id").to_csv(),
 }
 
 
 @pytest.mark.parametrize("message", WARNED)
 def test_what_is_assumed_or_left_out_is_said(read, message):
-    with pytest.warns(UserWarning, match=message) as caught:
+    with pytest.warns(DataWarning, match=message) as caught:
         assert_clean(read(WARNED[message]))
     assert [warning.filename for warning in caught] == [__file__]
 
@@ -159,6 +166,10 @@ def test_thousands_points_that_first_appear_late(read):
         (["Jan 2020", "Feb 2020"], ["2020-01-01", "2020-02-01"]),
         (["2020-01", "2020-02"], ["2020-01-01", "2020-02-01"]),
         (["2020Q4", "Q1 2021"], ["2020-10-01", "2021-01-01"]),
+        (["2020-W05", "2020-W06"], ["2020-01-27", "2020-02-03"]),
+        (["Dec-20", "Jan-21"], ["2020-12-01", "2021-01-01"]),
+        (["31. März 2020", "1. Okt 2020"], ["2020-03-31", "2020-10-01"]),
+        (["30 juin 2020", "1 juil. 2020"], ["2020-06-30", "2020-07-01"]),
         (["202012", "202101"], ["2020-12-01", "2021-01-01"]),
         (["30-Dec-65", "3rd January 1966"], ["1965-12-30", "1966-01-03"]),
         (["1/13/2020 12:05 AM", "1/13/2020 1:05 PM"], ["2020-01-13 00:05", "2020-01-13 13:05"]),
@@ -197,8 +208,53 @@ def test_text_columns_are_kept_on_request(read):
     }
     assert read("on,up\noff,up\non,down\n", keep_text=True).shape == (3, 2)
     assert read("a,b\noff,up\non,down\n", keep_text=True).shape == (2, 2)
-    with pytest.warns(UserWarning, match="line 3, column 'a': 'oops'.*category"):
+    with pytest.warns(DataWarning, match="line 3, column 'a': 'oops'.*category"):
         read("a,b\n0,1\noops,0\n1,1\n0,0\n1,0\n", keep_text=True)
+
+
+@pytest.mark.parametrize("other", ["YES", "yes.", "ｙｅｓ"])
+def test_a_category_spelled_two_ways_is_pointed_out(read, other):
+    with pytest.warns(DataWarning, match=f"line 4, column 'a': '{other}' and 'yes' count as two"):
+        frame = read(f"a,b\nyes,0\nno,1\n{other},1\nno,0\n", keep_text=True)
+    assert frame["a"].tolist() == ["yes", "no", other, "no"]
+
+
+def test_an_accent_stored_apart_is_the_same_category(read):
+    frame = read("a,b\ncafé,0\ntea,1\ncafe\u0301,1\n", keep_text=True)
+    assert frame["a"].tolist() == ["café", "tea", "café"]
+
+
+@pytest.mark.parametrize(
+    ("times", "date_format", "first"),
+    [
+        (["43832.5", "43831.25"], "serial", "2020-01-01 06:00"),
+        (
+            ["2020-01-02 10:00 EST", "2020-01-01 10:00 EST"],
+            "%Y-%m-%d %H:%M EST",
+            "2020-01-01 10:00",
+        ),
+    ],
+)
+def test_times_that_may_be_dates_name_the_option(read, times, date_format, first):
+    text = "time,a,b\n" + "".join(f"{time},0.5,1.5\n" for time in times)
+    with pytest.warns(DataWarning, match="date_format="):
+        assert not isinstance(read(text).index, pd.DatetimeIndex)
+    assert read(text, date_format=date_format).index[0] == pd.Timestamp(first)
+
+
+def test_a_numbered_subject_is_pointed_out_and_a_measurement_is_not(read):
+    scores = np.random.default_rng(2).integers(1, 6, 40)
+    panel = pd.DataFrame({"wave": np.arange(40) // 5, "id": np.arange(40) % 5, "score": scores})
+    with pytest.warns(DataWarning, match=r"drop=\['id'\]") as caught:
+        read(panel.to_csv(index=False))
+    assert len(caught) == 1
+
+
+def test_years_along_the_top_are_refused_and_numeric_tickers_are_not(read):
+    rows = "x,1.5,2.5,3.5,4.5,5.5\n" * 4
+    with pytest.raises(ValueError, match="named by times"):
+        read(",2001,2002,2003,2004,2005\n" + rows, header_row=1)
+    assert read(",1801,1802,1925,1928,2002\n" + rows, header_row=1).shape == (4, 5)
 
 
 STRAY = "a,b\n1.5,2\n\n2.5,oops\n3.5,4\n4.5,5\n5.5,6\n"
@@ -270,10 +326,37 @@ SETTLED = [
         {"encoding": "cp1251"},
         lambda frame: list(frame.columns) == ["Ѓ", "б"],
     ),
+    (
+        "d,a\nDec-19,1\nDec-20,2\nDec-21,3\n",
+        "date_format='%b-%y' for a year or date_format='%b-%d' for a day",
+        {"date_format": "%b-%y"},
+        lambda frame: list(frame.index.year) == [2019, 2020, 2021],
+    ),
+    (
+        LONG.assign(volume=1.5).to_csv(),
+        "a row for each 'name'.*keep one of 'value', 'volume'",
+        {"drop": "volume"},
+        lambda frame: np.array_equal(frame, VALUES, equal_nan=True),
+    ),
+    (
+        CLEAN.T.to_csv(),
+        "named by times.*transpose the table, or pass time_column=False",
+        {"time_column": False},
+        lambda frame: frame.shape == (3, 30),
+    ),
+    (
+        "land,2019,2020\nA,1.5,2.5\nB,3.5,4.5\nC,5.5,6.5\n",
+        "header_row=1 or header_row=False",
+        {"header_row": 1},
+        lambda frame: list(frame.columns) == ["2019", "2020"],
+    ),
 ]
 
 
-@pytest.mark.parametrize(("text", "message", "options", "is_right"), SETTLED, ids=range(12))
+@pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
+@pytest.mark.parametrize(
+    ("text", "message", "options", "is_right"), SETTLED, ids=range(len(SETTLED))
+)
 def test_an_ambiguous_file_names_the_option_that_settles_it(read, text, message, options, is_right):
     with pytest.raises(ValueError, match=message):
         read(text)
@@ -295,6 +378,7 @@ REFUSED = {
     "has no time zone": "d,a\n2020-01-01 10:00Z,1\n2020-01-01 11:00,2\n",
     "'2,5' does not fit the decimal mark": "a;b\n1.5;2.25\n3.5;2,5\n",
     "'12²' is not a number": "a,b\n1.5,2\n3.5,12²\n1,2\n",
+    "line 90, column 'name': the name comes twice": LONG.to_csv() + "2019-12-20,B,1.5\n",
     "damaged or cut short": gzip.compress(CSV.encode())[:-20],
     "not a text file": bytes(range(256)),
     "old or password-protected": b"\xd0\xcf\x11\xe0" + bytes(100),
@@ -317,6 +401,8 @@ def test_a_broken_file_is_refused_with_its_cause(read, message):
         ({"decimal": ";"}, "must be '.' or ','"),
         ({"date_format": "dd/mm/yyyy"}, "must be dmy, mdy, ymd"),
         ({"date_format": "%d%m%Y"}, "line 2.*does not match"),
+        ({"date_format": "serial"}, "line 2, column 'Date'.*not a number"),
+        ({"date_format": "serial", "time_column": "Café"}, "line 3.*not a day number"),
         ({"encoding": "klingon"}, "not a known text encoding"),
     ],
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tvmrf._reader import read_table
+from tvmrf import DataWarning, read_table
 
 DATES = pd.date_range("2020-01-01", periods=12, name="Date")
 FRAME = pd.DataFrame(np.arange(36).reshape(12, 3) / 8, index=DATES, columns=["a", "b", "c"])
@@ -49,10 +49,12 @@ def test_workbook_errors_give_the_row_of_the_sheet(tmp_path):
 
 
 def test_workbook_with_several_sheets(tmp_path):
-    path = write_workbook(tmp_path / "a.xlsx", one=[["x", "y"], [1, 2]], two=workbook_rows())
-    with pytest.warns(UserWarning, match="'one' was read; for 'two' pass sheet="):
-        assert list(read_table(path).columns) == ["x", "y"]
-    assert_same(read_table(path, sheet="two"))
+    notes = [["Read me"], ["Source", "a survey"], ["Rows", 12]]
+    longer = [["x", "y"]] + [[1, 2.5]] * 50
+    path = write_workbook(tmp_path / "a.xlsx", notes=notes, one=workbook_rows(), two=longer)
+    with pytest.warns(DataWarning, match="'one' was read; for 'notes', 'two' pass sheet="):
+        assert_same(read_table(path))
+    assert list(read_table(path, sheet="two").columns) == ["x", "y"]
     with pytest.raises(ValueError, match="no sheet 'three'.*'one', 'two'"):
         read_table(path, sheet="three")
 

@@ -2,7 +2,7 @@
 
     source (bytes, compression, encoding)
       -> delimited or binary (cells, with the header found by layout)
-      -> tidy (times, numbers) -> DataFrame
+      -> tidy (times, values, shape) -> DataFrame
 
 Messages spell an option as ``name=value``; the command turns that into its own flag.
 """
@@ -41,7 +41,8 @@ def read_table(
 
     The format, encoding, separator, header, number style and date style are found from
     the contents. The options are for files that can be read in more than one way, and
-    the error for such a file names the option it needs.
+    the error for such a file names the option it needs. Whatever is assumed or left out
+    gives a `DataWarning`. A long table (time, name, value) gets one column per name.
 
     Parameters
     ----------
@@ -52,8 +53,8 @@ def read_table(
         Name, or position from 0, of the column of times; False if there is none. By
         default the column of dates, else one with a name such as "time" or "period".
     date_format : str, optional
-        "dmy", "mdy" or "ymd" for the order of day, month and year, or a ``strptime``
-        format such as "%d%m%Y".
+        "dmy", "mdy" or "ymd" for the order of day, month and year, "serial" for a
+        spreadsheet's day numbers, or a ``strptime`` format such as "%d%m%Y".
     decimal : {".", ","}, optional
         The decimal mark. The other one then separates thousands.
     na_values : str or list, default=()
@@ -71,7 +72,7 @@ def read_table(
     encoding : str, optional
         The encoding of a text file, such as "cp1251".
     sheet : str, optional
-        The name of the workbook's sheet. By default the first that holds anything.
+        The name of the workbook's sheet. By default the first that holds a table.
 
     Returns
     -------

@@ -12,9 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from .._errors import warn
 from .layout import SAMPLE_ROWS, find_layout
-from .table import Column, Options, Table, as_text, listing, warn
+from .table import Column, Options, Table, as_text, listing
 from .tidy import tidy
+
+# A sheet with no more rows than this, of two cells or more, may be notes in front of the data.
+_ROWS_ON_A_COVER = 10
 
 
 def read_xlsx(content: Path | bytes, options: Options) -> Table:
@@ -25,18 +29,20 @@ def read_xlsx(content: Path | bytes, options: Options) -> Table:
         warnings.filterwarnings("ignore", module="openpyxl")
         with pd.ExcelFile(_stream(content), engine="openpyxl") as book:
             visible = [s.title for s in book.book.worksheets if s.sheet_state == "visible"]
-            cells = pd.DataFrame()
-            for name in visible if options.sheet is None else {options.sheet} & {*book.sheet_names}:
-                cells = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
-                if not cells.empty:
+            wanted = visible if options.sheet is None else {options.sheet} & {*book.sheet_names}
+            sheets = {}
+            for name in wanted:
+                sheets[name] = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
+                if _count_table_rows(sheets[name]) > _ROWS_ON_A_COVER:
                     break
-            known = options.sheet is None or options.sheet in book.sheet_names
-    if not known:
+    if not sheets:
         raise ValueError(f"there is no sheet {options.sheet!r}; the sheets are {listing(visible)}")
+    name, cells = max(sheets.items(), key=lambda item: (_count_table_rows(item[1]), item[1].size))
     if cells.empty:
         raise ValueError("the sheet is empty")
-    if options.sheet is None and (later := visible[visible.index(name) + 1 :]):
-        warn(f"the sheet {name!r} was read; for {listing(later)} pass sheet=NAME")
+    others = [n for n in wanted if n != name and not (n in sheets and sheets[n].empty)]
+    if others:
+        warn(f"the sheet {name!r} was read; for {listing(others)} pass sheet=NAME")
 
     cells = cells.loc[:, (cells != "").any().cummax()]  # the table may begin right of column A
     opening = cells.head(SAMPLE_ROWS + (options.header_row or 0)).to_numpy()
@@ -46,6 +52,10 @@ def read_xlsx(content: Path | bytes, options: Options) -> Table:
     names = (layout.names or []) + [""] * cells.shape[1]
     columns = [Column.of(names[p], p, cells.iloc[:, p]) for p in range(cells.shape[1])]
     return Table(columns, cells.index.to_numpy() + 1)
+
+
+def _count_table_rows(cells: pd.DataFrame) -> int:
+    return int(((cells != "").sum(axis=1) > 1).sum())
 
 
 def read_parquet(content: Path | bytes) -> Table:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,13 +16,19 @@ import pandas as pd
 from .table import DATE_ORDERS
 
 _MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
 )
 _MONTHS = {
     spelling: number
-    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for language in _MONTH_NAMES
+    for number, name in enumerate(language.split(), start=1)
     for spelling in (name, name[:3], name[:4])
-}
+    if spelling != "jui"  # juin or juillet
+} | {"mrz": 3}
+_MONTH_AND_TWO_DIGITS = re.compile(r"[^\W\d]+\W*\d\d|\d\d\W*[^\W\d]+")
 CLOCK = re.compile(
     r"(\d{1,2}):(\d\d)(?::(\d\d)([.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(z|utc|gmt)?\s*([+-]\d\d(?::?\d\d)?)?$",
@@ -33,6 +41,9 @@ _YEAR_AND_PART = re.compile(r"(?P<year>\d{4})(?P<unit>[-/m]|[- ]?[qw])(?P<part>\
 _PART_AND_YEAR = re.compile(r"(?P<unit>q?)(?P<part>\d\d?)[-/ ](?P<year>\d{4})")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 _OFFSET = re.compile(r"T.*([+-].*)")
+_SERIAL_OF_1970 = 25_569.0
+_Unit = Literal["s", "ms", "us", "ns"]
+_PER_SECOND: dict[_Unit, int] = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def is_date(text: str) -> bool:
@@ -40,7 +51,7 @@ def is_date(text: str) -> bool:
 
 
 def parse_dates(
-    texts: Sequence[str], date_format: str | None, where: Callable[[int], str]
+    texts: list[str], date_format: str | None, where: Callable[[int], str]
 ) -> pd.DatetimeIndex:
     """Read every text as a date; `where(k)` names the cell of ``texts[k]`` in errors."""
     if date_format not in (None, *DATE_ORDERS):
@@ -65,7 +76,7 @@ def parse_dates(
     return pd.DatetimeIndex(dates)
 
 
-def _rewrite(texts: Sequence[str], order: str | None, where: Callable[[int], str]) -> list[str]:
+def _rewrite(texts: list[str], order: str | None, where: Callable[[int], str]) -> list[str]:
     """Find the one order of day, month and year that suits the whole column."""
     readings = [_readings(text) for text in texts]
     for k, reading in enumerate(readings):
@@ -74,6 +85,8 @@ def _rewrite(texts: Sequence[str], order: str | None, where: Callable[[int], str
                 f"{where(k)}: {texts[k]!r} is not a date; correct the cell, or give the "
                 "spelling with date_format=FORMAT"
             )
+    if all(map(_MONTH_AND_TWO_DIGITS.fullmatch, texts)):
+        _refuse_days_without_year(texts, [reading["ymd"][5:7] for reading in readings], where)
     columns = {o: [r.get(o, "") for r in readings] for o in ([order] if order else DATE_ORDERS)}
     possible = {o: column for o, column in columns.items() if all(column)}
     if not possible:
@@ -90,9 +103,23 @@ def _rewrite(texts: Sequence[str], order: str | None, where: Callable[[int], str
             possible = ordered
     for k, alternatives in enumerate(zip(*possible.values(), strict=True)):
         if len(set(alternatives)) > 1:
-            choices = " or ".join(f"date_format={o!r} for {possible[o][k][:10]}" for o in possible)
+            distinct = [o for o in possible if o != "mdy" or possible[o] != possible.get("dmy")]
+            choices = " or ".join(f"date_format={o!r} for {possible[o][k][:10]}" for o in distinct)
             raise ValueError(f"{where(k)}: the date {texts[k]!r} is ambiguous; pass {choices}")
     return next(iter(possible.values()))
+
+
+def _refuse_days_without_year(
+    texts: list[str], months: list[str], where: Callable[[int], str]
+) -> None:
+    """Jan-20 before Feb-20 is a month. Before Jan-21 it may as well be a day."""
+    if sum(a == b for a, b in pairwise(months)) >= len(months) / 2:
+        spelling = re.sub(r"[^\W\d]+", lambda m: "%B" if len(m[0]) > 3 else "%b", texts[0])
+        as_year, as_day = (re.sub(r"\d+", code, spelling) for code in ("%y", "%d"))
+        raise ValueError(
+            f"{where(0)}: the number in {texts[0]!r} is ambiguous; pass date_format={as_year!r} "
+            f"for a year or date_format={as_day!r} for a day"
+        )
 
 
 def _readings(text: str) -> dict[str, str]:
@@ -129,7 +156,10 @@ def _day_readings(text: str) -> dict[str, str]:
     if len(numbers) == 1:
         return _in_any_order(_iso(numbers[0], months[0], 1))
     day, year = sorted(numbers, key=lambda number: len(number) == 4)
-    return _in_any_order(_iso(year, months[0], day))
+    days = _in_any_order(_iso(year, months[0], day))
+    if len(day) == len(year) == 2 and words[1] in _MONTHS:  # 20-Jan-05 may begin with its year
+        days["ymd"] = _iso(day, months[0], year)
+    return {order: day for order, day in days.items() if day}
 
 
 def _in_any_order(day: str) -> dict[str, str]:
@@ -172,11 +202,20 @@ def dates_from_numbers(values: np.ndarray, *, name: str) -> pd.DatetimeIndex | N
             dates = pd.to_datetime(texts, format=spelling, errors="coerce")
             if not dates.hasnans:
                 return pd.DatetimeIndex(dates)
-    if says_date and low >= 10_000 and high < 80_000:  # a spreadsheet's day numbers, 1927-2119
-        seconds = np.round((values - 25_569.0) * 86_400).astype(np.int64)
-        return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))
+    if says_date and could_be_serial(values):
+        return dates_from_serial(values)
     if says_date or re.search("time|epoch|^ts$", name):
-        for unit, scale in (("s", 1), ("ms", 10**3), ("us", 10**6), ("ns", 10**9)):
+        for unit, scale in _PER_SECOND.items():
             if low >= 3e8 * scale and high < 4e9 * scale:  # Unix time, 1979-2096
                 return pd.DatetimeIndex(pd.to_datetime(values, unit=unit, utc=True))
     return None
+
+
+def could_be_serial(values: np.ndarray) -> bool:
+    """Whether these could be a spreadsheet's day numbers, for the years 1927 to 2119."""
+    return bool(values.min() >= 10_000 and values.max() < 80_000)
+
+
+def dates_from_serial(values: np.ndarray) -> pd.DatetimeIndex:
+    seconds = np.round((values - _SERIAL_OF_1970) * 86_400).astype(np.int64)
+    return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))

@@ -7,6 +7,7 @@ import io
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from .times import is_time_name
 _DELIMITERS = "\t;|,"
 # Older pandas rounds the last digit unless asked not to; newer pandas deprecates the asking.
 _PANDAS_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
-_EXACT = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 # A decimal mark that no file uses: whole numbers are parsed, the others stay text.
 _UNDECIDED = "\x01"
 

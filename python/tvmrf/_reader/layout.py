@@ -6,9 +6,9 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
+from .._errors import warn
 from .dates import CLOCK, is_date
 from .numbers import is_missing, is_number
-from .table import warn
 from .times import is_time_name
 
 SAMPLE_ROWS = 200
@@ -85,8 +85,9 @@ class _Sample:
 
     def whole_above_fractions(self, k: int) -> bool:
         """Whether a row of distinct whole numbers tops columns that hold none."""
-        cells = self.cells(k)
-        below = [cell for other in self.body[:30] for cell in self.cells(other) if cell]
+        cells = [self.cells(k)[p] for p in self.typed]
+        rows = map(self.cells, self.body[:30])
+        below = [row[p] for row in rows for p in self.typed if row[p]]
         return (
             len(set(cells)) == len(cells) > 1
             and all(cell.isdecimal() for cell in cells)

@@ -8,12 +8,14 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from .table import listing, warn
+from .._errors import warn
+from .table import listing
 
 _DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x1f\x8b": gzip.decompress,
@@ -36,6 +38,7 @@ _UNSUPPORTED = {
     b"[{": "JSON",
 }
 _REMEDY = "save the table as CSV, xlsx, Parquet or .npy"
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as errors="surrogateescape" leaves one
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -119,6 +122,20 @@ def _decode(data: bytes, encoding: str | None) -> str:
             ) from None
     if b"\0" in data:
         return "\0"
+    text = data.decode(errors="surrogateescape")
+    strays = _STRAY_BYTE.findall(text)
+    n_sound = len(text) - len(text.encode("ascii", "ignore")) - len(strays)
+    if n_sound > len(strays):  # UTF-8, edited in a program that did not know it
+        line = text.count("\n", 0, text.index(strays[0])) + 1
+        warn(
+            f"bytes that are not UTF-8, the first in line {line}, were read as Windows-1252; if "
+            "names look wrong, pass encoding=NAME"
+        )
+        return _STRAY_BYTE.sub(_as_windows_1252, text)
     text = _decode(data, "cp1252")
     warn("the file was read as Windows-1252, not UTF-8; if names look wrong, pass encoding=NAME")
     return text
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

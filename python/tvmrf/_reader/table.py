@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import os
-import sys
-import warnings
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+
+from .. import _errors
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _KINDS_BY_OPTION = {
@@ -40,9 +40,12 @@ class Options:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal={self.decimal!r} must be '.' or ','")
-        if self.date_format not in (None, *DATE_ORDERS) and "%" not in str(self.date_format):
+        if self.date_format not in (None, *DATE_ORDERS, "serial") and "%" not in str(
+            self.date_format
+        ):
             raise ValueError(
-                f"date_format={self.date_format!r} must be dmy, mdy, ymd or a format like %d%m%Y"
+                f"date_format={self.date_format!r} must be dmy, mdy, ymd, serial or a format "
+                "like %d%m%Y"
             )
         if self.date_format is not None and self.time_column is False:
             raise ValueError(f"date_format={self.date_format!r} needs a time column")
@@ -90,16 +93,21 @@ class Column:
         else:
             values = np.empty(len(cells), dtype=object)
             values[:] = [_plain(cell) for cell in cells.to_numpy(dtype=object)]
-        return cls(name or position, position, values)
+        return cls(_composed(name) or position, position, values)
 
     @property
     def is_text(self) -> bool:
         return self.values.dtype == object
 
 
+def _composed(text: str) -> str:
+    """An accent may be stored apart from its letter, as macOS does; the word is the same."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
 def _plain(cell: object) -> object:
     if isinstance(cell, str):
-        return cell.strip() or np.nan
+        return _composed(cell.strip()) or np.nan
     if isinstance(cell, int | float):
         return cell
     return np.nan if cell is None or cell is pd.NA or cell is pd.NaT else str(cell)
@@ -128,7 +136,7 @@ class Table:
 
     def find(self, wanted: str | int) -> Column:
         """Look a column up by name, then by name in any letter case, then by position."""
-        text = str(wanted).strip()
+        text = _composed(str(wanted).strip())
         for matches in (
             [c for c in self.columns if str(c.name) == text],
             [c for c in self.columns if str(c.name).casefold() == text.casefold()],
@@ -148,13 +156,4 @@ def as_text(cell: object) -> str:
 
 
 def listing(items: Sequence[object], limit: int = 6) -> str:
-    shown = ", ".join(repr(item) for item in items[:limit])
-    return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"
-
-
-def warn(message: str) -> None:
-    """Warn at the line that called the reader."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__)):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, UserWarning, stacklevel=level)
+    return _errors.listing(map(repr, items), limit)

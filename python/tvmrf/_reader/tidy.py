@@ -8,8 +8,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from .._errors import warn
 from .layout import kind_of
-from .table import Options, Table, as_text, listing, warn
+from .shape import refuse_transposed, report_identifiers, widen
+from .table import Options, Table, as_text, listing
 from .times import counts_rows, take_times
 from .values import settle_decimal, to_variable
 
@@ -97,19 +99,17 @@ def _variables(table: Table, index: pd.Index | None, options: Options) -> pd.Dat
     for column in table.columns:
         values = to_variable(table, column, options)
         if values is None:
-            text.append(column.name)
+            text.append(column)
         elif pd.isna(values).all():
             empty.append(column.name)
         else:
             variables[column.name] = values
     if not variables:
-        found = f", only text in {listing(text)}" if text else ""
+        found = f", only text in {listing([column.name for column in text])}" if text else ""
         raise ValueError(
             f"no column holds numbers{found}; if the columns were not told apart, pass "
             "delimiter=CHARACTER, and for categories pass keep_text=True"
         )
-    if text:
-        warn(f"columns that hold no numbers were left out: {listing(text)}")
     if empty:
         warn(f"columns that hold no values were left out: {listing(empty)}")
     names = list(variables)
@@ -120,7 +120,15 @@ def _variables(table: Table, index: pd.Index | None, options: Options) -> pd.Dat
             f"column {name}" if name in unnamed else name: values
             for name, values in variables.items()
         }
-    return pd.DataFrame(variables, index=index)
+    frame = pd.DataFrame(variables, index=index)
+    if options.time_column is None:
+        refuse_transposed(frame)
+    if (wide := widen(frame, table, text)) is not None:
+        return wide
+    report_identifiers(frame)
+    if text:
+        warn(f"columns that hold no numbers were left out: {listing([c.name for c in text])}")
+    return frame
 
 
 def _oldest_first(frame: pd.DataFrame) -> pd.DataFrame:

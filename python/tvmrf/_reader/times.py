@@ -7,9 +7,17 @@ import re
 import numpy as np
 import pandas as pd
 
-from .dates import CLOCK, dates_from_numbers, is_date, parse_dates
+from .._errors import warn
+from .dates import (
+    CLOCK,
+    could_be_serial,
+    dates_from_numbers,
+    dates_from_serial,
+    is_date,
+    parse_dates,
+)
 from .numbers import MISSING, is_missing, is_number
-from .table import Column, Options, Table, as_text, warn
+from .table import Column, Options, Table, as_text
 from .values import to_numbers
 
 _TIME_NAME = re.compile(
@@ -20,6 +28,7 @@ _TIME_NAME = re.compile(
 )
 # These also name ordinary variables (a temperature, a wave's height), so they must be in order.
 _WEAK_NAME = re.compile(r"(?:t|ts|step|wave|seconds)\b.*|t_.*")
+_YEAR_AND_MORE = re.compile(r"\b(?:19|20)\d\d\D+\d|\d\D+(?:19|20)\d\d\b")
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -101,7 +110,7 @@ def counts_rows(column: Column) -> bool:
     values = column.values
     if values.dtype.kind not in "iufO" or len(values) < 10:
         return False
-    steps = np.diff(pd.to_numeric(values, errors="coerce").astype(float))
+    steps = np.diff(pd.to_numeric(np.asarray(values), errors="coerce").astype(float))
     return bool(abs(steps[0]) == 1 and (steps == steps[0]).all())
 
 
@@ -143,7 +152,7 @@ def _remove_rows_without_time(table: Table, column: Column) -> None:
     absent = np.asarray(pd.isna(column.values))
     if column.is_text:
         absent = absent | pd.Index(column.values, dtype=object).isin(MISSING)
-    for row in np.flatnonzero(absent):
+    for row in np.flatnonzero(absent).tolist():
         if not all(is_missing(as_text(other.values[row])) for other in table.columns):
             raise ValueError(
                 f"{table.cell(column, row)}: the time is missing; fill it in, delete the "
@@ -159,15 +168,25 @@ def _as_index(table: Table, column: Column, options: Options) -> pd.Index:
         return column.values
     name = column.name.casefold() if isinstance(column.name, str) else ""
     has_format = "%" in (options.date_format or "")
-    if not has_format and not _holds_dates(column) and _holds_numbers(column):
+    is_serial = options.date_format == "serial"
+    if is_serial or (not has_format and not _holds_dates(column) and _holds_numbers(column)):
         values = to_numbers(table, column, frozenset())
         if not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
             raise ValueError(f"{table.cell(column, row)}: the time is missing or infinite")
-        dates = dates_from_numbers(values, name=name)
+        if is_serial and (outside := (values < 61) | (values > 100_000)).any():
+            # Spreadsheets disagree on the days before March 1900.
+            row = int(np.argmax(outside))
+            raise ValueError(f"{table.cell(column, row)}: {values[row]:g} is not a day number")
+        dates = dates_from_serial(values) if is_serial else dates_from_numbers(values, name=name)
         if dates is not None:
             return _add_clock(table, dates)
         if not options.date_format:
+            if could_be_serial(values):
+                warn(
+                    f"the times in the column {column.name!r} were read as plain numbers; if they "
+                    "are a spreadsheet's day numbers, pass date_format='serial'"
+                )
             is_whole = (values % 1 == 0).all() and abs(values).max() < 2**63
             return pd.Index(values.astype(np.int64) if is_whole else values)
 
@@ -179,7 +198,7 @@ def _as_index(table: Table, column: Column, options: Options) -> pd.Index:
             return table.cell(column, int(np.argmax(codes == k)))
 
         return _add_clock(table, parse_dates(texts, options.date_format, where)[codes])
-    if "date" in name or "stamp" in name:
+    if re.search("date|datum|fecha|stamp", name) or _YEAR_AND_MORE.search(texts[0]):
         warn(
             f"{texts[0]!r} in the column {column.name!r} is not a known spelling of a date, so "
             "the rows stay in the file's order; give the spelling with date_format=FORMAT"

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
+from .._errors import warn
 from .numbers import MISSING, evident_decimal, is_missing, is_number, parse_number, reads_two_ways
-from .table import Column, Options, Table, as_text, warn
+from .table import Column, Options, Table, as_text
 
 
 def settle_decimal(table: Table, options: Options) -> str:
@@ -96,7 +99,7 @@ def _column_with_words(
     table: Table, column: Column, is_word: np.ndarray, is_value: np.ndarray, options: Options
 ) -> np.ndarray | None:
     row = int(np.argmax(is_word))
-    word = column.values[row]
+    word = str(column.values[row])
     problem = f"{table.cell(column, row)}: {word!r}"
     if options.keep_text:
         if is_value.sum() > is_word.sum():
@@ -106,6 +109,7 @@ def _column_with_words(
             )
         absent = MISSING | options.na_values
         labels = [np.nan if text in absent else text for text in map(as_text, column.values)]
+        _report_respellings(table, column, labels)
         return np.array(labels, dtype=object)
     if is_number(word):
         raise ValueError(
@@ -118,3 +122,16 @@ def _column_with_words(
         f"{problem} is not a number; correct the cell, or pass na_values=[{word!r}] to read it "
         f"as missing or drop=[{column.name!r}] to leave the column out"
     )
+
+
+def _report_respellings(table: Table, column: Column, labels: list) -> None:
+    """Point out "Yes" beside "yes". They are not merged: genotypes Aa and aa do differ."""
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(label for label in labels if isinstance(label, str)):
+        key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if (other := spellings.setdefault(key, label)) != label:
+            warn(
+                f"{table.cell(column, labels.index(label))}: {label!r} and {other!r} count as two "
+                "categories; if they are one, spell them alike"
+            )
+            return
