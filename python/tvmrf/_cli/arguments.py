@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import ast
 import math
-import re
-import shlex
-from importlib import metadata
 from typing import Any, NoReturn
+
+from .._core import __version__
 
 METHODS = {
     "penalized": "PenalizedGMRF",
@@ -76,8 +74,12 @@ ESTIMATOR_FLAGS = {
         "penalized: rank ignores heavy tails and swings in volatility",
         choices=["gaussian", "rank"],
     ),
-    "edge_penalty": _flag("penalized: higher gives fewer links", "X", type=_number_or_auto),
-    "change_penalty": _flag("penalized: higher gives fewer changes", "X", type=_number_or_auto),
+    "edge_penalty": _flag(
+        "penalized, discrete: higher gives fewer links", "X", type=_number_or_auto
+    ),
+    "change_penalty": _flag(
+        "penalized, discrete: higher gives fewer changes", "X", type=_number_or_auto
+    ),
     "alpha": _flag("constrained, l1: weight of changes against links, 0 to 1", "X", type=_number),
     "radius": _flag("constrained, l1: half-width of the bounds", "X", type=_number_or_auto),
     "threshold": _flag("constrained, l1: threshold on correlations", "X", type=_number_or_auto),
@@ -85,7 +87,7 @@ ESTIMATOR_FLAGS = {
 }
 READER_FLAGS = {
     "time_column": _flag("the column of times, or none", "NAME", type=_column_or_none),
-    "date_format": _flag("dmy, mdy, ymd, or a format such as %%d%%m%%Y", "FORMAT"),
+    "date_format": _flag("dmy, mdy, ymd, serial, or a format such as %%d%%m%%Y", "FORMAT"),
     "decimal": _flag("the decimal mark, . or ,", "MARK", choices=[".", ","]),
     "na_values": _flag("a cell to read as missing; repeat for more", "TEXT", action="append"),
     "drop": _flag("a column to leave out; repeat for more", "NAME", action="append"),
@@ -104,7 +106,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="tvmrf", description="Learn how a network changes over time.")
-    parser.add_argument("--version", action="version", version=f"tvmrf {_version()}")
+    parser.add_argument("--version", action="version", version=f"tvmrf {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     fit = commands.add_parser(
         "fit",
@@ -134,13 +136,6 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _version() -> str:
-    try:
-        return metadata.version("tvmrf")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
-
-
 def flag_of(option: str) -> str:
     return "--" + option.replace("_", "-")
 
@@ -148,29 +143,3 @@ def flag_of(option: str) -> str:
 def given(arguments: argparse.Namespace, flags: dict[str, Any]) -> dict[str, Any]:
     """The options that the user typed, so that the others keep the library's defaults."""
     return {name: value for name, value in vars(arguments).items() if name in flags}
-
-
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_OPTION = re.compile(
-    rf"(?<![\w'\"/=-])({'|'.join([*ESTIMATOR_FLAGS, *READER_FLAGS, 'keep_text'])})="
-    rf"(?:\[?({_QUOTED}|-?\w+(?:\.\d+)?(?:e[+-]?\d+)?|<\w+>)\]?)"
-)
-
-
-def with_flags(message: str) -> str:
-    """Respell the library's ``date_format='dmy'`` as the user would type it."""
-    return _OPTION.sub(_as_flag, message)
-
-
-def _as_flag(match: re.Match[str]) -> str:
-    option, value = match.groups()
-    if option == "keep_text":
-        return "--method discrete"
-    if value == "True":
-        return flag_of(option)
-    if value == "False":
-        value = "none"
-    elif value[0] in "'\"":
-        value = shlex.quote(ast.literal_eval(value))
-    # After a space, argparse would take a value such as -inf for another flag.
-    return f"{flag_of(option)}{'=' if value.startswith('-') else ' '}{value}"

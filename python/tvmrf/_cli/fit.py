@@ -15,8 +15,10 @@ import tvmrf
 from .._errors import show, warn
 from .._reader import read_table
 from .._summary import counted, label_texts
+from .._table import as_dates
 from .arguments import ESTIMATOR_FLAGS, METHODS, READER_FLAGS, flag_of, given
 from .results import check_destination, write_result
+from .terminal import say
 
 # With fewer rows to a label, the labels are time stamps, and a period should span several.
 _ROWS_IN_A_GROUP = 10
@@ -32,23 +34,37 @@ def run_fit(arguments: argparse.Namespace) -> None:
     check_destination(directory, force=arguments.force)
 
     frame = read_table(arguments.file, keep_text=is_discrete, **given(arguments, READER_FLAGS))
-    report = [_describe(frame, arguments.file)]
+    _check_table(frame, arguments.file, settings.get("period", "auto"))
+    say(_describe(frame, arguments.file))
     if arguments.returns:
         frame = _log_returns(frame)
-        report.append("Took log returns.")
+        say("Took log returns.")
     labels = _shared_labels(frame, settings.get("period", "auto"))
     if labels is not None:
-        report.append(f"Grouped the rows by their {counted(labels.nunique(), 'time label')}.")
+        say(f"Grouped the rows by their {counted(labels.nunique(), 'time label')}.")
     network = estimator.fit(frame, labels).network_
-    written = write_result(network, directory, force=arguments.force)
+    written = write_result(estimator, directory, force=arguments.force)
 
-    report += [network.summary(), "", f"Wrote {', '.join(written)} to {directory}"]
+    say(f"{network.summary()}\n\nWrote {', '.join(written)} to {directory}")
     if network.n_times == 1:
-        report.append("Hint: one period can show no change; set a shorter --period.")
+        say("Hint: one period can show no change; set a shorter --period.")
     if arguments.returns and "marginals" not in settings:
         method = "" if "marginals" in estimator.get_params() else "--method penalized with "
-        report.append(f"Hint: {method}--marginals rank ignores swings in volatility.")
-    print("\n".join(report))
+        say(f"Hint: {method}--marginals rank ignores swings in volatility.")
+
+
+def _check_table(frame: pd.DataFrame, path: str, period: int | str) -> None:
+    """Catch what the estimators would explain in terms of arrays and indexes."""
+    if frame.shape[1] < 2:
+        raise ValueError(
+            f"{path}: the only variable is {show(frame.columns[0])}, and a network needs two or "
+            "more, one in each column; for columns of categories pass --method discrete"
+        )
+    if isinstance(period, str) and period != "auto" and as_dates(frame.index) is None:
+        raise ValueError(
+            f"{path}: found no dates for period={period!r}; name their column with --time-column "
+            "and their spelling with --date-format, or give --period a number of rows"
+        )
 
 
 def _estimator(method: str, settings: dict[str, Any]) -> Any:
@@ -86,7 +102,7 @@ def _log_returns(prices: pd.DataFrame) -> pd.DataFrame:
     values = prices.to_numpy(dtype=float)
     not_positive = values <= 0
     if not_positive.any():
-        row, column = np.unravel_index(np.argmax(not_positive), values.shape)
+        row, column = divmod(int(np.argmax(not_positive)), values.shape[1])
         place = f"at {label_texts(prices.index, [row])[0]}"
         if isinstance(prices.index, pd.RangeIndex):
             place = f"in row {row + 1} of the data"

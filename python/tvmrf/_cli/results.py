@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._network import TemporalNetwork
+from .._base import NetworkEstimator
 
 NETWORK = "network.npz"
 _FILES = ("edges.csv", "changes.csv", NETWORK, "overview.png")
@@ -40,15 +40,16 @@ def check_destination(directory: Path, *, force: bool) -> None:
         ) from error
 
 
-def write_result(network: TemporalNetwork, directory: Path, *, force: bool) -> list[str]:
+def write_result(model: NetworkEstimator, directory: Path, *, force: bool) -> list[str]:
     """Write every file aside, then move them all into place. Return their names."""
+    network = model.network_
     directory.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".tvmrf-", dir=directory) as scratch:
         staging = Path(scratch)
         _write_csv(network.edges(), staging / "edges.csv")
         _write_csv(network.changes(), staging / "changes.csv")
         network.save(staging / NETWORK)
-        _draw(network, staging / "overview.png")
+        _draw(model, staging / "overview.png")
         # Another run may have finished here during the fit.
         check_destination(directory, force=force)
         names = [name for name in _FILES if (staging / name).exists()]
@@ -90,7 +91,7 @@ def _inert(label: object) -> object:
     return f"'{label}" if isinstance(label, str) and label.startswith(_FORMULA_STARTS) else label
 
 
-def _draw(network: TemporalNetwork, path: Path) -> None:
+def _draw(model: NetworkEstimator, path: Path) -> None:
     """Draw the overview if possible. A long fit is not thrown away for want of a picture."""
     if importlib.util.find_spec("matplotlib") is None:
         warnings.warn(f"{path.name} needs matplotlib: pip install 'tvmrf[plot]'", stacklevel=1)
@@ -101,7 +102,7 @@ def _draw(network: TemporalNetwork, path: Path) -> None:
         from ..plot import overview
 
         figure = Figure(figsize=(16, 11), layout="constrained")
-        overview(network, figure=figure).savefig(path, dpi=120)
+        overview(model, figure=figure).savefig(path, dpi=120)
     except OSError:
         raise
     except Exception as error:
