@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.floating[Any]]
 
+__version__: str
+
 class EntryError(ValueError): ...
 
 def solve_bounds(
@@ -26,3 +28,13 @@ def solve_penalized(
     edge_penalty: float,
     change_penalty: float | NDArray[np.float64],
 ) -> None: ...
+def inverse_columns(
+    starts: NDArray[np.int64],
+    indices: NDArray[np.int64],
+    values: NDArray[np.float64],
+    gain: NDArray[np.float64],
+    columns: NDArray[np.int64],
+    n_rows: int,
+    tolerance: float,
+    budget: int,
+) -> NDArray[np.float32] | None: ...

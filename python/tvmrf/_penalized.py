@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Any, Self
 
 import numpy as np
@@ -18,8 +17,8 @@ from ._marginals import to_normal_scores
 from ._memory import require_memory
 from ._moments import compute_moments
 from ._network import TemporalNetwork
-from ._penalties import Selection, select
 from ._periods import Periods
+from ._penalties import Penalties, Selection
 from ._pooled.search import GraphSearch, PairEstimates, memory_needed
 from ._solver import solve_penalized
 from ._tails import downweight_outliers, kurtosis
@@ -149,15 +148,14 @@ class PenalizedGMRF(GaussianEstimator):
                 periods, moments, kurtosis(periods, moments, runner), runner
             )
             robust = moments if weighted is periods else compute_moments(weighted, runner)
-            pairs, selection = GraphSearch(weighted, robust, dependence, tails, runner).run(
-                functools.partial(
-                    select,
-                    n_coordinates=d * (d - 1) // 2,
-                    edge_penalty=None if edge_penalty is None else float(edge_penalty[0]),
-                    change_penalty=change_penalty,
-                    n_threads=runner.n_threads,
-                )
+            penalties = Penalties(
+                None if edge_penalty is None else float(edge_penalty[0]),
+                change_penalty,
+                n_pairs=d * (d - 1) // 2,
+                n_threads=runner.n_threads,
             )
+            search = GraphSearch(weighted, robust, dependence, tails, runner)
+            pairs, selection = search.run(penalties)
             # Down-weighted rows give a smaller spread; one common factor restores the units.
             units = robust.scale * np.median(moments.scale / robust.scale)
             network, evidence = self._assemble(periods, pairs, selection, units, runner)

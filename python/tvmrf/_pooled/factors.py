@@ -35,7 +35,5 @@ def find_factors(periods: Periods, moments: Moments, inflation: float) -> np.nda
     variances, rotation = np.linalg.eigh((scores @ scores.T).astype(float))
     variances, rotation = variances[::-1][:most], rotation[:, ::-1][:, :most]
     edge = (1 + np.sqrt(d * inflation / sample.shape[1])) ** 2
-    # The noise level is what the stronger components leave over.
-    left = np.maximum(1.0 - np.cumsum(variances) / d, 0.01)
-    strong = np.logical_and.accumulate(variances > _STRONG * edge * np.maximum(left, 0.5))
+    strong = variances > _STRONG * edge
     return (basis @ rotation[:, strong]) / np.sqrt(variances[strong])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +11,11 @@ from scipy.ndimage import maximum_filter1d
 from .._dependence import Dependence
 from .._gaps import bridged_pairs
 from .._moments import Moments
-from .._penalties import Selection
 from .._periods import Periods
 from .._tasks import Runner
 from .factors import find_factors
 from .neighbourhoods import arrange
+from .._penalties import Penalties, Selection
 from .regression import fit_period
 from .scan import factor_scores, scan_pairs
 
@@ -57,10 +56,7 @@ class GraphSearch:
             "Factors", factor_scores, range(len(periods)), periods, moments, self.loadings
         )
 
-    def run(
-        self, select: Callable[[np.ndarray, np.ndarray], Selection]
-    ) -> tuple[PairEstimates, Selection]:
-        """`select` solves the problem for given estimates and standard errors."""
+    def run(self, penalties: Penalties) -> tuple[PairEstimates, Selection]:
         n_times = len(self.periods)
         nothing = np.zeros(0, int)
         values = np.zeros((n_times, 0))
@@ -75,17 +71,13 @@ class GraphSearch:
             conditioned = np.ones(values.shape, bool) if turn == 0 else _widened(values)
             for _ in range(2):
                 pairs = self._estimate(i, j, strength, conditioned)
-                selection = select(pairs.estimates, pairs.errors)
-                values = selection.values
+                values = penalties.draft(pairs.estimates, pairs.errors)
                 conditioned, strength = _widened(values), _strength(pairs, values)
             ever = values.any(axis=0)
             if turn > 0 and ever[len(kept) :].sum() <= _SETTLED * ever.sum():
                 break
-        bridged = bridged_pairs(i, j, values, self.moments.absent)
-        if bridged.any():
-            pairs.errors[bridged] = np.inf
-            selection = select(pairs.estimates, pairs.errors)
-        return pairs, selection
+        pairs.errors[bridged_pairs(i, j, values, self.moments.absent)] = np.inf
+        return pairs, penalties.select(pairs.estimates, pairs.errors)
 
     def _nominate(
         self, pairs: PairEstimates, kept: np.ndarray, first: bool
