@@ -38,6 +38,7 @@ def network(dense):
 
 def test_matrices_match_the_dense_array(network, dense):
     np.testing.assert_array_equal(network.to_dense(), dense)
+    assert network.precision(0).indices.dtype == np.int32
     for t in range(-7, 7):
         np.testing.assert_array_equal(network.precision(t).toarray(), dense[t])
         np.testing.assert_allclose(
@@ -172,6 +173,7 @@ def test_equality_and_pickle(network, dense):
     assert network != TemporalNetwork.from_dense(2 * dense, times=TIMES, names=NAMES)
     assert network != TemporalNetwork.from_dense(dense, times=TIMES)
     assert network != TemporalNetwork.from_dense(dense, names=NAMES)
+    assert network != TemporalNetwork.from_dense(dense, times=TIMES.tz_localize("UTC"), names=NAMES)
     run = (0, 1, 1, 7, 1.0)
     assert from_runs(run) != from_runs(run, kind="discrete")
     assert from_runs(run) != from_runs(run, z_start=[1], z_stop=[0])

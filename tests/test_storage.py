@@ -53,7 +53,9 @@ LABELS = {
     "UTC": DAYS.tz_localize("UTC"),
     "fixed offset": DAYS.tz_localize(dt.timezone(dt.timedelta(hours=-3, minutes=-30))),
     "repeated hour": pd.date_range("2021-10-31", periods=3, freq="h", tz=LONDON),
-    "quarter ends": pd.date_range("2020", periods=3, freq="QE", tz="Asia/Kolkata"),
+    "quarter ends": pd.date_range(
+        "2020", periods=3, freq="QE", tz=zoneinfo.ZoneInfo("Asia/Kolkata")
+    ),
     "fiscal quarters": pd.period_range("2020Q1", periods=3, freq="Q-MAR"),
     "months": pd.period_range("2020-01", periods=3, freq="2M", name="month"),
     "timedeltas": pd.timedelta_range("1ms", periods=3, freq="2h").as_unit("ms"),
@@ -157,6 +159,16 @@ def test_labels_come_back_exactly_and_work_in_tables(labels, path):
 def test_dates_survive_where_their_library_objects_cannot(times, path):
     example(times=times).save(path)
     assert [t.isoformat() for t in load(path).times] == [t.isoformat() for t in times]
+    assert load(path) == example(times=times)
+
+
+def test_arrow_labels_become_native_and_come_back(path):
+    pytest.importorskip("pyarrow")
+    times = pd.Index(DAYS.tz_localize("UTC"), dtype="timestamp[us, UTC][pyarrow]")
+    network = example(times=times, names=pd.Index([3, 1, 2], dtype="int64[pyarrow]"))
+    network.save(path)
+    assert_identical(load(path), network)
+    assert isinstance(network.times, pd.DatetimeIndex) and list(network.times) == list(times)
 
 
 def test_discrete_network_without_runs(path):

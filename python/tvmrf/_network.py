@@ -378,8 +378,8 @@ class TemporalNetwork:
         mine, theirs = self._z_scores, other._z_scores
         return (
             self.kind == other.kind
-            and self.times.equals(other.times)
-            and self.names.equals(other.names)
+            and _same_labels(self.times, other.times)
+            and _same_labels(self.names, other.names)
             and np.array_equal(self._runs, other._runs)
             and (mine is theirs if mine is None or theirs is None else np.array_equal(mine, theirs))
         )
@@ -446,11 +446,20 @@ def as_json(info: dict[str, Any]) -> dict[str, Any]:
     return json.loads(json.dumps(info, default=convert), parse_constant=str)
 
 
+def _same_labels(one: pd.Index, other: pd.Index) -> bool:
+    if isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):
+        # pandas tells one time zone from the same zone in another library.
+        return [date.isoformat() for date in one] == [date.isoformat() for date in other]
+    return one.equals(other)
+
+
 def _as_labels(labels: Any, name: str, length: int | None = None) -> pd.Index:
     if isinstance(labels, pd.Index):
         index = labels.copy()
     else:
         index = pd.Index(labels, tupleize_cols=False, copy=True)
+    if isinstance(index.dtype, pd.ArrowDtype):  # Plots and files then meet only native types.
+        index = pd.Index(index.tolist(), name=index.name, tupleize_cols=False)
     if len(index) == 0:
         raise ValueError(f"{name} must hold at least one label.")
     if length is not None and len(index) != length:

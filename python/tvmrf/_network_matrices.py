@@ -8,8 +8,10 @@ from tvmrf._memory import require_memory
 
 
 def symmetric_sparse(runs: NDArray, values: NDArray, n_variables: int) -> sparse.csr_array:
-    """Put one value for each run at its pair's place, in both triangles."""
-    i, j = runs["i"], runs["j"]
+    """Put one value for each run at its pair's place, in both triangles. Repeats add up."""
+    # Parts of scipy and scikit-learn refuse 64-bit indices.
+    index_type = np.int32 if n_variables < 2**31 else np.int64
+    i, j = runs["i"].astype(index_type), runs["j"].astype(index_type)
     mirror = i != j
     places = np.append(i, j[mirror]), np.append(j, i[mirror])
     shape = (n_variables, n_variables)

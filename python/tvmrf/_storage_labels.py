@@ -80,7 +80,7 @@ def _decode_values(record: dict[str, Any]) -> pd.Index:
         case {"type": "categorical", "ordered": bool(ordered), "values": list(values)}:
             categories = decode_labels(record["categories"])
             return pd.Index(pd.Categorical.from_codes(_integers(values), categories, ordered))
-        case {"type": "interval", "left": left, "right": right, "closed": str(closed)}:
+        case {"type": "interval", "left": left, "right": right, "closed": closed}:
             return pd.IntervalIndex.from_arrays(decode_labels(left), decode_labels(right), closed)
         case {"type": "multi", "levels": list(levels)}:
             return pd.MultiIndex.from_arrays([decode_labels(level) for level in levels])
@@ -175,7 +175,7 @@ def _encode_ticks(labels: pd.DatetimeIndex | pd.TimedeltaIndex) -> dict[str, Any
     return {"unit": labels.unit, "frequency": labels.freqstr, "values": labels.asi8.tolist()}
 
 
-def _with_frequency(labels: pd.Index, frequency: str | None) -> pd.Index:
+def _with_frequency(labels: pd.DatetimeIndex | pd.TimedeltaIndex, frequency: Any) -> pd.Index:
     # A frequency is only a hint: pandas renames them, and a name leaves out custom holidays.
     try:
         return type(labels)(labels, freq=frequency)

@@ -86,7 +86,7 @@ def label_texts(labels: pd.Index, positions: Any) -> list[str]:
             return [date.date().isoformat() for date in chosen]
         # The offset from UTC is noise, unless the clocks went back and only it tells two apart.
         if labels.tz_localize(None).is_unique:
-            chosen = chosen.tz_localize(None)
+            chosen = labels.take(positions).tz_localize(None)
     return [_printable(label) for label in chosen]
 
 

@@ -24,7 +24,8 @@ class Groups:
     def __init__(self, network: TemporalNetwork, groups: Any, variables: NDArray) -> None:
         of_variable = pd.Index(_in_order(network, groups), dtype=object, tupleize_cols=False)
         # A variable without a group gets the code -1.
-        self._codes, self._labels = of_variable.take(variables).factorize(sort=True)
+        self._codes, labels = of_variable.take(variables).factorize(sort=True)
+        self._labels = pd.Index(labels)
         if len(self._labels) > _MAX_GROUPS:
             raise ValueError(
                 f"There are {len(self._labels):,} groups, but only {_MAX_GROUPS} colours can be "

@@ -45,7 +45,8 @@ def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -
         figure = pyplot().figure(figsize=(16, 11))
     figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.08)
     figure.suptitle(literal(headline(network)), fontsize="x-large")
-    left, right = figure.subfigures(1, 2, width_ratios=[1, 0.85 if groups is None else 1])
+    halves = figure.add_gridspec(1, 2, width_ratios=[1, 0.85 if groups is None else 1])
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
 
     found = network._changes()
     if len(found.time) == 0:

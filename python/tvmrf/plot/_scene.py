@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from tvmrf._network import TemporalNetwork
+from tvmrf._network_matrices import symmetric_sparse
 from tvmrf.plot._common import name_texts, variable_position
 from tvmrf.plot._groups import Groups
 from tvmrf.plot._layout import force_layout
@@ -101,10 +102,11 @@ class Scene:
         if self._is_crowd:  # A ring shows which of the nearby nodes a name belongs to.
             outlines[named] = to_rgba_array("black")
         ax.scatter(
-            *self.places.T,
+            self.places[:, 0],
+            self.places[:, 1],
             s=diameter**2,
             c=colors,
-            edgecolors=outlines,
+            edgecolors=outlines.tolist(),
             linewidths=0.7,
             zorder=3,
         )
@@ -167,16 +169,14 @@ class Scene:
 
 
 def _size_in_points(ax: Axes) -> NDArray:
-    return 72 * ax.bbox.size / ax.figure.dpi
+    return 72 * np.array(ax.bbox.size) / ax.figure.dpi
 
 
 def _affinity(network: TemporalNetwork) -> sparse.csr_array:
     """Sum each pair's absolute weight over time."""
     runs, weight = network._edge_runs()
-    shape = (network.n_variables, network.n_variables)
     total = np.abs(weight) * (runs["stop"] - runs["start"])
-    upper = sparse.csr_array((total, (runs["i"], runs["j"])), shape=shape)
-    return (upper + upper.T).tocsr()
+    return symmetric_sparse(runs, total, network.n_variables)
 
 
 def _choose_variables(
