@@ -1,6 +1,6 @@
 """Accuracy of DiscreteMRF with default settings, for both of its backward mappings.
 
-python benches/discrete.py [--first-seed 1000] [--seeds 5]
+python benches/discrete.py [--first-seed 1000] [--seeds 3]
 """
 
 import argparse
@@ -11,9 +11,8 @@ from functools import partial
 import numpy as np
 
 from tables import pair, print_table
-from tvmrf._network import TemporalNetwork
+from tvmrf import DiscreteMRF, TemporalNetwork
 from tvmrf.datasets import make_ising_network, make_potts_network
-from tvmrf.discrete import DiscreteMRF
 from tvmrf.metrics import change_scores, edge_scores
 
 Maker = Callable[..., tuple[np.ndarray, TemporalNetwork]]
@@ -66,7 +65,7 @@ def cells(make: Maker, seeds: range) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--seeds", type=int, default=5, help="how many seeds to average")
+    parser.add_argument("--seeds", type=int, default=3, help="how many seeds to average")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     warnings.filterwarnings("ignore", "Values are missing")

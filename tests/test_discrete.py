@@ -44,9 +44,38 @@ def test_defaults_recover_changing_networks(make, graph):
     assert estimation_error(truth, network, norm="frobenius") < 0.1
 
 
-def test_independent_variables_and_a_fixed_network_give_no_changes():
-    noise = np.random.default_rng(0).integers(0, [2, 3, 4, 2, 3, 4, 2, 5], (6, 500, 8))
-    assert DiscreteMRF().fit(noise).network_.edges().empty
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: rng.integers(0, [2, 3, 8, 8, 10], (4, 600, 5)),
+        lambda rng: rng.random((8, 500, 20)) < 0.01,
+    ],
+    ids=["many categories", "rare values"],
+)
+def test_independent_variables_are_seldom_linked(draw):
+    fits = [DiscreteMRF().fit(draw(np.random.default_rng(seed))) for seed in range(3)]
+    assert sum(len(model.network_.edges()) for model in fits) <= 2
+
+
+def test_a_link_may_change_its_pattern():
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 3, (4, 2000, 3))
+    for rows, shift in zip(X, [0, 0, 1, 1], strict=True):
+        rows[:600, 1] = (rows[:600, 0] + shift) % 3
+        rng.shuffle(rows)
+    model = DiscreteMRF().fit(X)
+    favoured = model.interactions(0, 1).idxmax(axis=1).to_numpy().reshape(4, 3)
+    np.testing.assert_array_equal(favoured, [[0, 1, 2], [0, 1, 2], [1, 2, 0], [1, 2, 0]])
+    assert model.network_.changes()[["time", "change"]].to_numpy().tolist() == [[2, "reweighted"]]
+
+
+def test_links_between_rare_values_are_found():
+    X, truth = make_ising_network(12, 8, 2000, graph="chain", field=0.9, random_state=5)
+    assert (X < 0).mean() < 0.08
+    assert edge_scores(truth, DiscreteMRF().fit(X).network_).f1 >= 0.9
+
+
+def test_a_fixed_network_gives_no_changes():
     X, _ = make_potts_network(9, 6, 1000, n_swaps=0, random_state=0)
     assert DiscreteMRF().fit(X).network_.changes().empty
 

@@ -10,10 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-# Errors are widened so that, at this z-score, a pair of any size is as likely to pass by chance.
-MATCHED_Z = 4.0
+_N_WINDOW_LENGTHS = 16
 
 
 class Components:
@@ -35,6 +34,10 @@ class Components:
         self.estimates, self.errors, self.pair, self.is_leading = (
             np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
         )
+
+    def series(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The estimates and errors of the components that a mask picks."""
+        return self.estimates[:, chosen], self.errors[:, chosen]
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Sum each pair's components: (n_times, n_components) to (n_times, n_pairs)."""
@@ -73,7 +76,25 @@ def _rotate(estimates: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.n
     filled = np.where(known, estimates, (weights * estimates).sum(axis=0) / information)
     rotated = np.einsum("tpm,pkm->tpk", filled / unit, axes)
     variances = np.einsum("tpm,pkm->tpk", np.where(known, errors / unit, 1.0) ** 2, axes**2)
-    # The axes are fitted to the data, so chance along them reaches a chi-square of `size`.
-    variances *= stats.chi2.isf(stats.chi2.sf(MATCHED_Z**2, 1), size) / MATCHED_Z**2
     variances[~known.any(axis=2)] = np.inf
+    variances *= _widening(rotated, variances, size)
     return rotated, np.sqrt(variances), axes * unit[:, None]
+
+
+def _widening(rotated: np.ndarray, variances: np.ndarray, size: int) -> np.ndarray:
+    """The factor on each component's variance that leaves it as open to chance as a binary pair.
+
+    The axes are fitted to the data, so chance along them reaches a chi-square with `size` degrees
+    of freedom. The factor takes the component's strongest stretch of time to the chi-square with
+    one degree that has the same p-value. It is near one for a link that is beyond doubt.
+    """
+    start = np.zeros_like(rotated[:1])
+    sums, information = (
+        np.concatenate([start, np.cumsum(terms / variances, axis=0)]) for terms in (rotated, 1.0)
+    )
+    strongest = start[0]
+    for n in np.unique(np.geomspace(1, len(rotated), _N_WINDOW_LENGTHS).round().astype(int)):
+        scores = (sums[n:] - sums[:-n]) ** 2 / np.maximum(information[n:] - information[:-n], 1e-9)
+        strongest = np.maximum(strongest, scores.max(axis=0))
+    p_values = np.clip(special.chdtrc(size, strongest), 1e-300, 0.5)
+    return special.chdtri(size, p_values) / special.chdtri(1, p_values)

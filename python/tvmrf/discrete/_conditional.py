@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._tasks import stop_if_cancelled
-from ._logistic import LogisticFit
+from ._logistic import PRIOR, LogisticFit
 from ._sample import Sample
 
 ROWS_PER_PARAMETER = 10
@@ -61,7 +61,19 @@ def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     total = (precisions + precisions.T) * np.outer(varies, varies)
     weighted = estimates * precisions
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(total > 0, (weighted + weighted.T) / total, 0.0), np.sqrt(2 / total)
+        estimates = np.where(total > 0, (weighted + weighted.T) / total, 0.0)
+        return estimates, _cautious(total / 2, sample.weights, squares) ** -0.5
+
+
+def _cautious(precisions: np.ndarray, weights: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """Lower the precisions that exceed what independent variables would give.
+
+    Two rare values that meet by chance give a large estimate that also looks precise. The
+    likelihood ratio against zero goes by the curvature a third of the way back to independence.
+    """
+    spread = weights @ squares
+    independent = np.outer(spread, spread) / weights.sum() + PRIOR
+    return np.minimum(precisions, np.cbrt(precisions**2 * independent))
 
 
 def _screen(sample: Sample, varies: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +16,7 @@ from .._gaps import bridged_pairs
 from .._kernels import Kernel
 from .._memory import require_memory
 from .._network import TemporalNetwork
-from .._penalties import Selection, select
+from .._penalties import Penalties, Selection
 from .._solver import solve_penalized
 from .._tasks import open_runner
 from ._categories import Encoder
@@ -31,6 +30,7 @@ from ._sample import BackwardMapping
 _MAPPINGS = {"conditional": conditional_mapping, "pairwise": pairwise_mapping}
 # About a dozen float64 arrays over all times and coordinates are alive at the peak.
 _BYTES_PER_COORDINATE = 100
+_DETAIL_MARGIN = 6.0  # twice the log-odds of 20 to 1
 
 
 class DiscreteMRF(NetworkEstimator):
@@ -151,13 +151,14 @@ class DiscreteMRF(NetworkEstimator):
                 mapping, periods, encoder.contrasts, layout, runner
             )
             parts = Components(layout.pair, estimates, errors)
-            solve = functools.partial(_solve, parts, edge_penalty, change_penalty, runner.n_threads)
-            selection = solve()
+            edge = None if edge_penalty is None else float(edge_penalty[0])
+            penalties = Penalties(edge, change_penalty, len(layout.i), runner.n_threads)
+            selection = _solve(parts, penalties)
             if absent.any():
                 links = parts.total(selection.values != 0)
                 bridged = bridged_pairs(layout.i, layout.j, links, absent)
                 errors[bridged[:, layout.pair]] = parts.errors[bridged[:, parts.pair]] = np.inf
-                selection = solve()
+                selection = _solve(parts, penalties)
 
         values = parts.restore(selection.values)
         strengths, observed, spread = layout.summarise(values, estimates, errors)
@@ -210,7 +211,7 @@ class DiscreteMRF(NetworkEstimator):
         names = self.network_.names[[first, second]]
         rows, columns = (self.categories_[name] for name in names)
         return pd.DataFrame(
-            np.vstack(tables if first < second else tables.transpose(0, 2, 1)),
+            np.concatenate(tables if first < second else tables.transpose(0, 2, 1)),
             index=pd.MultiIndex.from_product(
                 [self.times_.to_flat_index(), rows], names=["time", names[0]]
             ),
@@ -224,21 +225,19 @@ class DiscreteMRF(NetworkEstimator):
         return tags
 
 
-def _solve(
-    parts: Components,
-    edge_penalty: np.ndarray | None,
-    change_penalty: np.ndarray | None,
-    n_threads: int,
-) -> Selection:
-    """Learn the penalties from one component of each pair, and apply them to all."""
-    learnt = select(
-        parts.estimates[:, parts.is_leading],
-        parts.errors[:, parts.is_leading],
-        int(parts.is_leading.sum()),
-        edge_penalty=None if edge_penalty is None else float(edge_penalty[0]),
-        change_penalty=change_penalty,
-        n_threads=n_threads,
-    )
-    penalties = learnt.edge_penalty, learnt.change_penalty
-    values = solve_penalized(parts.estimates, parts.errors, *penalties, n_threads=n_threads)
-    return dataclasses.replace(learnt, values=values)
+def _solve(parts: Components, penalties: Penalties) -> Selection:
+    """The leading component decides whether a pair is ever linked; the others add detail."""
+    leading = penalties.select(*parts.series(parts.is_leading))
+    values = np.zeros(parts.estimates.shape)
+    values[:, parts.is_leading] = leading.values
+    detail = ~parts.is_leading & np.isin(parts.pair, parts.pair[values.any(axis=0)])
+    if detail.any():
+        # These are mostly noise, so "auto" is a price that chance seldom pays among all of them.
+        price = _DETAIL_MARGIN + 2 * np.log(detail.sum() * len(values))
+        values[:, detail] = solve_penalized(
+            *parts.series(detail),
+            price if penalties.edge is None else penalties.edge,
+            price / 2 if penalties.change is None else penalties.change,
+            n_threads=penalties.n_threads,
+        )
+    return dataclasses.replace(leading, values=values)
