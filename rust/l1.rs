@@ -28,7 +28,7 @@ use crate::{Error, Fault, Real};
 /// use tvmrf::ndarray::array;
 ///
 /// let (lower, upper) = (array![[1.0], [-1.0], [2.0]], array![[3.0], [3.0], [4.0]]);
-/// assert_eq!(tvmrf::solve_l1(lower.view(), upper.view(), 0.7)?, array![[1.0], [1.0], [2.0]]);
+/// assert_eq!(tvmrf::solve_l1(lower.view(), upper.view(), 0.5)?, array![[1.0], [1.0], [2.0]]);
 /// # Ok::<(), tvmrf::Error>(())
 /// ```
 pub fn solve_l1<T: Real>(

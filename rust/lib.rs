@@ -53,3 +53,8 @@ pub use interval::{Interval, intersection};
 pub use l1::solve_l1;
 pub use penalized::{ChangePenalty, solve_penalized};
 pub use real::Real;
+
+/// Makes `cargo test` run the examples in the readme.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Readme;

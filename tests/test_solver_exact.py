@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from tvmrf._solver import objective, solve_bounds, solve_l1, solve_penalized
+from tvmrf import objective, solve_bounds, solve_l1, solve_penalized
 
 ALPHAS = [0.0, 0.1, 1 / 3, 0.5, 0.7, 0.9, 1.0]
 ALGORITHMS = ["auto", "dag"]

@@ -123,7 +123,7 @@ def solve_penalized(
     Parameters
     ----------
     estimates : array-like of shape (n_times, ...)
-        Each time's own estimate. It is ignored, and may be NaN, where the standard error is ``inf``.
+        Each time's own estimate. It is ignored, even if NaN, where the standard error is ``inf``.
     standard_errors : float or array-like of shape (n_times, ...)
         Positive. ``inf`` means no information at that time.
     edge_penalty : float
@@ -214,6 +214,8 @@ def _solve(
     if n_threads is not None and not (isinstance(n_threads, Integral) and n_threads >= 1):
         raise ValueError(f"n_threads must be a positive integer or None, got {n_threads!r}")
     first, second = arrays
+    if n_threads is not None:
+        n_threads = min(n_threads, first.size)  # Fits the kernel's integer type.
     # Flattening in the arrays' own order is what avoids a copy.
     order: Literal["C", "F"] = "F" if first.flags.fnc and not second.flags.c_contiguous else "C"
     theta = np.zeros(first.shape, first.dtype, order)
