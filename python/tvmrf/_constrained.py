@@ -9,7 +9,7 @@ import numpy as np
 from ._base import Evidence
 from ._dependence import measure_dependence
 from ._diagnostics import report_oddities
-from ._errors import is_number, per_period
+from ._errors import is_auto, is_number, per_period
 from ._gaps import solve_across_gaps
 from ._gaussian import GaussianEstimator
 from ._kernels import Kernel
@@ -19,8 +19,8 @@ from ._network import TemporalNetwork
 from ._solver import solve_bounds, solve_l1
 from ._tails import kurtosis
 from ._tasks import open_runner
-from ._thresholded import tuning
 from ._thresholded.mapping import ThresholdedMapping, memory_needed
+from ._thresholded.tuning import Noise, typical_variance
 
 _OPTIONS = """
     Parameters
@@ -135,20 +135,17 @@ class _BoundedGMRF(GaussianEstimator):
             report_oddities(periods, moments, dependence)
             units = moments.scale if self.standardize else np.ones(d)
             spread = moments.spread() / units
-            variance = tuning.typical_variance(moments, spread)
-            # The standard error of a correlation, in each period.
-            noise = np.sqrt(dependence.typical_inflation() / periods.sizes)
+            inflation = np.full(len(periods), dependence.typical_inflation())
             if radius is None or threshold is None:
-                noise *= np.sqrt(np.maximum(kurtosis(periods, moments, runner), 1.0))
-            automatic = threshold is None
+                inflation *= np.maximum(kurtosis(periods, moments, runner), 1.0)
+            variance = typical_variance(moments, spread)
+            noise = Noise(np.sqrt(inflation / periods.sizes), variance, d, n_looks)
             if threshold is None:
-                threshold = tuning.auto_threshold(noise, variance, d, n_looks)
-            repairs = tuning.repairs(threshold, variance, noise, automatic)
+                threshold = noise.threshold()
+            repairs = noise.repairs(threshold, is_auto(self.threshold))
             mapping = ThresholdedMapping(periods, moments, spread, threshold, repairs, runner)
             if radius is None:
-                radius = tuning.auto_radius(
-                    noise, variance, threshold, mapping.diagonals(), d, n_looks
-                )
+                radius = noise.radius(threshold, mapping.samples())
             i, j, proxy = mapping.screen(radius)
             mapping.report_repairs()
             values, margin = solve_across_gaps(

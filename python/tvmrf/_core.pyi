@@ -38,3 +38,13 @@ def inverse_columns(
     tolerance: float,
     budget: int,
 ) -> NDArray[np.float32] | None: ...
+def standardize(
+    block: _Floats,
+    rows: NDArray[np.uintp],
+    root: NDArray[np.float64],
+    columns: NDArray[np.uintp],
+    mean: NDArray[np.float64],
+    gain: NDArray[np.float64],
+    out: _Floats,
+) -> None: ...
+def small_grams(rows: NDArray[np.float32], sets: NDArray[np.uintp]) -> NDArray[np.float64]: ...

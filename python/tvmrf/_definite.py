@@ -19,6 +19,13 @@ def invert_definite(matrix: np.ndarray) -> tuple[np.ndarray, float] | None:
     return inverse.T, float(log_determinant)
 
 
+def is_definite(matrix: np.ndarray, margin: float) -> bool:
+    """Whether every eigenvalue exceeds `margin`."""
+    shifted = np.array(matrix.T, order="F")
+    shifted[np.diag_indices(len(matrix))] -= margin
+    return not scipy.linalg.lapack.dpotrf(shifted, lower=True, overwrite_a=True)[1]
+
+
 def complete_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """Keep the links and refit the diagonal by maximum likelihood, for unit variances.
 

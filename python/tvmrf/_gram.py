@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
+from . import _core
 from ._moments import Moments
 from ._periods import Periods
 from ._tasks import stop_if_cancelled
@@ -41,12 +42,23 @@ def standardized(
     part: slice = slice(None),
     dtype: DTypeLike = np.float64,
 ) -> np.ndarray:
-    gain = np.where(moments.usable(t), 1.0 / moments.spread(t), 0.0)[columns]
-    root = np.sqrt(periods.windows[t].weights[part])
-    scores = (periods.values(t, columns, part) - moments.mean[t, columns]) * gain
-    scores *= root[:, None]
-    scores[np.isnan(scores)] = 0.0
-    return np.ascontiguousarray(scores.T, dtype=dtype)
+    window = periods.windows[t]
+    block, rows = periods.blocks[window.block], _positions(window.rows[part])
+    chosen = _positions(range(block.shape[1])[columns] if isinstance(columns, slice) else columns)
+    gain = np.where(moments.usable(t), 1.0 / moments.spread(t), 0.0)[chosen]
+    mean, root = moments.mean[t, chosen], np.sqrt(window.weights[part])
+    if block.dtype not in (np.float32, np.float64) or not block.flags.aligned:
+        block = periods.values(t, columns, part).astype(float)
+        rows, chosen = (_positions(range(length)) for length in block.shape)
+    scores = np.empty((len(chosen), len(rows)), dtype)
+    _core.standardize(block, rows, root, chosen, mean, gain, scores)
+    return scores
+
+
+def _positions(positions: range | np.ndarray) -> np.ndarray:
+    if isinstance(positions, range):
+        return np.arange(positions.start, positions.stop, positions.step, dtype=np.uintp)
+    return positions.astype(np.uintp)
 
 
 def presence(

@@ -107,7 +107,3 @@ def _climb(worth: Callable[[float, float], float]) -> tuple[float, float]:
         around = [(top[0] + a, top[1] + b) for a in (-2, 0, 2) for b in (-1, 0, 1)]
         top = max((point for point in around if point[0] in steps and point[1] in steps), key=rank)
     return _PRICES[top[0]], _PRICES[top[1]]
-
-
-def select(estimates, errors, n_pairs, *, edge_penalty=None, change_penalty=None, n_threads=1):
-    return Penalties(edge_penalty, change_penalty, n_pairs, n_threads).select(estimates, errors)

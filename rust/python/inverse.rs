@@ -94,7 +94,9 @@ impl Descent {
     }
 
     fn write(&self, gain: &[f64], column: usize, mut out: ArrayViewMut1<f32>) {
-        for ((entry, value), row_gain) in out.iter_mut().zip(&self.solution).zip(gain) {
+        // What is left in the residual is one more step, for nothing.
+        let values = self.solution.iter().zip(&self.residual).map(|(x, r)| x + r);
+        for ((entry, value), row_gain) in out.iter_mut().zip(values).zip(gain) {
             *entry = (value * row_gain * gain[column]) as f32;
         }
     }

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _core
 from .._gram import accumulate, per_shared_row, presence, row_chunks, standardized
 from .._moments import Moments
 from .._periods import Periods
 from .neighbourhoods import Batch
 
 _WHOLE_MATRIX_UP_TO = 700  # variables; beyond it, gathering the neighbours' columns is cheaper
-_GATHER_VALUES = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,4 @@ def _products(rows: np.ndarray, sets: list[np.ndarray], whole: bool) -> list[np.
     if whole:
         gram = rows @ rows.T
         return [gram[members[:, :, None], members[:, None, :]] for members in sets]
-    products = []
-    for members in sets:
-        count, width = members.shape
-        out = np.empty((count, width, width))
-        step = max(1, _GATHER_VALUES // (width * rows.shape[1]))
-        for start in range(0, count, step):
-            gathered = rows[members[start : start + step]]
-            out[start : start + step] = gathered @ gathered.transpose(0, 2, 1)
-        products.append(out)
-    return products
+    return [_core.small_grams(rows, members.astype(np.uintp)) for members in sets]

@@ -93,13 +93,17 @@ def fit_period(
 def _regress(gram: np.ndarray, active: np.ndarray, loadings: np.ndarray, floor: float) -> _Slopes:
     k, r = active.shape[1], loadings.shape[2]
     if r:  # the factors must not contain the variable that they help to predict
-        own = loadings[:, 0]
-        gram[:, 1 + k :] -= own[:, :, None] * gram[:, :1]
-        gram[:, :, 1 + k :] -= gram[:, :, :1] * own[:, None, :]
+        itself = loadings[:, 0]
+        gram[:, 1 + k :] -= itself[:, :, None] * gram[:, :1]
+        gram[:, :, 1 + k :] -= gram[:, :, :1] * itself[:, None, :]
     used = np.hstack([active, np.ones((len(active), r), bool)])
-    both = used[:, :, None] & used[:, None, :]
-    regressors, target, eye = gram[:, 1:, 1:], gram[:, 1:, 0], np.eye(k + r)
-    inverse = np.linalg.inv(np.where(both, regressors + floor * eye, eye)) * both
+    regressors, target = gram[:, 1:, 1:], gram[:, 1:, 0]
+    # Each variable's own regressors first: in a long list of candidates they are few.
+    own = np.argsort(~used, axis=1, kind="stable")[:, : used.sum(axis=1).max()]
+    square = np.arange(len(used))[:, None, None], own[:, :, None], own[:, None, :]
+    both, eye = used[square[:2]] & used[square[::2]], np.eye(own.shape[1])
+    inverse = np.zeros(regressors.shape)
+    inverse[square] = np.linalg.inv(np.where(both, regressors[square] + floor * eye, eye)) * both
     coefficients = np.einsum("nab,nb->na", inverse, target)
     unexplained = np.maximum(gram[:, 0, 0] - np.einsum("na,na->n", target, coefficients), floor)
 

@@ -21,6 +21,7 @@ from .scan import factor_scores, scan_pairs
 
 _MAX_ROUNDS = 6
 _SETTLED = 0.03  # share of the edges that a round may add without calling for another
+_SAME = 0.01  # share of the conditioning sets that may differ without calling for new estimates
 _ALL_PAIRS_UP_TO = 64  # variables
 _MARGIN = 5  # periods before and after its runs in which an edge is still conditioned on
 
@@ -69,12 +70,19 @@ class GraphSearch:
             values = np.hstack([values[:, kept], np.zeros((n_times, len(score)))])
             # The first nominees are mere correlations: each must hold up against all the others.
             conditioned = np.ones(values.shape, bool) if turn == 0 else _widened(values)
-            for _ in range(2):
-                pairs = self._estimate(i, j, strength, conditioned)
-                values = penalties.draft(pairs.estimates, pairs.errors)
-                conditioned, strength = _widened(values), _strength(pairs, values)
+            pairs = self._estimate(i, j, strength, conditioned)
+            values = penalties.draft(pairs.estimates, pairs.errors)
+            strength, ever = _strength(pairs, values), values.any(axis=0)
+            if turn > 0 and (_widened(values) != conditioned).sum() <= _SAME * conditioned.sum():
+                break
+            if turn == 0:  # the rest will be nominated again if they matter
+                i, j, strength, values = i[ever], j[ever], strength[ever], values[:, ever]
+            pairs = self._estimate(i, j, strength, _widened(values))
+            values = penalties.draft(pairs.estimates, pairs.errors)
             ever = values.any(axis=0)
-            if turn > 0 and ever[len(kept) :].sum() <= _SETTLED * ever.sum():
+            # On real data some borderline edges trade places for ever; later only growth counts.
+            gained = ever[len(kept) :].sum() if turn == 1 else ever.sum() - len(kept)
+            if turn > 0 and gained <= _SETTLED * ever.sum():
                 break
         pairs.errors[bridged_pairs(i, j, values, self.moments.absent)] = np.inf
         return pairs, penalties.select(pairs.estimates, pairs.errors)

@@ -19,6 +19,7 @@ from .proxy import (
     DenseProxy,
     Proxy,
     Repair,
+    Sample,
     column_blocks,
     dense_bytes,
     dense_proxy,
@@ -28,7 +29,7 @@ from .proxy import (
 SPARSE_FROM = 600  # variables
 _DENSE_SHARE = 0.05  # of a tile's entries surviving the threshold
 _ALL_PAIRS_UP_TO = 64  # variables for which every pair's evidence is kept
-_PROBES = 64
+_PROBES, _LEAST_PROBES = 1000, 32  # columns in all, and in each period
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -57,15 +58,16 @@ class ThresholdedMapping:
             self._build_sparse()
         self._build_dense([t for t in range(len(periods)) if t not in self.proxies])
 
-    def diagonals(self) -> list[np.ndarray]:
-        """Some of each proxy's diagonal entries, for usable variables."""
+    def samples(self) -> list[Sample]:
+        """Some columns of each proxy, spread over the usable variables."""
         result = []
+        count = max(_LEAST_PROBES, _PROBES // len(self.periods))
         for t in range(len(self.periods)):
             usable = np.flatnonzero(self.moments.usable(t))
-            probes = usable[:: max(1, len(usable) // _PROBES)]
-            while (entries := self.proxies[t].diagonal_at(probes)) is None:
+            probes = np.sort(np.random.default_rng(t).permutation(usable)[:count])
+            while (sample := self.proxies[t].sample(probes)) is None:
                 self._build_dense([t])
-            result.append(entries.astype(float))
+            result.append(sample)
         return result
 
     def screen(self, radius: np.ndarray) -> _Entries:
@@ -94,7 +96,7 @@ class ThresholdedMapping:
             warn(
                 f"The thresholded covariance was not positive definite in {indefinite} of "
                 f"{len(self.periods)} periods{f', and nearly singular in {more}' if more else ''}; "
-                "it was repaired by raising its diagonal. A strong common factor or few rows "
+                "it was repaired by lifting its low eigenvalues. A strong common factor or few rows "
                 "cause this, and PenalizedGMRF copes better with both."
             )
 
@@ -134,7 +136,7 @@ class ThresholdedMapping:
         d = len(self.periods.names)
         if count:
             require_memory(
-                count * dense_bytes(d) + 32 * d * d,
+                count * dense_bytes(d) + 40 * d * d,
                 f"Inverting dense covariances of {d:,} variables in {count:,} periods",
                 "Raise threshold, remove the common factor, or use PenalizedGMRF.",
             )

@@ -14,37 +14,47 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from .. import _core
-from .._definite import invert_definite
+from .._definite import invert_definite, is_definite
 
 BLOCK_COLUMNS = 128
-RESIDUAL = 1e-5  # the largest entry of I - A X that the sparse solve leaves
-_DENSE_EIGENVALUES_UP_TO = 600
+RESIDUAL = 1e-4  # the largest entry of I - A X that the sparse solve leaves
+_HIGHEST_FLOOR = 0.5
 _EXACT_STORAGE_UP_TO = 2000  # variables; beyond, a dense inverse is kept in float32
 
 
 @dataclass(frozen=True)
 class Repair:
-    """Eigenvalues below `trigger` are lifted to `floor` by adding to the diagonal."""
+    """If an eigenvalue is below `trigger`, all those that are low are lifted to `floor` or more."""
 
     trigger: float
     floor: float
 
-    def loading(self, smallest: float) -> float:
-        return self.floor - smallest if smallest < self.trigger else 0.0
+
+@dataclass(frozen=True)
+class Sample:
+    """The entries of some columns, down to the diagonal."""
+
+    diagonal: np.ndarray
+    off_diagonal: np.ndarray
+
+    @classmethod
+    def of(cls, columns: list[np.ndarray]) -> Sample:
+        above = np.concatenate([np.zeros(0), *(c[:-1] for c in columns)], dtype=float)
+        return cls(np.array([c[-1] for c in columns], float), above)
 
 
 @dataclass(frozen=True)
 class DenseProxy:
     blocks: list[np.ndarray]  # the upper triangle only
-    diagonal: np.ndarray
     repaired: float | None  # the smallest eigenvalue, if it had to be lifted
 
     def columns(self, block: slice) -> np.ndarray | None:
         """The block's columns down to its last row, each as a row of the result."""
         return self.blocks[block.start // BLOCK_COLUMNS]
 
-    def diagonal_at(self, positions: np.ndarray) -> np.ndarray | None:
-        return self.diagonal[positions]
+    def sample(self, positions: np.ndarray) -> Sample | None:
+        size = BLOCK_COLUMNS
+        return Sample.of([self.blocks[p // size][p % size, : p + 1] for p in positions.tolist()])
 
 
 @dataclass(frozen=True)
@@ -53,14 +63,16 @@ class SparseProxy:
 
     off_diagonal: scipy.sparse.csr_array  # of a matrix with a unit diagonal
     gain: np.ndarray
-    repaired: float | None
+    repaired: None = None
 
     def columns(self, block: slice) -> np.ndarray | None:
         return self._solve(np.arange(block.start, block.stop), block.stop)
 
-    def diagonal_at(self, positions: np.ndarray) -> np.ndarray | None:
+    def sample(self, positions: np.ndarray) -> Sample | None:
         solved = self._solve(positions, len(self.gain))
-        return None if solved is None else solved[np.arange(len(positions)), positions]
+        if solved is None:
+            return None
+        return Sample.of([column[: p + 1] for column, p in zip(solved, positions, strict=True)])
 
     def _solve(self, columns: np.ndarray, n_rows: int) -> np.ndarray | None:
         matrix = self.off_diagonal
@@ -92,53 +104,46 @@ def dense_proxy(
         limit = threshold / np.outer(spread[rows], spread)
         matrix[rows] -= np.clip(matrix[rows], -limit, limit)
     np.fill_diagonal(matrix, 1.0)
-    solved, repaired = invert_definite(matrix), None
-    # No eigenvalue of the inverse exceeds its largest absolute row sum.
-    if solved is None or scipy.linalg.norm(solved[0], 1) * repair.trigger > 1:
-        smallest = _smallest_eigenvalue(matrix)
-        while solved is None or (repaired is None and repair.loading(smallest)):
-            repaired, smallest = smallest, min(smallest, 2 * smallest)
-            np.fill_diagonal(matrix, 1.0 + repair.floor - repaired)
-            solved = invert_definite(matrix)
-    inverse = solved[0]
+    inverse, repaired = _repaired_inverse(matrix, repair)
     inverse /= spread
     inverse /= spread[:, None]
     # float32 cannot hold every unit that unstandardised data may come in.
     compact = d > _EXACT_STORAGE_UP_TO and np.abs(np.log10(spread)).max() < 10
     dtype = np.float32 if compact else np.float64
     blocks = [inverse[block, : block.stop].astype(dtype) for block in column_blocks(d)]
-    return DenseProxy(blocks, np.diagonal(inverse).copy(), repaired)
+    return DenseProxy(blocks, repaired)
+
+
+def _repaired_inverse(matrix: np.ndarray, repair: Repair) -> tuple[np.ndarray, float | None]:
+    """Lifting the low eigenvalues alone gives the nearest matrix that is safe to invert."""
+    solved = invert_definite(matrix)
+    # No eigenvalue of the inverse exceeds its largest absolute row sum.
+    if solved is not None and scipy.linalg.norm(solved[0], 1) * repair.trigger <= 1:
+        return solved[0], None
+    if solved is not None and is_definite(matrix, repair.trigger):
+        return solved[0], None
+    del solved
+    values, vectors = scipy.linalg.eigh(matrix, overwrite_a=True, driver="evd")
+    # A negative eigenvalue shows how far off the small positive ones may be.
+    vectors /= np.sqrt(np.maximum(values, np.clip(-values[0], repair.floor, _HIGHEST_FLOOR)))
+    return vectors @ vectors.T, float(values[0])
 
 
 def sparse_proxy(
     upper: scipy.sparse.coo_array, spread: np.ndarray, repair: Repair
 ) -> SparseProxy | None:
-    """From the thresholded entries above the diagonal. None if definiteness is in doubt."""
+    """From the thresholded entries above the diagonal. None if the matrix may need repair."""
     matrix = scipy.sparse.csr_array(upper + upper.T, dtype=np.float64)
     smallest = 1.0 - abs(matrix).sum(axis=1).max()  # Gershgorin's bound is often enough
     if smallest < repair.trigger:
+        start = np.random.default_rng(0).standard_normal(len(spread))
         try:
-            smallest = _lanczos_smallest(matrix + scipy.sparse.eye_array(len(spread)))
+            lowest = scipy.sparse.linalg.eigsh(
+                matrix, k=1, which="SA", v0=start, tol=1e-3, maxiter=40, return_eigenvectors=False
+            )
         except scipy.sparse.linalg.ArpackError:
             return None
-    diagonal = 1.0 + repair.loading(smallest)
+        if 1.0 + 1.01 * lowest[0] < repair.trigger:
+            return None
     matrix.indptr, matrix.indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-    matrix.data /= diagonal
-    return SparseProxy(matrix, 1 / (spread * np.sqrt(diagonal)), smallest if diagonal > 1 else None)
-
-
-def _smallest_eigenvalue(matrix: np.ndarray) -> float:
-    if len(matrix) > _DENSE_EIGENVALUES_UP_TO:
-        try:
-            return _lanczos_smallest(matrix)
-        except scipy.sparse.linalg.ArpackError:
-            pass
-    return float(scipy.linalg.eigvalsh(matrix, subset_by_index=(0, 0))[0])
-
-
-def _lanczos_smallest(matrix: np.ndarray | scipy.sparse.csr_array) -> float:
-    start = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    values = scipy.sparse.linalg.eigsh(
-        matrix, k=1, which="SA", v0=start, tol=1e-4, maxiter=40, return_eigenvectors=False
-    )
-    return float(values[0])
+    return SparseProxy(matrix, 1 / spread)

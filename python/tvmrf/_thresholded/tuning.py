@@ -1,13 +1,62 @@
-"""The automatic threshold and radius, from the noise that the data show."""
+"""The automatic threshold and radius, as multiples of the noise that the data show."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy.special import ndtri
 
 from .._moments import Moments
-from .proxy import Repair
+from .proxy import Repair, Sample
 
-Z = dict(nu=None, lam=None, floor=1.0, minfloor=0.05)
+_CHANCE_ENTRIES = 16  # that the threshold lets through in a row; so few keep the inverse stable
+_LEAST_THRESHOLD, _LEAST_RADIUS = 1.0, 1.5  # standard errors
+# The threshold biases the zero entries too, and each that strays makes two false changes.
+_CAUTION = 5.0
+_FALSE_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Noise:
+    correlation: np.ndarray  # (n_times,): the standard error of a correlation
+    variance: np.ndarray  # (n_times,): a typical variable's, on the scale of the threshold
+    d: int
+    n_looks: float  # independent periods
+
+    def threshold(self) -> np.ndarray:
+        z = max(_tail(_CHANCE_ENTRIES / self.d), _LEAST_THRESHOLD)
+        return z * self.correlation * self.variance
+
+    def radius(self, threshold: np.ndarray, samples: list[Sample]) -> np.ndarray:
+        """Cut where an entry is as likely an edge as noise, but no wider than the noise calls for."""
+        unit = self.correlation * [s.diagonal.mean() if len(s.diagonal) else 1.0 for s in samples]
+        shrinkage = np.median(threshold / self.variance / self.correlation)
+        sizes = [np.abs(s.off_diagonal) / u for s, u in zip(samples, unit, strict=True)]
+        n_entries = sum(map(len, sizes))
+        scores = np.concatenate([size[size > _LEAST_RADIUS] for size in sizes]) + shrinkage
+        widest = max(_tail(0.5 / (self.d * self.n_looks)), _LEAST_RADIUS)
+        z = widest
+        for _ in range(5):
+            edges = scores[scores > z + shrinkage]
+            if len(edges) == 0:
+                break
+            # The Bayes boundary between two normals: noise at zero and edges at their median.
+            typical = np.median(edges)
+            boundary = typical / 2 + np.log(_CAUTION * n_entries / len(edges)) / typical
+            # Faint edges would nearly all be lost there: accept a share of false ones for them.
+            lenient = max(0.75 * typical, _tail(_FALSE_SHARE * len(edges) / n_entries))
+            z = np.clip(min(boundary, lenient) - shrinkage, _LEAST_RADIUS, widest)
+        # Where the matrix is dense, inversion spreads noise to every entry, threshold or not.
+        bulk = [np.median(size) / _tail(0.5) if len(size) > 2 * self.d else 0.0 for size in sizes]
+        return np.maximum(z, (z + shrinkage) * np.minimum(bulk, 1.0)) * unit
+
+    def repairs(self, threshold: np.ndarray, automatic: bool) -> list[Repair]:
+        """A threshold that the user gave is followed to the letter unless it nearly fails."""
+        relative = threshold / self.variance
+        floors = np.clip(relative, 0.05, 0.3)
+        triggers = floors if automatic else np.clip(relative / 10, 1e-8, 0.02)
+        return [Repair(float(a), float(b)) for a, b in zip(triggers, floors, strict=True)]
 
 
 def typical_variance(moments: Moments, spread: np.ndarray) -> np.ndarray:
@@ -15,18 +64,6 @@ def typical_variance(moments: Moments, spread: np.ndarray) -> np.ndarray:
     return np.ma.median(np.ma.array(spread**2, mask=~moments.usable()), axis=1).filled(1.0)
 
 
-def auto_threshold(noise: np.ndarray, variance: np.ndarray, d: int, n_looks: float) -> np.ndarray:
-    z = np.sqrt(np.log(d)) if Z["nu"] is None else Z["nu"]
-    return z * noise * variance
-
-
-def auto_radius(noise, variance, threshold, diagonals, d, n_looks) -> np.ndarray:
-    typical = np.array([np.mean(x) if len(x) else 1.0 for x in diagonals])
-    z = 2.5 if Z["lam"] is None else Z["lam"]
-    return z * noise * typical
-
-
-def repairs(threshold: np.ndarray, variance: np.ndarray, noise, automatic: bool) -> list[Repair]:
-    floors = np.clip(Z["floor"] * threshold / variance, Z["minfloor"], 0.5)
-    triggers = floors if automatic else np.clip(threshold / variance / 10, 1e-8, 0.02)
-    return [Repair(float(a), float(b)) for a, b in zip(triggers, floors, strict=True)]
+def _tail(probability: float) -> float:
+    """The size that a standard normal exceeds with this probability."""
+    return float(-ndtri(min(probability, 1.0) / 2))
