@@ -49,8 +49,9 @@ class NetworkEstimator(BaseEstimator):
         kernel = self.kernel if not callable(self.kernel) else "custom"
         settings = {"period": periods.period, "kernel": kernel, "bandwidth": periods.bandwidth}
         settings |= {"causal": True if self.causal else None, **chosen}
-        plain = {key: _plain(value) for key, value in settings.items() if value is not None}
-        return {"estimator": type(self).__name__, **plain}
+        plain = {key: _plain(value) for key, value in settings.items()}
+        given = {key: value for key, value in plain.items() if value is not None}
+        return {"estimator": type(self).__name__, **given}
 
     def _publish(self, periods: Periods, network: TemporalNetwork, evidence: Evidence) -> None:
         self.network_ = network

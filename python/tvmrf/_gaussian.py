@@ -84,7 +84,7 @@ class GaussianEstimator(NetworkEstimator):
             rows' normal scores within each period.
         """
         check_is_fitted(self, "network_")
-        table = as_table(X)
+        table = as_table(X, least_columns=0)
         if len(table.names) != self.n_features_in_:
             raise ValueError(
                 f"X has {len(table.names)} features, but {type(self).__name__} is expecting "

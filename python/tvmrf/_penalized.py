@@ -19,8 +19,8 @@ from ._moments import compute_moments
 from ._network import TemporalNetwork
 from ._periods import Periods
 from ._penalties import Penalties, Selection
+from ._pooled.diagonal import fit_diagonal
 from ._pooled.search import GraphSearch, PairEstimates, memory_needed
-from ._solver import solve_penalized
 from ._tails import downweight_outliers, kurtosis
 from ._tasks import Runner, open_runner
 
@@ -172,14 +172,11 @@ class PenalizedGMRF(GaussianEstimator):
         units: np.ndarray,
         runner: Runner,
     ) -> tuple[TemporalNetwork, Evidence]:
-        # BIC for a new level and its date. On the log scale the diagonal stays positive.
-        penalty = 2.0 + 2.0 * np.log(len(periods))
-        log_diagonal = solve_penalized(
-            pairs.log_diagonal, pairs.log_diagonal_errors, 0.0, penalty, n_threads=runner.n_threads
-        )
         everyone = np.arange(len(units))
         i, j = np.append(pairs.i, everyone), np.append(pairs.j, everyone)
-        values = np.hstack([selection.values, np.exp(log_diagonal)])
+        values = np.hstack(
+            [selection.values, fit_diagonal(pairs, selection.values, runner.n_threads)]
+        )
         estimates = np.hstack([pairs.estimates, np.exp(pairs.log_diagonal)])
         errors = np.hstack([pairs.errors, np.exp(pairs.log_diagonal) * pairs.log_diagonal_errors])
         unit = units[i] * units[j]

@@ -101,9 +101,12 @@ def _climb(worth: Callable[[float, float], float]) -> tuple[float, float]:
         return worth(_PRICES[point[0]], _PRICES[point[1]]), sum(point)
 
     steps = range(len(_PRICES))
+    edge_steps = steps[_PRICES.index(_LENIENT) :]
     here, top = None, max(((_PRICES.index(8.0), b) for b in steps[::2]), key=rank)
     while top != here:
         here = top
-        around = [(top[0] + a, top[1] + b) for a in (-2, 0, 2) for b in (-1, 0, 1)]
-        top = max((point for point in around if point[0] in steps and point[1] in steps), key=rank)
+        around = [(top[0] + a, top[1] + b) for a in (-1, 0, 1) for b in (-1, 0, 1)]
+        top = max(
+            (point for point in around if point[0] in edge_steps and point[1] in steps), key=rank
+        )
     return _PRICES[top[0]], _PRICES[top[1]]

@@ -15,6 +15,7 @@ from ._table import Table, as_dates
 from ._timescale import choose_timescale
 
 MIN_ROWS = 3
+_EMPTY_BINS = 100  # for each row, at most
 
 
 @dataclass(frozen=True)
@@ -215,6 +216,8 @@ def _regular_edges(labels: pd.Index, period: int | str) -> np.ndarray:
 def _calendar_counts(labels: pd.Index, frequency: str) -> np.ndarray:
     try:
         offset = pd.tseries.frequencies.to_offset(frequency)
+        if offset.n < 1:
+            raise ValueError
     except ValueError:
         raise ValueError(
             f"period={frequency!r} is not a pandas frequency: use 'W', 'ME', 'QE', 'YE' or the "
@@ -228,6 +231,12 @@ def _calendar_counts(labels: pd.Index, frequency: str) -> np.ndarray:
         )
     if isinstance(dates, pd.PeriodIndex):
         dates = dates.to_timestamp()
+    # Checked first, because pandas would make every bin, empty or not.
+    step = dates[0] + 2 * offset - (dates[0] + offset)
+    if (dates[-1] - dates[0]) / step > _EMPTY_BINS * len(dates):
+        raise ValueError(
+            f"period={frequency!r} is far shorter than the time between rows: raise it."
+        )
     counts = pd.Series(0, index=dates).resample(offset).size().to_numpy()
     return counts[counts > 0]
 
@@ -278,6 +287,11 @@ def _kernel_periods(
 
 def _checked(periods: Periods) -> Periods:
     sizes = periods.sizes
+    if sizes.max() <= 1 and periods.period is not None:
+        raise ValueError(
+            f"period={periods.period!r} leaves one row (1 sample) in each period. Raise period, "
+            "or weight neighbouring rows with kernel='gaussian'."
+        )
     if sizes.max() <= 1 < len(sizes):
         raise ValueError(
             "Each time label has one row (1 sample), which says nothing of dependence. Group the "

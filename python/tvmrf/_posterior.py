@@ -29,13 +29,14 @@ class Chain:
 
     values: np.ndarray
     blur: np.ndarray  # the variance of the true values that a state stands for
+    is_faint: np.ndarray
     kind: np.ndarray  # (4, k, k): the moves, to a row from a column, of each of the four kinds
     fresh: np.ndarray  # the distribution of a new value
     density: float  # the share of pairs that are edges at the first time
     rates: np.ndarray  # (4,): of each kind of move, in an average step
     activity: np.ndarray  # (n_times - 1,): each step's rates over the average step's
     dispersion: float = 1.0  # the factor on the squared standard errors
-    wobble: float = 1e-3  # an edge's own variance from time to time, over its squared value
+    wobble: float = 0.02  # an edge's own variance from time to time, over its squared value
 
     def reach(self) -> np.ndarray:
         """Each kind's transition matrix at a rate of one, (4, k, k)."""
@@ -109,6 +110,7 @@ def _starting_chain(estimates: np.ndarray, errors: np.ndarray, n_pairs: float) -
     return Chain(
         values=values,
         blur=np.append([0.0, 0.0], np.tile(np.gradient(levels) ** 2 / 12, 2)),
+        is_faint=np.abs(values) < 2 * least,
         kind=kind,
         fresh=edge / (2 * _LEVELS),
         density=density,
@@ -168,7 +170,8 @@ def _refit(chain: Chain, posterior: Posterior, n_pairs: float) -> Chain:
     visits[0] += (n_pairs - n) * (n_times - 1)
     moved = (chain.kind * posterior.moves).sum(axis=(1, 2))
     draws = posterior.first + (chain.kind * posterior.moves).sum(axis=(0, 2))
-    draws = (draws + 1 / _LEVELS) * (chain.values != 0)
+    # Among many zeros a few always look faintly nonzero: such values must prove themselves.
+    draws = (np.maximum(draws - chain.is_faint, 0.0) + 1 / _LEVELS) * (chain.values != 0)
     sampling, own = (posterior.misfit[:, 0] + 10) / (posterior.misfit[:, 1] + 10)
     return replace(
         chain,

@@ -31,7 +31,7 @@ def to_numbers(blocks: list[Any], names: pd.Index) -> list[np.ndarray]:
     return [_numeric_block(block, names) for block in blocks]
 
 
-def as_table(X: Any, convert: Converter = to_numbers) -> Table:
+def as_table(X: Any, convert: Converter = to_numbers, *, least_columns: int = 2) -> Table:
     """Accept every input form. `convert` gets the blocks as DataFrames or 2-D arrays."""
     if scipy.sparse.issparse(X):
         raise TypeError("Sparse input is not supported: pass X.toarray().")
@@ -43,12 +43,17 @@ def as_table(X: Any, convert: Converter = to_numbers) -> Table:
         blocks = list(whole) if is_split else [whole]
     _check_shapes(blocks, is_split)
     blocks, names = _align_columns(blocks)
-    _check_names(names, blocks[0].shape)
     index = _block_labels(blocks) if is_split else getattr(blocks[0], "index", None)
     default = pd.RangeIndex(len(blocks) if is_split else len(blocks[0]))
     is_labelled = index is not None and not index.equals(default)
     labels = default if index is None else index
-    return Table(convert(blocks, names), names, labels, is_split, is_labelled)
+    values = convert(blocks, names) if len(names) else blocks
+    if len(names) < least_columns:
+        raise ValueError(
+            f"X has {len(names)} feature(s) (shape={blocks[0].shape}) while a minimum of 2 is "
+            "required: a network needs at least two variables, one in each column."
+        )
+    return Table(values, names, labels, is_split, is_labelled)
 
 
 def as_dates(index: pd.Index) -> pd.Index | None:
@@ -79,7 +84,9 @@ def _as_block(X: Any) -> Any:
     if isinstance(X, np.ma.MaskedArray):
         return X.astype(float).filled(np.nan)
     try:
-        return np.asarray(X)
+        array = np.asarray(X)
+        # numpy would turn the numbers and NaN of a mixed list into text.
+        return np.array(X, object) if array.dtype.kind == "U" and array is not X else array
     except ValueError as error:
         raise ValueError("The rows of X differ in length: give each the same columns.") from error
 
@@ -135,14 +142,6 @@ def _align_columns(blocks: list[Any]) -> tuple[list[Any], pd.Index]:
                 f"{blocks[0].shape[1]}. Fill the columns of absent variables with NaN."
             )
     return blocks, pd.RangeIndex(blocks[0].shape[1])
-
-
-def _check_names(names: pd.Index, shape: tuple[int, ...]) -> None:
-    if len(names) < 2:
-        raise ValueError(
-            f"X has {len(names)} feature(s) (shape={shape}) while a minimum of 2 is required: "
-            "a network needs at least two variables, one in each column."
-        )
 
 
 def _block_labels(blocks: list[Any]) -> pd.Index | None:

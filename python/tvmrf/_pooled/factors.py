@@ -12,8 +12,8 @@ from .._periods import Periods
 _SAMPLE_VALUES = 30_000_000
 _MAX_FACTORS = 12
 _ROWS_PER_FACTOR = 20
-# Sparse graphs reach a few times the noise edge by themselves, through hubs and chains.
-_STRONG = 3.0
+# Sparse graphs reach a few times the noise edge by themselves, through hubs, chains and cliques.
+_STRONG = 4.0
 
 
 def find_factors(periods: Periods, moments: Moments, inflation: float) -> np.ndarray:

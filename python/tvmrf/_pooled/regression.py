@@ -91,39 +91,41 @@ def fit_period(
 
 
 def _regress(gram: np.ndarray, active: np.ndarray, loadings: np.ndarray, floor: float) -> _Slopes:
-    k, r = active.shape[1], loadings.shape[2]
+    (n, k), r = active.shape, loadings.shape[2]
     if r:  # the factors must not contain the variable that they help to predict
         itself = loadings[:, 0]
         gram[:, 1 + k :] -= itself[:, :, None] * gram[:, :1]
         gram[:, :, 1 + k :] -= gram[:, :, :1] * itself[:, None, :]
-    used = np.hstack([active, np.ones((len(active), r), bool)])
-    regressors, target = gram[:, 1:, 1:], gram[:, 1:, 0]
-    # Each variable's own regressors first: in a long list of candidates they are few.
-    own = np.argsort(~used, axis=1, kind="stable")[:, : used.sum(axis=1).max()]
-    square = np.arange(len(used))[:, None, None], own[:, :, None], own[:, None, :]
-    both, eye = used[square[:2]] & used[square[::2]], np.eye(own.shape[1])
-    inverse = np.zeros(regressors.shape)
-    inverse[square] = np.linalg.inv(np.where(both, regressors[square] + floor * eye, eye)) * both
-    coefficients = np.einsum("nab,nb->na", inverse, target)
-    unexplained = np.maximum(gram[:, 0, 0] - np.einsum("na,na->n", target, coefficients), floor)
+    # Each variable's own regressors, padded, then the factors: few among its many candidates.
+    a, each = active.sum(axis=1).max(), np.arange(n)[:, None]
+    chosen = np.argsort(~active, axis=1, kind="stable")[:, :a]
+    own = np.hstack([chosen, np.tile(np.arange(k, k + r), (n, 1))])
+    used = np.hstack([active[each, chosen], np.ones((n, r), bool)])
+    rows, eye = gram[each, 1 + own], np.eye(a + r)
+    both = used[:, :, None] & used[:, None, :]
+    square = np.take_along_axis(rows, 1 + own[:, None, :], axis=2)
+    inverse = np.linalg.inv(np.where(both, square + floor * eye, eye)) * both
+    slopes = np.einsum("nab,nb->na", inverse, rows[:, :, 0])
+    unexplained = np.maximum(gram[:, 0, 0] - np.einsum("na,na->n", rows[:, :, 0], slopes), floor)
+    coefficients = np.zeros((n, k + r))
+    coefficients[each, own] = slopes
 
     # Candidates outside the set: what is left of them, and of their covariance with the target.
-    candidates = regressors[:, :, :k]
+    candidates = rows[:, :, 1 : 1 + k]
     projection = inverse @ candidates
-    left = np.einsum("naa->na", regressors)[:, :k] - np.einsum(
-        "nab,nab->nb", candidates, projection
-    )
-    left = np.maximum(left, floor)
-    covariance = target[:, :k] - np.einsum("nab,na->nb", candidates, coefficients)
+    explained = np.einsum("nak,nak->nk", candidates, projection)
+    left = np.maximum(np.einsum("nkk->nk", gram)[:, 1 : 1 + k] - explained, floor)
+    covariance = gram[:, 0, 1 : 1 + k] - np.einsum("nak,na->nk", candidates, slopes)
     added = np.where(active, 0.0, covariance / left)
 
     weights = loadings[:, 1:]
-    direct = 1.0 - np.einsum("nkr,nrk->nk", weights, projection[:, k:])
-    total = coefficients[:, :k] + added * direct
-    total += np.einsum("nkr,nr->nk", weights, coefficients[:, k:])
-    inside = np.einsum("naa->na", inverse)[:, :k] + 2 * (weights * inverse[:, :k, k:]).sum(axis=2)
+    direct = 1.0 - np.einsum("nkr,nrk->nk", weights, projection[:, a:])
+    total = coefficients[:, :k] + added * direct + np.einsum("nkr,nr->nk", weights, slopes[:, a:])
+    inside = np.zeros((n, k))
+    inside[each, chosen] = np.einsum("naa->na", inverse)[:, :a]
+    inside[each, chosen] += 2 * (weights[each, chosen] * inverse[:, :a, a:]).sum(axis=2)
     leverage = np.where(active, inside, direct**2 / left)
-    leverage += ((weights @ inverse[:, k:, k:]) * weights).sum(axis=2)
+    leverage += ((weights @ inverse[:, a:, a:]) * weights).sum(axis=2)
     unexplained_with = np.maximum(unexplained[:, None] - added * covariance, floor)
     return _Slopes(coefficients, unexplained, total, np.maximum(leverage, floor), unexplained_with)
 

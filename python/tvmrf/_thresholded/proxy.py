@@ -78,8 +78,11 @@ class SparseProxy:
         matrix = self.off_diagonal
         # Beyond this many multiplications a column, LAPACK would be quicker.
         budget = len(columns) * max(len(self.gain) ** 2 // 10, 100_000)
+        # Arrays that came over the network may be misaligned.
+        parts = matrix.indptr, matrix.indices, matrix.data, self.gain
+        starts, indices, values, gain = (np.require(part, requirements="A") for part in parts)
         return _core.inverse_columns(
-            matrix.indptr, matrix.indices, matrix.data, self.gain, columns, n_rows, RESIDUAL, budget
+            starts, indices, values, gain, columns, n_rows, RESIDUAL, budget
         )
 
 

@@ -1,0 +1,41 @@
+"""The estimators keep scikit-learn's conventions."""
+
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from tvmrf import ConstrainedGMRF, ElementaryL1GMRF, PenalizedGMRF
+from tvmrf.datasets import make_changing_network
+
+X, _ = make_changing_network(10, 3, 400, random_state=0)
+
+
+@pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
+@parametrize_with_checks([PenalizedGMRF(), ConstrainedGMRF(), ElementaryL1GMRF()])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("estimator", [PenalizedGMRF, ConstrainedGMRF])
+def test_clone_and_pickle(estimator):
+    model = estimator(n_jobs=1).fit(X)
+    restored = pickle.loads(pickle.dumps(model))
+    assert restored.network_ == model.network_
+    assert restored.score(X) == model.score(X)
+    with pytest.raises(NotFittedError):
+        clone(model).covariance(0)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "name", "sensible", "empty"),
+    [(PenalizedGMRF, "edge_penalty", 8, 1e6), (ConstrainedGMRF, "radius", 0.1, 0.9)],
+)
+def test_grid_search_prefers_the_sensible_setting(estimator, name, sensible, empty):
+    search = GridSearchCV(estimator(), {name: [empty, sensible]}, cv=StratifiedKFold(3))
+    search.fit(X.reshape(-1, 10), np.repeat([0, 1, 2], 400))
+    assert search.best_params_ == {name: sensible}
