@@ -18,12 +18,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import peers
-from tables import pair, print_table
 from threadpoolctl import threadpool_limits
-from tuning import Scores, best, search
 
+import peers
 import tvmrf
+from tables import pair, print_table
+from tuning import Scores, best, search
 from tvmrf.datasets import make_changing_network, make_smooth_network
 from tvmrf.metrics import change_scores, edge_scores
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.signal import lfilter
-from tables import pair, print_table
 
 import tvmrf
+from tables import pair, print_table
 from tvmrf.datasets import make_changing_network
 from tvmrf.metrics import change_scores, edge_scores
 

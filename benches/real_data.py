@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from tables import print_table
 
 import tvmrf
+from tables import print_table
 
 PERIOD = 250
 SEED = 1000

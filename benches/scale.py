@@ -19,11 +19,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import peers
 from scipy.linalg import blas, lapack
-from tables import pair, print_table
 
+import peers
 import tvmrf
+from tables import pair, print_table
 from tvmrf._tasks import Runner
 from tvmrf.datasets import make_changing_network, make_smooth_network
 from tvmrf.metrics import change_scores, edge_scores

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from tvmrf import PenalizedGMRF, solve_penalized
+from tvmrf import DataWarning, PenalizedGMRF, solve_penalized
 from tvmrf.datasets import make_changing_network, make_smooth_network
 from tvmrf.metrics import change_scores, edge_scores
 
@@ -53,6 +53,21 @@ def test_a_market_factor_does_not_hide_the_graph():
     rng = np.random.default_rng(0)
     X += rng.standard_normal((5, 600, 1)) * rng.uniform(0.3, 1.0, 150)
     assert edge_scores(truth, PenalizedGMRF().fit(X).network_).f1 > 0.93
+
+
+def test_a_dominant_hub_is_not_taken_for_a_hidden_factor():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((4, 400, 90))
+    X[..., 1:] += X[..., :1]
+    links = np.triu(PenalizedGMRF().fit(X).precision_[0], 1) != 0
+    assert links[0, 1:].all()
+    assert links[1:].sum() <= 3
+
+
+def test_a_total_among_the_columns_is_named():
+    X, _ = make_changing_network(12, 3, 300, random_state=500)
+    with pytest.warns(DataWarning, match="linear combinations of others: 2, 5, 12"):
+        PenalizedGMRF().fit(np.dstack([X, X[..., 2] + X[..., 5]]))
 
 
 def test_evidence_is_unbiased_and_its_errors_are_honest():

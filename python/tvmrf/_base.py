@@ -60,7 +60,7 @@ class NetworkEstimator(BaseEstimator):
         self.bandwidth_ = periods.bandwidth
         self.n_features_in_ = len(periods.names)
         self._evidence = evidence
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if periods.names.inferred_type == "string":
             self.feature_names_in_ = periods.names.to_numpy(dtype=object)
 
@@ -101,7 +101,7 @@ class NetworkEstimator(BaseEstimator):
     def _position(self, variable: Any) -> int:
         names = self.network_.names
         if variable in names:
-            return int(names.get_loc(variable))
+            return int(names.get_indexer_for(pd.Index([variable]))[0])
         if is_number(variable) and variable in range(len(names)):
             return int(variable)
         raise ValueError(f"There is no variable {show(variable)}: see network_.names.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -149,7 +150,7 @@ class _BoundedGMRF(GaussianEstimator):
             i, j, proxy = mapping.screen(radius)
             mapping.report_repairs()
             values, margin = solve_across_gaps(
-                i, j, proxy, radius, moments, lambda *bounds: self._solve(*bounds, runner.n_threads)
+                i, j, proxy, radius, moments, partial(self._solve, n_threads=runner.n_threads)
             )
         unit = units[i] * units[j]
         info = self._info(periods, alpha=self.alpha, radius=radius, threshold=threshold)

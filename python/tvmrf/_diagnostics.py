@@ -2,16 +2,33 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from ._dependence import Dependence
 from ._errors import listing, show, warn
 from ._moments import Moments
 from ._periods import Periods
 
+_EXACT = 1e-4  # share of a variable's variance that the others leave unexplained
+
+
+def report_collinearity(names: pd.Index, moments: Moments, log_precision: np.ndarray) -> None:
+    """`log_precision` is the diagonal in units of `moments.scale`, (n_times, d)."""
+    log_precision = log_precision + 2 * np.log(moments.spread() / moments.scale)
+    determined = np.median(log_precision, axis=0) > -np.log(_EXACT)
+    if determined.any():
+        warn(
+            "These columns are linear combinations of others: "
+            f"{listing(map(show, names[determined]))}. Their links reflect that identity. Drop "
+            "totals and averages, and do not centre the rows or scale them to a sum."
+        )
+
 
 def report_oddities(periods: Periods, moments: Moments, dependence: Dependence) -> None:
-    def named(mask: np.ndarray) -> str:
+    def named(mask: Any) -> str:
         return listing(map(show, periods.names[mask]))
 
     incomplete, absent = (moments.share < 1).any(axis=0), moments.absent.any(axis=0)
@@ -27,7 +44,7 @@ def report_oddities(periods: Periods, moments: Moments, dependence: Dependence) 
             f"Columns that are constant in a period have no edges there ({count} of "
             f"{len(periods)} periods): {named(moments.constant.any(axis=0))}."
         )
-    copies = np.flatnonzero(moments.copy_of >= 0)
+    copies = np.flatnonzero(moments.copy_of >= 0).tolist()
     if len(copies):
         pairs = (
             f"{show(periods.names[k])} duplicates {show(periods.names[moments.copy_of[k]])}"

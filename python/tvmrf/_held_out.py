@@ -77,6 +77,6 @@ def _locate(labels: pd.Index, times: pd.Index, nearest: bool) -> np.ndarray:
     except TypeError:
         pass
     raise ValueError(
-        f"The time label {show(labels[np.argmin(found)])} cannot be placed among the fitted "
+        f"The time label {show(labels[int(np.argmin(found))])} cannot be placed among the fitted "
         "periods: use labels of the same kind as times_."
     )

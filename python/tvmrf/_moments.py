@@ -97,7 +97,7 @@ def refuse_infinity(values: np.ndarray, periods: Periods, t: int) -> None:
     infinite = np.isinf(values).any(axis=0)
     if infinite.any():
         raise ValueError(
-            f"Column {show(periods.names[np.argmax(infinite)])} holds infinity in period "
+            f"Column {show(periods.names[infinite][0])} holds infinity in period "
             f"{show(periods.times[t])}. Replace it with NaN to treat it as missing."
         )
 
@@ -106,7 +106,7 @@ def _check_range(scale: np.ndarray, periods: Periods) -> None:
     extreme = ~((scale > 1e-140) & (scale < 1e140))
     if extreme.any():
         raise ValueError(
-            f"Column {show(periods.names[np.argmax(extreme)])} is too large or too small for its "
+            f"Column {show(periods.names[extreme][0])} is too large or too small for its "
             "precision to be a floating-point number. Change its unit."
         )
 

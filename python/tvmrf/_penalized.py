@@ -9,7 +9,7 @@ import numpy as np
 from ._base import Evidence
 from ._change_scores import change_z_scores
 from ._dependence import measure_dependence
-from ._diagnostics import report_oddities
+from ._diagnostics import report_collinearity, report_oddities
 from ._errors import per_period
 from ._gaussian import GaussianEstimator
 from ._kernels import Kernel
@@ -17,8 +17,8 @@ from ._marginals import to_normal_scores
 from ._memory import require_memory
 from ._moments import compute_moments
 from ._network import TemporalNetwork
-from ._periods import Periods
 from ._penalties import Penalties, Selection
+from ._periods import Periods
 from ._pooled.diagonal import fit_diagonal
 from ._pooled.search import GraphSearch, PairEstimates, memory_needed
 from ._tails import downweight_outliers, kurtosis
@@ -156,6 +156,7 @@ class PenalizedGMRF(GaussianEstimator):
             )
             search = GraphSearch(weighted, robust, dependence, tails, runner)
             pairs, selection = search.run(penalties)
+            report_collinearity(periods.names, robust, pairs.log_diagonal)
             # Down-weighted rows give a smaller spread; one common factor restores the units.
             units = robust.scale * np.median(moments.scale / robust.scale)
             network, evidence = self._assemble(periods, pairs, selection, units, runner)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._solver import solve_penalized
 from ._posterior import learn
+from ._solver import solve_penalized
 
 _PRICES = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0, 15.0, 18.0, 22.0, 27.0, 33.0, 40.0)
 _LEAST_LIKELY = 0.2  # nothing less probable is worth reporting, however poor the F1 in reach
@@ -46,13 +46,12 @@ class Penalties:
         solve = functools.partial(solve_penalized, n_threads=self.n_threads)
         n_times = len(estimates)
         edge, change = self.edge, self.change
-        considered = np.ones(estimates.shape[1], bool)
+        considered = np.arange(estimates.shape[1])
         if edge is None or change is None:
             plausible = solve(estimates, errors, _LENIENT, np.log(n_times)).any(axis=0)
             edge, change, likely = self._tune(estimates[:, plausible], errors[:, plausible], solve)
             if self.edge is None:
-                considered = plausible.copy()
-                considered[plausible] = likely
+                considered = np.flatnonzero(plausible)[likely]
         values = np.zeros(estimates.shape)
         values[:, considered] = solve(estimates[:, considered], errors[:, considered], edge, change)
         return Selection(values, edge, change)

@@ -99,7 +99,7 @@ def _starting_chain(estimates: np.ndarray, errors: np.ndarray, n_pairs: float) -
     most = max(np.abs(estimates[informed]).max(), 2 * least)
     # Even steps while they are finer than the noise, then steps in proportion to the value.
     knee = 4 * typical
-    levels = knee * np.sinh(np.linspace(*np.arcsinh(np.array([least, most]) / knee), _LEVELS))
+    levels = knee * np.sinh(np.linspace(np.arcsinh(least / knee), np.arcsinh(most / knee), _LEVELS))
     values = np.concatenate([[0.0, 0.0], -levels, levels])
     new, gone, edge = *np.eye(2, len(values), dtype=bool), values != 0
     kind = np.array(

@@ -82,7 +82,7 @@ def _as_block(X: Any) -> Any:
     if isinstance(X, pd.DataFrame):
         return _with_time_index(X)
     if isinstance(X, np.ma.MaskedArray):
-        return X.astype(float).filled(np.nan)
+        return np.ma.filled(X.astype(float), np.nan)
     try:
         array = np.asarray(X)
         # numpy would turn the numbers and NaN of a mixed list into text.

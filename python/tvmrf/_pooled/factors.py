@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.linalg
 
 from .._dependence import sample_rows
 from .._gram import standardized
@@ -13,7 +14,8 @@ _SAMPLE_VALUES = 30_000_000
 _MAX_FACTORS = 12
 _ROWS_PER_FACTOR = 20
 # Sparse graphs reach a few times the noise edge by themselves, through hubs, chains and cliques.
-_STRONG = 4.0
+_STRONG, _WEAK = 4.0, 2.5
+_NEIGHBOURHOOD = 40  # variables; a component on fewer is left to the graph
 
 
 def find_factors(periods: Periods, moments: Moments, inflation: float) -> np.ndarray:
@@ -26,14 +28,35 @@ def find_factors(periods: Periods, moments: Moments, inflation: float) -> np.nda
     sample = np.hstack(
         [standardized(periods, moments, t, part=part, dtype=np.float32) for t, part in stretches]
     )
-    sample /= np.maximum(np.sqrt(np.einsum("ij,ij->i", sample, sample)), 1e-30)[:, None]
+    edge = (1 + np.sqrt(d * inflation / sample.shape[1])) ** 2
+    variances, directions = _leading_components(sample, most)
+    reach = 1 / np.maximum((directions**4).sum(axis=0), 1e-30)  # variables that carry each
+    strong = (variances > _STRONG * edge) & (reach > min(d / 4, _NEIGHBOURHOOD))
+    variances, directions = variances[strong], directions[:, strong]
+    if strong.any() and _left_by_hubs(sample, directions * np.sqrt(variances)) < _WEAK * edge:
+        return np.zeros((d, 0))
+    return directions / np.sqrt(variances)
+
+
+def _leading_components(sample: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of the correlation matrix; the rows of `sample` are scaled to unit length in place."""
+    sample /= np.maximum(np.sqrt(np.einsum("ij,ij->i", sample, sample)), 1e-3)[:, None]
     # Subspace iteration from a fixed start: strong components converge in a few steps.
-    basis = np.random.default_rng(0).standard_normal((d, min(d, most + 4)), dtype=np.float32)
+    shape = len(sample), min(len(sample), count + 4)
+    basis = np.random.default_rng(0).standard_normal(shape, dtype=np.float32)
     for _ in range(3):
         basis = np.linalg.qr(sample @ (basis.T @ sample).T)[0]
     scores = basis.T @ sample
     variances, rotation = np.linalg.eigh((scores @ scores.T).astype(float))
-    variances, rotation = variances[::-1][:most], rotation[:, ::-1][:, :most]
-    edge = (1 + np.sqrt(d * inflation / sample.shape[1])) ** 2
-    strong = variances > _STRONG * edge
-    return (basis @ rotation[:, strong]) / np.sqrt(variances[strong])
+    return variances[::-1][:count], basis @ rotation[:, ::-1][:, :count]
+
+
+def _left_by_hubs(sample: np.ndarray, correlations: np.ndarray) -> float:
+    """The top eigenvalue once the variable closest to each factor is regressed out.
+
+    A factor that one variable accounts for is a hub of the graph, not something hidden behind it.
+    """
+    hubs = scipy.linalg.qr(correlations.T, mode="r", pivoting=True)[1][: correlations.shape[1]]
+    span = np.linalg.qr(sample[hubs].T)[0]
+    sample -= (sample @ span) @ span.T
+    return float(_leading_components(sample, 1)[0][0])

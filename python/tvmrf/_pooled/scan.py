@@ -145,4 +145,4 @@ def _strongest(i: np.ndarray, j: np.ndarray, score: np.ndarray) -> np.ndarray:
     order = np.lexsort((-np.tile(score, 2), owner))
     rank = np.empty(len(owner), int)
     rank[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
-    return (rank < _NOMINEES).reshape(2, -1).any(axis=0)
+    return np.minimum(rank[: len(i)], rank[len(i) :]) < _NOMINEES

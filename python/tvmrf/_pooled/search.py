@@ -11,11 +11,11 @@ from scipy.ndimage import maximum_filter1d
 from .._dependence import Dependence
 from .._gaps import bridged_pairs
 from .._moments import Moments
+from .._penalties import Penalties, Selection
 from .._periods import Periods
 from .._tasks import Runner
 from .factors import find_factors
 from .neighbourhoods import arrange
-from .._penalties import Penalties, Selection
 from .regression import fit_period
 from .scan import factor_scores, scan_pairs
 
@@ -72,14 +72,14 @@ class GraphSearch:
             conditioned = np.ones(values.shape, bool) if turn == 0 else _widened(values)
             pairs = self._estimate(i, j, strength, conditioned)
             values = penalties.draft(pairs.estimates, pairs.errors)
-            strength, ever = _strength(pairs, values), values.any(axis=0)
+            strength, ever = _strength(pairs, values), np.count_nonzero(values, axis=0) > 0
             if turn > 0 and (_widened(values) != conditioned).sum() <= _SAME * conditioned.sum():
                 break
             if turn == 0:  # the rest will be nominated again if they matter
                 i, j, strength, values = i[ever], j[ever], strength[ever], values[:, ever]
             pairs = self._estimate(i, j, strength, _widened(values))
             values = penalties.draft(pairs.estimates, pairs.errors)
-            ever = values.any(axis=0)
+            ever = np.count_nonzero(values, axis=0) > 0
             # On real data some borderline edges trade places for ever; later only growth counts.
             gained = ever[len(kept) :].sum() if turn == 1 else ever.sum() - len(kept)
             if turn > 0 and gained <= _SETTLED * ever.sum():
@@ -94,7 +94,8 @@ class GraphSearch:
         if d <= _ALL_PAIRS_UP_TO and not first:
             others = np.triu(np.ones((d, d), bool), 1)
             others[known] = False
-            return *np.nonzero(others), np.zeros(others.sum())
+            i, j = np.nonzero(others)
+            return i, j, np.zeros(len(i))
         information = self.periods.sizes / (self.inflation * self.dependence.typical_inflation())
         return scan_pairs(
             self.periods,

@@ -96,8 +96,8 @@ class ThresholdedMapping:
             warn(
                 f"The thresholded covariance was not positive definite in {indefinite} of "
                 f"{len(self.periods)} periods{f', and nearly singular in {more}' if more else ''}; "
-                "it was repaired by lifting its low eigenvalues. A strong common factor or few rows "
-                "cause this, and PenalizedGMRF copes better with both."
+                "it was repaired by lifting its low eigenvalues. A strong common factor or few "
+                "rows cause this, and PenalizedGMRF copes better with both."
             )
 
     def _build_sparse(self) -> None:

@@ -29,8 +29,8 @@ class Noise:
         return z * self.correlation * self.variance
 
     def radius(self, threshold: np.ndarray, samples: list[Sample]) -> np.ndarray:
-        """Cut where an entry is as likely an edge as noise, but no wider than the noise calls for."""
-        unit = self.correlation * [s.diagonal.mean() if len(s.diagonal) else 1.0 for s in samples]
+        """Cut where an entry is as likely an edge as noise, but no wider than the noise needs."""
+        unit = self.correlation * [_typical(sample.diagonal) for sample in samples]
         shrinkage = np.median(threshold / self.variance / self.correlation)
         sizes = [np.abs(s.off_diagonal) / u for s, u in zip(samples, unit, strict=True)]
         n_entries = sum(map(len, sizes))
@@ -46,7 +46,9 @@ class Noise:
             boundary = typical / 2 + np.log(_CAUTION * n_entries / len(edges)) / typical
             # Faint edges would nearly all be lost there: accept a share of false ones for them.
             lenient = max(0.75 * typical, _tail(_FALSE_SHARE * len(edges) / n_entries))
-            z = np.clip(min(boundary, lenient) - shrinkage, _LEAST_RADIUS, widest)
+            # Where even the weaker edges are far out, a margin for uneven noise costs nothing.
+            spare = np.clip(0.45 * (np.quantile(edges, 0.25) - shrinkage), widest, 1.5 * widest)
+            z = np.clip(min(boundary, lenient) - shrinkage, _LEAST_RADIUS, spare)
         # Where the matrix is dense, inversion spreads noise to every entry, threshold or not.
         bulk = [np.median(size) / _tail(0.5) if len(size) > 2 * self.d else 0.0 for size in sizes]
         return np.maximum(z, (z + shrinkage) * np.minimum(bulk, 1.0)) * unit
@@ -62,6 +64,11 @@ class Noise:
 def typical_variance(moments: Moments, spread: np.ndarray) -> np.ndarray:
     """The median variance of the usable variables in each period, (n_times,)."""
     return np.ma.median(np.ma.array(spread**2, mask=~moments.usable()), axis=1).filled(1.0)
+
+
+def _typical(diagonal: np.ndarray) -> float:
+    """The mean, but a variable whose scale one outlier has wrecked counts for little."""
+    return float(np.minimum(diagonal, 4 * np.median(diagonal)).mean()) if len(diagonal) else 1.0
 
 
 def _tail(probability: float) -> float:
