@@ -57,7 +57,7 @@ def test_a_market_factor_does_not_hide_the_graph():
 
 def test_a_dominant_hub_is_not_taken_for_a_hidden_factor():
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((4, 400, 90))
+    X = rng.standard_normal((4, 1200, 90))
     X[..., 1:] += X[..., :1]
     links = np.triu(PenalizedGMRF().fit(X).precision_[0], 1) != 0
     assert links[0, 1:].all()
