@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
@@ -55,6 +56,8 @@ def test_n_jobs_follows_scikit_learn():
 
     cores = joblib.cpu_count()
     assert [threads(None), threads(-1), threads(-2)] == [1, cores, max(cores - 1, 1)]
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(threads, -1).result() == cores
     with joblib.parallel_config(n_jobs=2):
         assert threads(None) == min(2, cores)
 
