@@ -31,9 +31,8 @@ class FusedLasso:
     exactly fused and needs no rounding. The diagonal is neither penalised nor fused.
     """
 
-    def __init__(self, covariance: np.ndarray, *, tolerance: float = 1e-6) -> None:
+    def __init__(self, covariance: np.ndarray) -> None:
         self._covariance = covariance
-        self._tolerance = tolerance
         self._start = np.broadcast_to(np.eye(covariance.shape[1]), covariance.shape).copy()
 
     def solve(self, sparsity: float, fusion: float) -> np.ndarray:
@@ -46,11 +45,22 @@ class FusedLasso:
                 fusion,
                 "FGL",
                 self._start,
-                tol=self._tolerance,
-                rtol=100 * self._tolerance,
+                tol=1e-6,  # looser than gglasso's default, but the graph has settled by then
+                rtol=1e-4,
             )
         self._start = solution["Omega"]
         return solution["Theta"]
+
+
+def fused_lasso(X: np.ndarray, sparsity: float, fusion: float) -> np.ndarray:
+    """One solve as gglasso's users make it, with its default tolerances."""
+    from gglasso.problem import glasso_problem
+
+    penalties = {"lambda1": sparsity, "lambda2": fusion}
+    problem = glasso_problem(covariances(X), X.shape[1], reg="FGL", reg_params=penalties)
+    with contextlib.redirect_stdout(io.StringIO()):
+        problem.solve()
+    return problem.solution.precision_
 
 
 def fused_lasso_by_ebic(X: np.ndarray) -> np.ndarray:

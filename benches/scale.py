@@ -62,7 +62,7 @@ def generate(folder: Path, d: int, n_times: int, n_samples: int, dtype: str = "f
 def measure(folder: Path, method: Callable[[np.ndarray], Any], repeats: int = 1) -> Measured:
     """`method` maps the data to an estimate, or to None. The time is the median of the repeats."""
     X = np.load(folder / "X.npy")
-    if method is gglasso:  # numba compiles on the first call
+    if method in (gglasso, gglasso_loose):  # numba compiles on the first call
         gglasso(X[:2, :, :3])
     stages, before, times = time_stages(), memory("VmRSS"), []
     for _ in range(repeats):
@@ -108,14 +108,24 @@ def plain_lapack(X: np.ndarray) -> None:
         lapack.dpotri(factor, overwrite_c=True)
 
 
+def lasso_penalties(X: np.ndarray) -> np.ndarray:
+    """The best of a few that were tried on another seed."""
+    return np.array([1.0, 2.8]) / np.sqrt(X.shape[1])
+
+
 def gglasso(X: np.ndarray) -> np.ndarray:
-    unit = X.shape[1] ** -0.5
-    return peers.FusedLasso(peers.covariances(X), tolerance=1e-5).solve(0.7 * unit, unit)
+    return peers.fused_lasso(X, *lasso_penalties(X))
+
+
+def gglasso_loose(X: np.ndarray) -> np.ndarray:
+    return peers.FusedLasso(peers.covariances(X)).solve(*lasso_penalties(X))
 
 
 def regain(X: np.ndarray) -> np.ndarray:
-    unit = X.shape[1] ** -0.5
-    return peers.time_graphical_lasso(X, 0.7 * unit, unit)
+    return peers.time_graphical_lasso(X, *lasso_penalties(X))
+
+
+PEERS = (gglasso, gglasso_loose, regain)
 
 
 def report(
@@ -168,8 +178,8 @@ def growth(folder: Path) -> None:
         for name, (options, X) in cases.items():
             for estimator in ESTIMATORS:
                 model = estimator(**options)
-                short = np.median([seconds(model, X[: len(X) // 10]) for _ in range(3)])
-                long = seconds(model, X)
+                runs = [(seconds(model, X[: len(X) // 10]), seconds(model, X)) for _ in range(3)]
+                short, long = np.median(runs, axis=0)
                 yield [name, estimator.__name__, pair(short, long), f"{long / short:.1f}"]
 
     print_table("Ten times the length", ["case", "method", "seconds", "ratio"], rows())
@@ -177,7 +187,7 @@ def growth(folder: Path) -> None:
 
 CASES: dict[str, Callable[[Path], None]] = {
     "medium": lambda folder: report(folder, (3000, 6, 1500), (plain_lapack,), repeats=3),
-    "peers": lambda folder: report(folder, (500, 10, 1000), (gglasso, regain), repeats=3),
+    "peers": lambda folder: report(folder, (500, 10, 1000), PEERS, repeats=3),
     "growth": growth,
     "wide": lambda folder: report(folder, (12_000, 4, 300, "float32")),
     "large": lambda folder: report(folder, (10_000, 10, 5000), (plain_lapack,)),
