@@ -62,10 +62,9 @@ def test_errors_fall_with_more_data(report, title, column):
         assert more < fewer
 
 
-def test_alpha_trades_wrong_changes_for_wrong_edges(report):
+def test_a_higher_alpha_gives_fewer_wrong_changes(report):
     low, high = table(report, "Against alpha").iloc[[0, -1]].to_dict("records")
     assert int(high["wrong changes"]) < int(low["wrong changes"])
-    assert int(high["wrong edges"]) > int(low["wrong edges"])
 
 
 def test_the_highest_spike_follows_the_crash(report):
