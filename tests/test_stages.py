@@ -5,12 +5,13 @@ import itertools
 import numpy as np
 import pytest
 
-from tvmrf import _core, _posterior
+from tvmrf import PenalizedGMRF, _core, _posterior
 from tvmrf._gram import correlation, standardized
 from tvmrf._moments import compute_moments
 from tvmrf._periods import split_periods
 from tvmrf._table import as_table
 from tvmrf._tasks import Runner
+from tvmrf.datasets import make_changing_network
 
 
 def prepare(X):
@@ -38,10 +39,11 @@ def test_small_grams(width, length):
     rng = np.random.default_rng(0)
     rows = rng.standard_normal((20, length), np.float32)
     sets = rng.integers(20, size=(6, width), dtype=np.uintp)
-    expected = rows[sets] @ rows[sets].transpose(0, 2, 1)
-    np.testing.assert_allclose(_core.small_grams(rows, sets), expected, atol=2e-4)
+    needed = rng.random(sets.shape) < np.linspace(0, 1, 6)[:, None]
+    expected = rows[sets] @ rows[sets].transpose(0, 2, 1) * (needed[:, None] | needed[:, :, None])
+    np.testing.assert_allclose(_core.small_grams(rows, sets, needed), expected, atol=2e-4)
     with pytest.raises(ValueError, match="do not fit"):
-        _core.small_grams(rows, sets + 20)
+        _core.small_grams(rows, sets + 20, needed)
 
 
 def test_posterior_equals_a_sum_over_all_paths():
@@ -77,3 +79,17 @@ def test_posterior_learns_the_rates_and_the_dispersion():
     assert chain.density == pytest.approx(0.0475, rel=0.05)
     assert chain.rates[2] == pytest.approx(0.05, rel=0.15)
     assert chain.dispersion + 64 * chain.wobble == pytest.approx(1.4**2, rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
+@pytest.mark.parametrize("trouble", ["none", "factor", "holes"])
+def test_gathered_grams_give_the_fit_of_whole_ones(trouble, monkeypatch):
+    X, _ = make_changing_network(100, 4, 600, random_state=0)
+    rng = np.random.default_rng(0)
+    if trouble == "factor":
+        X += rng.standard_normal((4, 600, 1)) * rng.uniform(0.3, 1.0, 100)
+    if trouble == "holes":
+        X[1][rng.random(X[1].shape) < 0.05] = np.nan
+    whole = PenalizedGMRF().fit(X).precision_
+    monkeypatch.setattr("tvmrf._pooled.local_gram._WHOLE_MATRIX_UP_TO", 0)
+    np.testing.assert_allclose(PenalizedGMRF().fit(X).precision_, whole, atol=2e-3)

@@ -36,26 +36,35 @@ fn dots(left: [&[f32]; 2], right: [&[f32]; 4]) -> [[f32; 4]; 2] {
 }
 
 /// For each row of `sets`, the Gram matrix of those rows of `rows`.
+///
+/// An entry is left at zero unless one of its two members is `needed`.
 #[pyfunction]
 pub(super) fn small_grams<'py>(
     py: Python<'py>,
     rows: PyReadonlyArray2<'py, f32>,
     sets: PyReadonlyArray2<'py, usize>,
+    needed: PyReadonlyArray2<'py, bool>,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-    let ((n_rows, length), sets) = (rows.as_array().dim(), sets.as_array());
-    if !rows.is_c_contiguous() || sets.iter().any(|&row| row >= n_rows) {
+    let ((n_rows, length), sets, needed) =
+        (rows.as_array().dim(), sets.as_array(), needed.as_array());
+    if !rows.is_c_contiguous() || sets.dim() != needed.dim() || sets.iter().any(|&r| r >= n_rows) {
         return Err(PyValueError::new_err("the sets do not fit the rows"));
     }
     let (values, width) = (rows.as_slice()?, sets.ncols());
     let grams = py.detach(|| {
         let mut grams = Array3::zeros((sets.nrows(), width, width));
-        for (set, mut gram) in sets.outer_iter().zip(grams.outer_iter_mut()) {
-            let row = |k: usize| &values[set[k.min(width - 1)] * length..][..length];
-            for i in (0..width).step_by(2) {
+        let mut order = Vec::with_capacity(width);
+        for (n, mut gram) in grams.outer_iter_mut().enumerate() {
+            order.clear();
+            order.extend((0..width).filter(|&k| needed[[n, k]]));
+            let count = order.len();
+            order.extend((0..width).filter(|&k| !needed[[n, k]]));
+            let row = |k: usize| &values[sets[[n, order[k.min(width - 1)]]] * length..][..length];
+            for i in (0..count).step_by(2) {
                 for j in (i..width).step_by(4) {
                     let found = dots([i, i + 1].map(row), [j, j + 1, j + 2, j + 3].map(row));
-                    for (i, found) in (i..width).zip(found) {
-                        for (j, dot) in (j..width).zip(found) {
+                    for (&i, found) in order[i..count].iter().zip(found) {
+                        for (&j, dot) in order[j..].iter().zip(found) {
                             gram[[i, j]] = f64::from(dot);
                             gram[[j, i]] = f64::from(dot);
                         }

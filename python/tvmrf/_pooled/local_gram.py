@@ -22,9 +22,17 @@ class LocalGram:
 
 
 def local_grams(
-    periods: Periods, moments: Moments, t: int, batches: list[Batch], loadings: np.ndarray
+    periods: Periods,
+    moments: Moments,
+    t: int,
+    batches: list[Batch],
+    loadings: np.ndarray,
+    conditioned: np.ndarray,
 ) -> tuple[list[LocalGram], float]:
-    """One `LocalGram` a batch, and the rounding error of its entries."""
+    """One `LocalGram` a batch, and the rounding error of its entries.
+
+    The entry between two neighbours may be left at zero if neither pair is `conditioned` on.
+    """
     d, r = loadings.shape
     whole = d <= _WHOLE_MATRIX_UP_TO
     dtype = np.float64 if whole else np.float32
@@ -32,17 +40,22 @@ def local_grams(
         np.hstack([b.members, np.tile(np.arange(d, d + r), (len(b.members), 1))]) for b in batches
     ]
     has_holes = moments.has_holes(t)
+    # The repair for holes works on whole matrices.
+    needed = [
+        np.pad(conditioned[b.pair] | has_holes, [(0, 0), (1, r)], constant_values=True)
+        for b in batches
+    ]
     grams: list = [None] * len(sets)
     shares: list = [None] * len(sets)
     for part in row_chunks(periods, t, d):
         z = standardized(periods, moments, t, part=part, dtype=dtype)
         if r:
             z = np.vstack([z, loadings.T.astype(dtype) @ z])
-        grams = list(map(accumulate, grams, _products(z, sets, whole)))
+        grams = list(map(accumulate, grams, _products(z, sets, needed, whole)))
         if has_holes:
             seen = presence(periods, t, slice(None), part, dtype)
             seen = np.vstack([seen, np.tile(seen.max(axis=0), (r, 1))])
-            shares = list(map(accumulate, shares, _products(seen, sets, whole)))
+            shares = list(map(accumulate, shares, _products(seen, sets, needed, whole)))
 
     result = []
     for batch, gram, shared in zip(batches, grams, shares, strict=True):
@@ -55,8 +68,14 @@ def local_grams(
     return result, 1e-9 if whole else 1e-5
 
 
-def _products(rows: np.ndarray, sets: list[np.ndarray], whole: bool) -> list[np.ndarray]:
+def _products(
+    rows: np.ndarray, sets: list[np.ndarray], needed: list[np.ndarray], whole: bool
+) -> list[np.ndarray]:
     if whole:
         gram = rows @ rows.T
         return [gram[members[:, :, None], members[:, None, :]] for members in sets]
-    return [_core.small_grams(rows, members.astype(np.uintp)) for members in sets]
+    squares, grams = np.einsum("ij,ij->i", rows, rows), []
+    for members, wanted in zip(sets, needed, strict=True):
+        grams.append(_core.small_grams(rows, members.astype(np.uintp), wanted))
+        np.copyto(np.einsum("nkk->nk", grams[-1]), squares[members], where=~wanted)
+    return grams

@@ -52,12 +52,13 @@ def fit_period(
     d, r = loadings.shape
     size, usable = periods.windows[t].size, moments.usable(t)
     loadings = loadings * usable[:, None]
-    grams, rounding = local_grams(periods, moments, t, neighbourhoods.batches, loadings)
+    conditioned = np.append(conditioned, False)
+    batches = neighbourhoods.batches
+    grams, rounding = local_grams(periods, moments, t, batches, loadings, conditioned)
     # Column 0 is a pair seen from i, column 1 from j; the last row takes the padding.
     sides = _Sides(len(neighbourhoods.i) + 1)
     diagonal, freedom, entries = np.ones(d), np.ones(d), []
-    conditioned = np.append(conditioned, False)
-    for batch, gram in zip(neighbourhoods.batches, grams, strict=True):
+    for batch, gram in zip(batches, grams, strict=True):
         nodes, neighbours = batch.members[:, 0], batch.members[:, 1:]
         valid = (batch.pair >= 0) & usable[neighbours] & usable[nodes, None]
         wanted = valid & conditioned[batch.pair]
