@@ -6,6 +6,7 @@ Needs the `examples` extra: the prices come with skfolio.
 """
 
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -33,7 +34,10 @@ def fit_stocks() -> tvmrf.ConstrainedGMRF:
 
 
 def main(picture: Path) -> None:
-    network = fit_stocks().network_
+    with warnings.catch_warnings(record=True) as caught:
+        network = fit_stocks().network_
+    for warning in caught:
+        print(f"Note: {warning.message}")
     counts = network.change_counts()
     print("The dates with most changes:")
     print(counts.nlargest(12, "total").sort_index().to_string())
