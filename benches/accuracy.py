@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import peers
 import tvmrf
+from arguments import parse_with_names
 from tables import pair, print_table
 from tuning import Scores, best, search
 from tvmrf.datasets import make_changing_network, make_smooth_network
@@ -194,10 +195,7 @@ TABLES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
-    names = parser.parse_args().tables or list(TABLES)
-    if unknown := set(names) - set(TABLES):
-        parser.error(f"no such table: {', '.join(sorted(unknown))}")
+    names = parse_with_names(parser, "table", TABLES).names
     print(f"d = {N_VARIABLES}, {N_TIMES} periods, mean of seeds {SEEDS}. F1 is edges / changes.")
     print("Likelihood is held-out log-likelihood per row, less that of the true model.")
     for title, header, cells in map(TABLES.__getitem__, names):

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import peers
 import tvmrf
+from arguments import parse_with_names
 from experiments import example, kernel, large, small, stocks
 from experiments.study import Study
 
@@ -28,15 +29,12 @@ EXPERIMENTS = {
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("experiments", nargs="*", help=f"any of {', '.join(EXPERIMENTS)}, or all")
     parser.add_argument("--stocks", type=Path, help="CSV of daily prices: dates, then the stocks")
     parser.add_argument("--quick", action="store_true", help="toy sizes, to check that it runs")
     parser.add_argument("--fresh", action="store_true", help="forget the cached results first")
     parser.add_argument("--no-peers", action="store_true", help="leave out the graphical lasso")
     parser.add_argument("--out", type=Path, help="folder for plots and cache (default: out/paper)")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.experiments) - set(EXPERIMENTS):
-        parser.error(f"no such experiment: {', '.join(sorted(unknown))}")
+    arguments = parse_with_names(parser, "experiment", EXPERIMENTS)
     if arguments.stocks and not arguments.stocks.is_file():
         parser.error(f"--stocks: there is no file {arguments.stocks}")
     return arguments
@@ -53,7 +51,7 @@ def main() -> None:
         print("The plots are left out: they need matplotlib.")
     # Searches pass through thresholds that need repair. The stock study counts its repairs.
     warnings.simplefilter("ignore", tvmrf.DataWarning)
-    for name in arguments.experiments or EXPERIMENTS:
+    for name in arguments.names:
         memory = Memory(out / "cache" / name, verbose=0)
         if arguments.fresh:
             memory.clear(warn=False)

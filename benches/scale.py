@@ -23,6 +23,7 @@ from scipy.linalg import blas, lapack
 
 import peers
 import tvmrf
+from arguments import parse_with_names
 from tables import pair, print_table
 from tvmrf._tasks import Runner
 from tvmrf.datasets import make_changing_network, make_smooth_network
@@ -197,10 +198,7 @@ CASES: dict[str, Callable[[Path], None]] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; all by default")
-    names = parser.parse_args().cases or list(CASES)
-    if unknown := set(names) - set(CASES):
-        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    names = parse_with_names(parser, "case", CASES).names
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
             CASES[name](Path(folder))
