@@ -20,6 +20,11 @@ _LEAST_LIKELY = 0.2  # nothing less probable is worth reporting, however poor th
 _LENIENT = 4.0  # a pair with no run that pays this price is no edge under any prior
 
 
+def bic_change_penalty(n_times: int) -> float:
+    """BIC for a new level and its date."""
+    return 2.0 + 2.0 * np.log(n_times)
+
+
 @dataclass(frozen=True)
 class Selection:
     values: np.ndarray  # (n_times, n)
@@ -39,7 +44,7 @@ class Penalties:
     def draft(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """A quick, generous solution: the edges to condition on while the search goes on."""
         edge = 2 + np.log(self.n_pairs) if self.edge is None else self.edge
-        change = 2 + 2 * np.log(len(estimates)) if self.change is None else self.change
+        change = bic_change_penalty(len(estimates)) if self.change is None else self.change
         return solve_penalized(estimates, errors, edge, change, n_threads=self.n_threads)
 
     def select(self, estimates: np.ndarray, errors: np.ndarray) -> Selection:

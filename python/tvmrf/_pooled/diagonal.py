@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 
+from .._penalties import bic_change_penalty
 from .._solver import solve_penalized
 from .search import PairEstimates
 
@@ -28,6 +29,6 @@ def fit_diagonal(pairs: PairEstimates, values: np.ndarray, n_threads: int) -> np
     eye = scipy.sparse.eye_array(d, format="csr")
     ends = eye[i] + eye[j]
     shift = (slope * (values - estimates)) @ ends / np.maximum((slope * middle) @ ends, 1.0)
-    penalty = 2.0 + 2.0 * np.log(n_times)  # BIC for a new level and its date
+    penalty = bic_change_penalty(n_times)
     logs = pairs.log_diagonal + shift
     return np.exp(solve_penalized(logs, pairs.log_diagonal_errors, 0, penalty, n_threads=n_threads))

@@ -73,11 +73,12 @@ class GraphSearch:
             pairs = self._estimate(i, j, strength, conditioned)
             values = penalties.draft(pairs.estimates, pairs.errors)
             strength, ever = _strength(pairs, values), np.count_nonzero(values, axis=0) > 0
-            if turn > 0 and (_widened(values) != conditioned).sum() <= _SAME * conditioned.sum():
+            widened = _widened(values)
+            if turn > 0 and (widened != conditioned).sum() <= _SAME * conditioned.sum():
                 break
             if turn == 0:  # the rest will be nominated again if they matter
-                i, j, strength, values = i[ever], j[ever], strength[ever], values[:, ever]
-            pairs = self._estimate(i, j, strength, _widened(values))
+                i, j, strength, widened = i[ever], j[ever], strength[ever], widened[:, ever]
+            pairs = self._estimate(i, j, strength, widened)
             values = penalties.draft(pairs.estimates, pairs.errors)
             ever = np.count_nonzero(values, axis=0) > 0
             # On real data some borderline edges trade places for ever; later only growth counts.

@@ -121,9 +121,9 @@ def _repaired_inverse(matrix: np.ndarray, repair: Repair) -> tuple[np.ndarray, f
     """Lifting the low eigenvalues alone gives the nearest matrix that is safe to invert."""
     solved = invert_definite(matrix)
     # No eigenvalue of the inverse exceeds its largest absolute row sum.
-    if solved is not None and scipy.linalg.norm(solved[0], 1) * repair.trigger <= 1:
-        return solved[0], None
-    if solved is not None and is_definite(matrix, repair.trigger):
+    if solved is not None and (
+        scipy.linalg.norm(solved[0], 1) * repair.trigger <= 1 or is_definite(matrix, repair.trigger)
+    ):
         return solved[0], None
     del solved
     values, vectors = scipy.linalg.eigh(matrix, overwrite_a=True, driver="evd")
