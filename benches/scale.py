@@ -25,7 +25,7 @@ import peers
 import tvmrf
 from arguments import parse_with_names
 from tables import pair, print_table
-from tvmrf._tasks import Runner
+from tvmrf._runtime.tasks import Runner
 from tvmrf.datasets import make_changing_network, make_smooth_network
 from tvmrf.metrics import change_scores, edge_scores
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
 
-from tvmrf._network import TemporalNetwork
+from tvmrf._network.temporal import TemporalNetwork
 from tvmrf.metrics import change_scores, edge_scores, estimation_error
 
 

@@ -1,15 +1,15 @@
 """Learn how a network changes over time from multivariate data."""
 
-from . import datasets, discrete, metrics, plot
-from ._constrained import ConstrainedGMRF, ElementaryL1GMRF
-from ._core import __version__ as __version__
-from ._errors import DataWarning
-from ._network import TemporalNetwork
-from ._penalized import PenalizedGMRF
-from ._reader import read_table
-from ._solver import objective, solve_bounds, solve_l1, solve_penalized
-from ._storage import load
-from .discrete import DiscreteMRF
+from tvmrf import datasets, discrete, metrics, plot
+from tvmrf._core import __version__ as __version__
+from tvmrf._estimators.constrained import ConstrainedGMRF, ElementaryL1GMRF
+from tvmrf._estimators.penalized import PenalizedGMRF
+from tvmrf._network.storage import load
+from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._reader import read_table
+from tvmrf._runtime.messages import DataWarning
+from tvmrf._solvers.exact import objective, solve_bounds, solve_l1, solve_penalized
+from tvmrf.discrete import DiscreteMRF
 
 __all__ = [
     "ConstrainedGMRF",

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from tvmrf._network import TemporalNetwork
+from tvmrf._network.temporal import TemporalNetwork
 
 __all__ = ["Scores", "change_scores", "edge_scores", "estimation_error"]
 

@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._storage import load
+from tvmrf._network.storage import load
+
 from .arguments import build_parser
 from .fit import run_fit
 from .results import NETWORK

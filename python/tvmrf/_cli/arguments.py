@@ -6,7 +6,7 @@ import argparse
 import math
 from typing import Any, NoReturn
 
-from .._core import __version__
+from tvmrf._core import __version__
 
 METHODS = {
     "penalized": "PenalizedGMRF",

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._base import NetworkEstimator
+from tvmrf._estimators.base import NetworkEstimator
 
 NETWORK = "network.npz"
 _FILES = ("edges.csv", "changes.csv", NETWORK, "overview.png")
@@ -99,7 +99,7 @@ def _draw(model: NetworkEstimator, path: Path) -> None:
     try:
         from matplotlib.figure import Figure
 
-        from ..plot import overview
+        from tvmrf.plot import overview
 
         figure = Figure(figsize=(16, 11), layout="constrained")
         overview(model, figure=figure).savefig(path, dpi=120)

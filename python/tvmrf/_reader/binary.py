@@ -12,16 +12,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
+from tvmrf._runtime.messages import warn
+
 from .layout import SAMPLE_ROWS, find_layout
-from .table import Column, Options, Table, as_text, listing
+from .table import CellGrid, Column, Options, as_text, listing
 from .tidy import tidy
 
 # A sheet with no more rows than this, of two cells or more, may be notes in front of the data.
 _ROWS_ON_A_COVER = 10
 
 
-def read_xlsx(content: Path | bytes, options: Options) -> Table:
+def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
     """Read one sheet. A formula gives the value that the spreadsheet last computed."""
     _require("openpyxl", "an xlsx workbook")
     with _damage_reported("workbook"), warnings.catch_warnings():
@@ -51,14 +52,14 @@ def read_xlsx(content: Path | bytes, options: Options) -> Table:
     cells = cells[(cells != "").any(axis=1)]
     names = (layout.names or []) + [""] * cells.shape[1]
     columns = [Column.of(names[p], p, cells.iloc[:, p]) for p in range(cells.shape[1])]
-    return Table(columns, cells.index.to_numpy() + 1)
+    return CellGrid(columns, cells.index.to_numpy() + 1)
 
 
 def _count_table_rows(cells: pd.DataFrame) -> int:
     return int(((cells != "").sum(axis=1) > 1).sum())
 
 
-def read_parquet(content: Path | bytes) -> Table:
+def read_parquet(content: Path | bytes) -> CellGrid:
     _require("pyarrow", "a Parquet file")
     with _damage_reported("Parquet file"):
         return _table_of(pd.read_parquet(_stream(content), engine="pyarrow"))
@@ -91,7 +92,7 @@ def read_npy(content: Path | bytes, options: Options) -> pd.DataFrame:
     return frame
 
 
-def _table_of(frame: pd.DataFrame) -> Table:
+def _table_of(frame: pd.DataFrame) -> CellGrid:
     series = [(_flat(name), cells) for name, cells in frame.items()]
     index = frame.index
     # An unnamed index of integers is what is left of row numbers.
@@ -100,7 +101,7 @@ def _table_of(frame: pd.DataFrame) -> Table:
         series = [(_flat(level.name or ""), level.to_series()) for level in levels] + series
     columns = [Column.of(name, p, cells) for p, (name, cells) in enumerate(series)]
     labels = columns[0] if len(columns) == frame.shape[1] + 1 else None
-    return Table(columns, np.arange(len(frame)) + 1, index=labels)
+    return CellGrid(columns, np.arange(len(frame)) + 1, index=labels)
 
 
 def _flat(name: object) -> str:

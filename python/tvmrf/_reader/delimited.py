@@ -14,7 +14,7 @@ import pandas as pd
 
 from .layout import SAMPLE_ROWS, Row, find_layout, kind_of
 from .numbers import MISSING, evident_decimal
-from .table import Column, Options, Table
+from .table import CellGrid, Column, Options
 from .times import is_time_name
 
 _DELIMITERS = "\t;|,"
@@ -25,7 +25,7 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS_VERSION < 
 _UNDECIDED = "\x01"
 
 
-def read_delimited(data: bytes, options: Options) -> Table:
+def read_delimited(data: bytes, options: Options) -> CellGrid:
     """Split UTF-8 text into named columns."""
     n_lines = SAMPLE_ROWS + (options.header_row or 0)
     lines = [line.decode() for line in islice(io.BytesIO(data), n_lines)]
@@ -51,7 +51,7 @@ def read_delimited(data: bytes, options: Options) -> Table:
     names = layout.names or [""] * Counter(len(r) for r in sample if any(r)).most_common(1)[0][0]
     cells = _parse(body, delimiter, decimal, names, max(map(len, sample)), options)
 
-    table = Table(
+    table = CellGrid(
         [Column.of(name, p, cells[p]) for p, name in enumerate(names)],
         np.arange(len(cells)) + n_skipped + 1,
         "line",
@@ -147,7 +147,7 @@ def _parse(
         raise ValueError(f"a quote is not closed in the line that begins {start!r}") from error
 
 
-def _inspect_open_ended_lines(table: Table, body: bytes, delimiter: str) -> None:
+def _inspect_open_ended_lines(table: CellGrid, body: bytes, delimiter: str) -> None:
     """Remove blank lines and note short ones: pandas pads both, like lines that say NA."""
     suspects = np.flatnonzero(pd.isna(table.columns[-1].values))
     if not len(suspects):

@@ -6,9 +6,10 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
-from .._errors import warn
+from tvmrf._runtime.messages import warn
+
 from .dates import CLOCK, is_date
-from .numbers import is_missing, is_number
+from .numbers import is_missing, spells_number
 from .times import is_time_name
 
 SAMPLE_ROWS = 200
@@ -29,7 +30,7 @@ def kind_of(cell: str) -> str:
     """Tell a "number", a "date" and a "word" apart; a missing cell is of kind ""."""
     if is_missing(cell):
         return ""
-    if is_number(cell):
+    if spells_number(cell):
         return "number"
     return "date" if is_date(cell) or CLOCK.match(cell) else "word"
 

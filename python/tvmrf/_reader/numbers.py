@@ -62,7 +62,7 @@ def _plain_spelling(text: str) -> str:
     return "-" + text[:-1].strip() if text.endswith("-") else text
 
 
-def is_number(text: str) -> bool:
+def spells_number(text: str) -> bool:
     return parse_number(text, ".") is not None or parse_number(text, ",") is not None
 
 

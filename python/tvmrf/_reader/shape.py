@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
-from .._errors import warn
+from tvmrf._runtime.messages import warn
+
 from .dates import is_date
-from .table import Column, Table, as_text, listing
+from .table import CellGrid, Column, as_text, listing
 
 # With fewer, a measurement can pass for an identifier by chance.
 _FEWEST_TIMES = 3
@@ -44,7 +45,7 @@ def report_identifiers(frame: pd.DataFrame) -> None:
             )
 
 
-def widen(frame: pd.DataFrame, table: Table, text: list[Column]) -> pd.DataFrame | None:
+def widen(frame: pd.DataFrame, table: CellGrid, text: list[Column]) -> pd.DataFrame | None:
     """Give each name in a long table (time, name, value) a column. None if it is not long."""
     if frame.index.nunique() > len(frame) * 2 / 3:
         return None

@@ -14,7 +14,8 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from .._errors import warn
+from tvmrf._runtime.messages import warn
+
 from .table import listing
 
 _DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {

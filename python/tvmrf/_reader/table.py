@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .. import _errors
+from tvmrf._runtime import messages
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _KINDS_BY_OPTION = {
@@ -114,7 +114,7 @@ def _plain(cell: object) -> object:
 
 
 @dataclass
-class Table:
+class CellGrid:
     """The cells below the header, and where each row stands in the file."""
 
     columns: list[Column]
@@ -156,4 +156,4 @@ def as_text(cell: object) -> str:
 
 
 def listing(items: Sequence[object], limit: int = 6) -> str:
-    return _errors.listing(map(repr, items), limit)
+    return messages.listing(map(repr, items), limit)

@@ -8,10 +8,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
+from tvmrf._runtime.messages import warn
+
 from .layout import kind_of
 from .shape import refuse_transposed, report_identifiers, widen
-from .table import Options, Table, as_text, listing
+from .table import CellGrid, Options, as_text, listing
 from .times import counts_rows, take_times
 from .values import settle_decimal, to_variable
 
@@ -21,7 +22,7 @@ _SUMMARY = re.compile(
 )
 
 
-def tidy(table: Table, options: Options, *, guess: bool = True) -> pd.DataFrame:
+def tidy(table: CellGrid, options: Options, *, guess: bool = True) -> pd.DataFrame:
     """Build the frame. Without `guess`, no column of numbers is taken for the time."""
     if not len(table.rows):
         raise ValueError("there are no rows of data")
@@ -45,7 +46,7 @@ def tidy(table: Table, options: Options, *, guess: bool = True) -> pd.DataFrame:
     return _oldest_first(_variables(table, index, options))
 
 
-def _settle_names(table: Table, options: Options) -> None:
+def _settle_names(table: CellGrid, options: Options) -> None:
     if options.rename_duplicates:
         taken = {column.name for column in table.columns}
         seen = set()
@@ -65,7 +66,7 @@ def _settle_names(table: Table, options: Options) -> None:
             )
 
 
-def _remove_footer(table: Table) -> None:
+def _remove_footer(table: CellGrid) -> None:
     """Remove totals and notes: last rows that begin with a word, in a column of values."""
     end, label = len(table.rows), ""
     while end > 1:
@@ -85,7 +86,7 @@ def _remove_footer(table: Table) -> None:
         table.keep_rows(slice(end))
 
 
-def _report_short_rows(table: Table) -> None:
+def _report_short_rows(table: CellGrid) -> None:
     short = [row for row in table.short_rows if row <= table.rows[-1]]
     if short and table.delimiter == " ":
         raise ValueError(f"line {short[0]} has too few cells; write NA where a value is missing")
@@ -94,7 +95,7 @@ def _report_short_rows(table: Table) -> None:
         warn(f"{lines} too few cells; the last columns were read as missing there")
 
 
-def _variables(table: Table, index: pd.Index | None, options: Options) -> pd.DataFrame:
+def _variables(table: CellGrid, index: pd.Index | None, options: Options) -> pd.DataFrame:
     variables, text, empty = {}, [], []
     for column in table.columns:
         values = to_variable(table, column, options)

@@ -7,7 +7,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
+from tvmrf._runtime.messages import warn
+
 from .dates import (
     CLOCK,
     could_be_serial,
@@ -16,8 +17,8 @@ from .dates import (
     is_date,
     parse_dates,
 )
-from .numbers import MISSING, is_missing, is_number
-from .table import Column, Options, Table, as_text
+from .numbers import MISSING, is_missing, spells_number
+from .table import CellGrid, Column, Options, as_text
 from .values import to_numbers
 
 _TIME_NAME = re.compile(
@@ -36,7 +37,7 @@ def is_time_name(name: str | int) -> bool:
     return bool(_TIME_NAME.fullmatch(str(name).casefold()))
 
 
-def take_times(table: Table, options: Options, *, guess: bool) -> pd.Index | None:
+def take_times(table: CellGrid, options: Options, *, guess: bool) -> pd.Index | None:
     """Remove the column or columns of times from `table`, and return them as an index."""
     if options.time_column is False:
         return None
@@ -76,10 +77,10 @@ def _holds_dates(column: Column) -> bool:
 
 def _holds_numbers(column: Column) -> bool:
     cells = _spread(column)
-    return not column.is_text or sum(map(is_number, cells)) > len(cells) / 2
+    return not column.is_text or sum(map(spells_number, cells)) > len(cells) / 2
 
 
-def _column_of_labels(table: Table) -> Column | None:
+def _column_of_labels(table: CellGrid) -> Column | None:
     """Without written dates, go by the name, and by whether the values run in order."""
     named = [column for column in table.columns if is_time_name(column.name)]
     for column in sorted(named, key=lambda c: str(c.name).casefold() == "unnamed: 0"):
@@ -114,7 +115,7 @@ def counts_rows(column: Column) -> bool:
     return bool(abs(steps[0]) == 1 and (steps == steps[0]).all())
 
 
-def _numbers(table: Table, column: Column) -> np.ndarray:
+def _numbers(table: CellGrid, column: Column) -> np.ndarray:
     """The column's numbers without its gaps, or one zero if it has none."""
     values = to_numbers(table, column, frozenset(), strict=False)
     values = values[np.isfinite(values)]
@@ -128,7 +129,7 @@ def _in_order(values: np.ndarray) -> bool:
     )
 
 
-def _take_calendar_columns(table: Table) -> pd.DatetimeIndex | None:
+def _take_calendar_columns(table: CellGrid) -> pd.DatetimeIndex | None:
     """Join columns named year, month, day and so on."""
     by_name = {str(column.name).casefold(): column for column in table.columns}
     parts = {}
@@ -147,7 +148,7 @@ def _take_calendar_columns(table: Table) -> pd.DatetimeIndex | None:
     return dates.rename("date")
 
 
-def _remove_rows_without_time(table: Table, column: Column) -> None:
+def _remove_rows_without_time(table: CellGrid, column: Column) -> None:
     """Such a row is harmless only if it holds nothing else."""
     absent = np.asarray(pd.isna(column.values))
     if column.is_text:
@@ -163,7 +164,7 @@ def _remove_rows_without_time(table: Table, column: Column) -> None:
         column.values = column.values[~absent]
 
 
-def _as_index(table: Table, column: Column, options: Options) -> pd.Index:
+def _as_index(table: CellGrid, column: Column, options: Options) -> pd.Index:
     if isinstance(column.values, pd.DatetimeIndex):
         return column.values
     name = column.name.casefold() if isinstance(column.name, str) else ""
@@ -206,7 +207,7 @@ def _as_index(table: Table, column: Column, options: Options) -> pd.Index:
     return pd.Index(texts)[codes]
 
 
-def _add_clock(table: Table, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def _add_clock(table: CellGrid, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Join a separate column of times of day to the dates."""
     for column in table.columns:
         cells = _spread(column) if column.is_text else []

@@ -7,12 +7,20 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
-from .numbers import MISSING, evident_decimal, is_missing, is_number, parse_number, reads_two_ways
-from .table import Column, Options, Table, as_text
+from tvmrf._runtime.messages import warn
+
+from .numbers import (
+    MISSING,
+    evident_decimal,
+    is_missing,
+    parse_number,
+    reads_two_ways,
+    spells_number,
+)
+from .table import CellGrid, Column, Options, as_text
 
 
-def settle_decimal(table: Table, options: Options) -> str:
+def settle_decimal(table: CellGrid, options: Options) -> str:
     """One decimal mark holds for the whole file, so any column can settle it."""
     if known := options.decimal or table.decimal:
         return known
@@ -41,7 +49,7 @@ def settle_decimal(table: Table, options: Options) -> str:
 
 
 def _read_cells(
-    table: Table, column: Column, na_values: frozenset[str]
+    table: CellGrid, column: Column, na_values: frozenset[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the numbers, NaN elsewhere, and which cells are words."""
     codes, cells = pd.factorize(column.values)
@@ -60,7 +68,7 @@ def _read_cells(
 
 
 def to_numbers(
-    table: Table, column: Column, na_values: frozenset[str], *, strict: bool = True
+    table: CellGrid, column: Column, na_values: frozenset[str], *, strict: bool = True
 ) -> np.ndarray:
     """Read a column as numbers. A word is an error, or NaN if not `strict`."""
     if not column.is_text:
@@ -72,7 +80,7 @@ def to_numbers(
     return numbers
 
 
-def to_variable(table: Table, column: Column, options: Options) -> np.ndarray | None:
+def to_variable(table: CellGrid, column: Column, options: Options) -> np.ndarray | None:
     """Read a column as a variable; None stands for text that is not wanted."""
     if isinstance(column.values, pd.DatetimeIndex):
         return None
@@ -96,7 +104,7 @@ def to_variable(table: Table, column: Column, options: Options) -> np.ndarray | 
 
 
 def _column_with_words(
-    table: Table, column: Column, is_word: np.ndarray, is_value: np.ndarray, options: Options
+    table: CellGrid, column: Column, is_word: np.ndarray, is_value: np.ndarray, options: Options
 ) -> np.ndarray | None:
     row = int(np.argmax(is_word))
     word = str(column.values[row])
@@ -111,7 +119,7 @@ def _column_with_words(
         labels = [np.nan if text in absent else text for text in map(as_text, column.values)]
         _report_respellings(table, column, labels)
         return np.array(labels, dtype=object)
-    if is_number(word):
+    if spells_number(word):
         raise ValueError(
             f"{problem} does not fit the decimal mark {table.decimal!r} of this file; correct "
             f"the cell, or pass decimal={'.' if table.decimal == ',' else ','!r}"
@@ -124,7 +132,7 @@ def _column_with_words(
     )
 
 
-def _report_respellings(table: Table, column: Column, labels: list) -> None:
+def _report_respellings(table: CellGrid, column: Column, labels: list) -> None:
     """Point out "Yes" beside "yes". They are not merged: genotypes Aa and aa do differ."""
     spellings: dict[str, str] = {}
     for label in dict.fromkeys(label for label in labels if isinstance(label, str)):

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from tvmrf._errors import is_number
-from tvmrf._network import TemporalNetwork
+from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._runtime.options import is_number
 from tvmrf.datasets._graphs import check_count, swapping_weights
 
 # Most joint states of the variables that the next one may depend on.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tvmrf._network import TemporalNetwork
+from tvmrf._network.temporal import TemporalNetwork
 from tvmrf.datasets._graphs import (
     Candidates,
     Graphs,

@@ -4,9 +4,9 @@ A backward mapping is any function that takes one period's `Sample` and returns 
 shape (n_features, n_features): estimates of the parameters, and their standard errors.
 """
 
-from ._conditional import conditional_mapping
-from ._estimator import DiscreteMRF
-from ._pairwise import pairwise_mapping
-from ._sample import BackwardMapping, Sample
+from tvmrf._estimators.discrete import DiscreteMRF
+from tvmrf._evidence.categorical.conditional import conditional_mapping
+from tvmrf._evidence.categorical.pairwise import pairwise_mapping
+from tvmrf._evidence.categorical.sample import BackwardMapping, Sample
 
 __all__ = ["BackwardMapping", "DiscreteMRF", "Sample", "conditional_mapping", "pairwise_mapping"]

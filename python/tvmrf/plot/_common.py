@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvmrf._network import TemporalNetwork
-from tvmrf._summary import label_texts
+from tvmrf._network.summary import label_texts
+from tvmrf._network.temporal import TemporalNetwork
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

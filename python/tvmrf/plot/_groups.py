@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvmrf._network import TemporalNetwork
+from tvmrf._network.temporal import TemporalNetwork
 from tvmrf.plot._common import texts
 
 if TYPE_CHECKING:

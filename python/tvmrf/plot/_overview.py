@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tvmrf._summary import headline, rank_changes
+from tvmrf._network.summary import headline, rank_changes
 from tvmrf.plot._common import as_network, literal, pyplot
 from tvmrf.plot._graphs import draw_difference, draw_network
 from tvmrf.plot._scene import Scene

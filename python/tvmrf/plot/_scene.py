@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from tvmrf._network import TemporalNetwork
-from tvmrf._network_matrices import symmetric_sparse
+from tvmrf._network.matrices import symmetric_sparse
+from tvmrf._network.temporal import TemporalNetwork
 from tvmrf.plot._common import name_texts, variable_position
 from tvmrf.plot._groups import Groups
 from tvmrf.plot._layout import force_layout

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvmrf._network import TemporalNetwork
-from tvmrf._summary import rank_changes
+from tvmrf._network.summary import rank_changes
+from tvmrf._network.temporal import TemporalNetwork
 from tvmrf.plot._common import (
     CHANGE_COLORS,
     NEUTRAL,

@@ -1,0 +1,133 @@
+"""What every estimator shares: reading input, and the results that hang on `network_`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from tvmrf._data.periods import split_periods
+from tvmrf._data.table import Converter, as_table, to_numbers
+from tvmrf._data.windows import Periods
+from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._runtime.messages import show
+from tvmrf._runtime.options import is_number
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What each period says on its own about some pairs, in the data's units."""
+
+    i: np.ndarray  # (n_pairs,), i <= j
+    j: np.ndarray
+    observed: np.ndarray  # (n_times, n_pairs)
+    margin: np.ndarray  # half the width of the band; infinite where the pair was not observed
+
+
+class NetworkEstimator(BaseEstimator):
+    """Base of the estimators. `fit` calls `_split` first and `_publish` last."""
+
+    period: int | str
+    kernel: Any
+    bandwidth: float | str
+    causal: bool
+
+    def _split(self, X: Any, y: Any, convert: Converter = to_numbers) -> Periods:
+        return split_periods(
+            as_table(X, convert),
+            y,
+            period=self.period,
+            kernel=self.kernel,
+            bandwidth=self.bandwidth,
+            causal=self.causal,
+        )
+
+    def _info(self, periods: Periods, **chosen: Any) -> dict[str, Any]:
+        """The settings in force, as plain values for `TemporalNetwork.info`."""
+        kernel = self.kernel if not callable(self.kernel) else "custom"
+        settings = {"period": periods.period, "kernel": kernel, "bandwidth": periods.bandwidth}
+        settings |= {"causal": True if self.causal else None, **chosen}
+        plain = {key: _plain(value) for key, value in settings.items()}
+        given = {key: value for key, value in plain.items() if value is not None}
+        return {"estimator": type(self).__name__, **given}
+
+    def _publish(self, periods: Periods, network: TemporalNetwork, evidence: Evidence) -> None:
+        self.network_ = network
+        self.times_ = network.times
+        self.period_ = periods.period
+        self.bandwidth_ = periods.bandwidth
+        self.n_features_in_ = len(periods.names)
+        self._evidence = evidence
+        self.__dict__.pop("feature_names_in_", None)
+        if periods.names.inferred_type == "string":
+            self.feature_names_in_ = periods.names.to_numpy(dtype=object)
+
+    def evidence(self, a: Any, b: Any) -> pd.DataFrame:
+        """Set one link's estimate beside what each period says on its own.
+
+        Parameters
+        ----------
+        a, b : label or int
+            The two variables, by name or by position.
+
+        Returns
+        -------
+        DataFrame of shape (n_times, 4)
+            ``estimate`` is the network's value, ``observed`` the period's own estimate, and
+            ``lower`` and ``upper`` its band. The last three are NaN where the pair was not
+            observed.
+        """
+        check_is_fitted(self, "network_")
+        i, j = sorted((self._position(a), self._position(b)))
+        kept = self._evidence
+        found = np.flatnonzero((kept.i == i) & (kept.j == j))
+        if len(found) == 0:
+            raise ValueError(
+                f"No evidence was kept for {show(a)} and {show(b)}: they were never close to "
+                "being linked. network_.edges() lists the pairs that were."
+            )
+        margin = kept.margin[:, found[0]]
+        observed = np.where(np.isfinite(margin), kept.observed[:, found[0]], np.nan)
+        estimate = np.zeros(len(self.times_))
+        runs = self.network_.runs
+        for run in runs[(runs["i"] == i) & (runs["j"] == j)]:
+            estimate[run["start"] : run["stop"]] = run["value"]
+        columns = {"estimate": estimate, "observed": observed}
+        columns |= {"lower": observed - margin, "upper": observed + margin}
+        return pd.DataFrame(columns, index=self.times_)
+
+    def _position(self, variable: Any) -> int:
+        names = self.network_.names
+        if variable in names:
+            return int(names.get_indexer_for(pd.Index([variable]))[0])
+        if is_number(variable) and variable in range(len(names)):
+            return int(variable)
+        raise ValueError(f"There is no variable {show(variable)}: see network_.names.")
+
+    def __str__(self) -> str:
+        fitted = hasattr(self, "network_")
+        return f"{self!r}\n{self.network_.summary()}" if fitted else repr(self)
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle = dict(super()._repr_mimebundle_(**kwargs))
+        if hasattr(self, "network_"):
+            bundle["text/plain"] = str(self)
+            bundle["text/html"] = bundle.get("text/html", "") + self.network_._repr_html_()
+        return bundle
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+def _plain(value: Any) -> Any:
+    """A setting as one JSON value; one that varies over time is given by its median."""
+    if isinstance(value, np.ndarray):
+        return float(np.median(value)) if value.size else None
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,116 @@
+"""The backward mapping that conditions each variable on the others.
+
+The inverse covariance of the features finds neighbours well, but its entries are not the model's
+parameters: they move when a nearby link or a frequency does, which would be reported as change.
+So it only chooses whom to condition on, and logistic regressions give the parameters.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from tvmrf._evidence.categorical.logistic import PRIOR, LogisticFit
+from tvmrf._evidence.categorical.sample import Sample
+from tvmrf._runtime.tasks import stop_if_cancelled
+
+ROWS_PER_PARAMETER = 10
+# Share of its rows that a regression keeps, however many of the neighbours have gaps.
+MIN_COMPLETE_SHARE = 0.1
+
+
+def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Estimate parameters by regressing each variable on its likely neighbours.
+
+    The inverse covariance of the features proposes the neighbours, generously. A multinomial
+    logistic regression on them estimates their parameters, and one Newton step from zero
+    estimates those of every other variable. A standard normal prior keeps all of them finite.
+
+    Parameters
+    ----------
+    sample : Sample
+        One period's rows.
+
+    Returns
+    -------
+    estimates : ndarray of shape (n_features, n_features)
+        The parameters, averaged over the two regressions that estimate each.
+    standard_errors : ndarray of shape (n_features, n_features)
+        Their standard errors, infinite where a feature does not vary.
+    """
+    features, owners = sample.features, sample.owners
+    squares = features**2
+    varies = squares.any(axis=0)
+    p_values = _screen(sample, varies)
+    estimates, precisions = np.zeros((2, len(owners), len(owners)))
+    for variable in np.unique(owners[varies]):
+        stop_if_cancelled()
+        neighbours = _neighbours(sample, variable, p_values[variable])
+        # Past the level at which chance alone would pass any pair, a neighbour is surely real.
+        sure = neighbours[p_values[variable, neighbours] < 0.05 / p_values.size]
+        weights = _complete_rows(sample, variable, sure)
+        chosen = np.isin(owners, neighbours)
+        fit = LogisticFit(
+            features[:, chosen], sample.codes[:, variable], sample.contrasts[variable], weights
+        )
+        values, variances = fit.try_adding(features, squares)
+        values[:, chosen], variances[:, chosen] = fit.coefficients, fit.variances
+        estimates[owners == variable] = values
+        precisions[owners == variable] = 1 / variances
+    # The two regressions of a pair see the same rows, so their precisions average, not add.
+    total = (precisions + precisions.T) * np.outer(varies, varies)
+    weighted = estimates * precisions
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimates = np.where(total > 0, (weighted + weighted.T) / total, 0.0)
+        return estimates, _cautious(total / 2, sample.weights, squares) ** -0.5
+
+
+def _cautious(precisions: np.ndarray, weights: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    """Lower the precisions that exceed what independent variables would give.
+
+    Two rare values that meet by chance give a large estimate that also looks precise. The
+    likelihood ratio against zero goes by the curvature a third of the way back to independence.
+    """
+    spread = weights @ squares
+    independent = np.outer(spread, spread) / weights.sum() + PRIOR
+    return np.minimum(precisions, np.cbrt(precisions**2 * independent))
+
+
+def _screen(sample: Sample, varies: np.ndarray) -> np.ndarray:
+    """Rough p-values, shape (d, d), for the partial correlations between variables' features."""
+    size, d = sample.weights.sum(), len(sample.contrasts)
+    scaled = sample.features[:, varies] * np.sqrt(sample.weights)[:, None]
+    scaled /= np.linalg.norm(scaled, axis=0)
+    correlation = scaled.T @ scaled
+    ridge = len(correlation) / size
+    inverse = np.linalg.inv(correlation + ridge * np.eye(len(correlation)))
+    spread = inverse.diagonal() - ridge * (inverse**2).sum(axis=0)
+    membership = (sample.owners[varies, None] == np.arange(d)).astype(float)
+    chi_square = membership.T @ (size * inverse**2 / np.outer(spread, spread)) @ membership
+    widths = membership.sum(axis=0)
+    np.fill_diagonal(chi_square, 0)
+    return special.chdtrc(np.maximum(np.outer(widths, widths), 1), chi_square)
+
+
+def _neighbours(sample: Sample, variable: int, p_values: np.ndarray) -> np.ndarray:
+    """The likeliest neighbours first: about one by chance, and no more than the rows can fit."""
+    order = np.argsort(p_values, kind="stable")
+    order = order[p_values[order] < min(1 / len(p_values), 0.1)]
+    widths = np.bincount(sample.owners, minlength=len(p_values))
+    size = sample.weights[sample.codes[:, variable] >= 0].sum()
+    before = np.cumsum(widths[order]) - widths[order]
+    return order[before * widths[variable] * ROWS_PER_PARAMETER <= size]
+
+
+def _complete_rows(sample: Sample, variable: int, neighbours: np.ndarray) -> np.ndarray:
+    """Row weights, zero where the variable or a neighbour is missing.
+
+    Filling in a neighbour instead would let dependence leak through it, as a false link.
+    """
+    weights = sample.weights * (sample.codes[:, variable] >= 0)
+    fewest = MIN_COMPLETE_SHARE * weights.sum()
+    for neighbour in neighbours:
+        remaining = weights * (sample.codes[:, neighbour] >= 0)
+        if remaining.sum() >= fewest:
+            weights = remaining
+    return weights

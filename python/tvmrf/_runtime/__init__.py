@@ -1,0 +1,4 @@
+"""What every stage needs and none owns: threads and Dask, memory, messages, checks and files.
+
+Others use `backend.open_runner`, `tasks`, `memory`, `messages`, `options` and `atomic`.
+"""

@@ -1,0 +1,71 @@
+"""Keep a variable's absence from looking like a change."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from tvmrf._prepare.moments import Moments
+
+
+def solve_across_gaps(
+    i: np.ndarray,
+    j: np.ndarray,
+    proxy: np.ndarray,
+    radius: np.ndarray,
+    moments: Moments,
+    solve: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solve within `radius` of the proxy. Returns the values, and the margin of each entry.
+
+    Open bounds would make zero the cheapest value in a long gap, so a gap repeats the bounds
+    next to it instead.
+    """
+    inert = ~moments.usable() & ~moments.absent
+    share = np.maximum(moments.share, 1e-12)
+    margin = radius[:, None] / np.sqrt(share[:, i] * share[:, j])
+    margin[(inert[:, i] | inert[:, j]) & (i != j)] = 0.0
+    unknown = moments.absent[:, i] | moments.absent[:, j] | (inert[:, i] & (i == j))
+
+    def solved() -> np.ndarray:
+        lower, upper = proxy - margin, proxy + margin
+        source = _stand_ins(unknown)
+        values = solve(np.take_along_axis(lower, source, 0), np.take_along_axis(upper, source, 0))
+        return np.take_along_axis(values, source, 0)
+
+    values = solved()
+    bridged = bridged_pairs(i, j, values, moments.absent)
+    if bridged.any():
+        unknown |= bridged
+        values = solved()
+    return values, np.where(unknown, np.inf, margin)
+
+
+def bridged_pairs(
+    i: np.ndarray, j: np.ndarray, values: np.ndarray, absent: np.ndarray
+) -> np.ndarray:
+    """Mark, for each time, the pairs that are both linked to a variable absent at that time.
+
+    With the variable between them gone they seem to depend on each other directly, so such a
+    period says nothing about their own link. Variables that are absent together act as one.
+    """
+    bridged = np.zeros(values.shape, bool)
+    d = absent.shape[1]
+    for t in np.flatnonzero(absent.any(axis=1)):
+        linked = (values[t] != 0) & (i != j)
+        graph = scipy.sparse.csr_array((np.ones(linked.sum()), (i[linked], j[linked])), (d, d))
+        to_absent = (graph + graph.T)[:, absent[t]]
+        _, group = scipy.sparse.csgraph.connected_components(to_absent[absent[t]], directed=False)
+        touches = to_absent @ scipy.sparse.eye_array(len(group), format="csr")[group]
+        bridged[t] = (touches[i] * touches[j]).sum(axis=1) > 0
+    return bridged & (i != j)
+
+
+def _stand_ins(unknown: np.ndarray) -> np.ndarray:
+    """For each entry, the time whose value stands in: its own, the last known or the first."""
+    times = np.arange(len(unknown))[:, None]
+    latest = np.maximum.accumulate(np.where(unknown, -1, times), axis=0)
+    return np.where(latest < 0, np.argmin(unknown, axis=0), latest)

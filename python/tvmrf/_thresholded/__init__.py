@@ -1,1 +1,0 @@
-"""The paper's backward mapping: the inverse of the soft-thresholded covariance."""
