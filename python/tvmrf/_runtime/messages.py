@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
@@ -14,12 +15,45 @@ class DataWarning(UserWarning):
     """The fit went on, but something in the data deserves a look."""
 
 
+@dataclass(frozen=True)
+class Option:
+    """An option that a message names, alone or with a value. The command shows it as a flag."""
+
+    name: str
+    value: object = ...
+
+    def __str__(self) -> str:
+        return self.name if self.value is ... else f"{self.name}={self.value!r}"
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Words that differ between a programmer, who holds an array, and a user of the command."""
+
+    library: str
+    command: str
+
+    def __str__(self) -> str:
+        return self.library
+
+
+class Message(str):
+    """The text of an error or a warning, which keeps its `parts` for the command to respell."""
+
+    parts: tuple[str | Option | Wording, ...]
+
+    def __new__(cls, *parts: str | Option | Wording) -> Message:
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = tuple(piece for part in parts for piece in getattr(part, "parts", (part,)))
+        return message
+
+
 def warn(message: str) -> None:
     """Issue a `DataWarning` that points at the caller's line, not at ours."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(DataWarning(message), stacklevel=level)
 
 
 def show(label: object) -> str:

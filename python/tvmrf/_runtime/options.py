@@ -7,6 +7,8 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
+from tvmrf._runtime.messages import Message, Option
+
 
 def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
@@ -27,5 +29,6 @@ def per_period(value: Any, name: str, count: int) -> np.ndarray | None:
         or not (np.isfinite(numbers_given) & (numbers_given >= 0)).all()
     ):
         many = f", or {count} of them for these periods" if count > 1 else ""
-        raise ValueError(f"{name} must be 'auto' or a finite number >= 0{many}: {value!r}.")
+        rule = f" must be 'auto' or a finite number >= 0{many}: {value!r}."
+        raise ValueError(Message(Option(name), rule))
     return np.broadcast_to(numbers_given, (count,)).astype(float)
