@@ -6,8 +6,8 @@ BIN := $(VENV)/bin
 PYTHON_SOURCES := python tests benches examples
 EXTENSION_SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find rust -name '*.rs')
 
-extras_demo := examples
-extras_dev := dev,dask,examples,files,graph,plot
+extras_demo := examples,report
+extras_dev := dev,dask,examples,files,graph,plot,report
 extras_bench := bench,examples
 
 .PHONY: demo test lint bench

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tvmrf._runtime.messages import warn
+from tvmrf._times.dates import CLOCK, is_date
 
-from .dates import CLOCK, is_date
 from .numbers import is_missing, spells_number
 from .times import is_time_name
 

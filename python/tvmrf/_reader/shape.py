@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from tvmrf._runtime.messages import warn
+from tvmrf._times.dates import is_date
 
-from .dates import is_date
 from .table import CellGrid, Column, as_text, listing
 
 # With fewer, a measurement can pass for an identifier by chance.

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from tvmrf._runtime import messages
+from tvmrf._times.dates import DATE_ORDERS
 
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 _KINDS_BY_OPTION = {
     "delimiter": ("text",),
     "encoding": ("text",),

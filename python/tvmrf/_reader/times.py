@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tvmrf._runtime.messages import warn
-
-from .dates import (
+from tvmrf._times.dates import (
     CLOCK,
     could_be_serial,
     dates_from_numbers,
@@ -17,6 +16,7 @@ from .dates import (
     is_date,
     parse_dates,
 )
+
 from .numbers import MISSING, is_missing, spells_number
 from .table import CellGrid, Column, Options, as_text
 from .values import to_numbers
