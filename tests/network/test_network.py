@@ -149,16 +149,16 @@ def test_size_follows_the_runs():
 
 def test_network_without_runs():
     network = TemporalNetwork([], [], [], [], [], times=["only"], names=NAMES)
-    assert (network.edges().shape, network.changes().shape) == ((0, 6), (0, 8))
+    assert (network.edges().shape, network.changes().shape) == ((0, 7), (0, 11))
     assert network.change_counts().values.tolist() == [[0, 0, 0, 0]]
     np.testing.assert_array_equal(network.partial_correlation(0).toarray(), np.eye(5))
-    assert network.summary() == "Network of 5 variables, 1 time (only), 0 edges, 0 changes"
+    assert network.summary() == "Network of 5 variables, 1 period (only), 0 links, 0 changes"
 
 
 def test_discrete_network_has_no_partial_correlations():
     network = from_runs((0, 1, 2, 7, 3.0), kind="discrete")
-    assert list(network.edges()) == ["source", "target", "start", "end", "value"]
-    assert list(network.changes()) == ["time", "source", "target", "change", "before", "after"]
+    assert list(network.edges()) == ["source", "target", "start", "end", "value", "probability"]
+    assert list(network.changes())[4:] == ["before", "after", "probability", "earliest", "latest"]
     assert "(strength)" in network.summary() and "3.00" in network.summary()
     with pytest.raises(ValueError, match="no partial correlations"):
         network.partial_correlation(0)
@@ -209,8 +209,8 @@ def test_summary_ranks_by_evidence_or_else_by_partial_correlation():
     with_evidence = from_runs(*runs, z_start=[0, 0, 0, 0, -8, 0], z_stop=[0, 0, 0, 0, 0, 4])
     assert first_link(with_evidence) == "2020-04-01 a b added 0.00 0.10 8.0"
     assert repr(with_evidence) == (
-        "<TemporalNetwork: 5 variables, 7 times (2020-01-01 to 2021-07-01), "
-        "1 to 2 edges, 2 changes>"
+        "<TemporalNetwork: 5 variables, 7 periods (2020-01-01 to 2021-07-01), "
+        "1 to 2 links, 2 changes>"
     )
 
 

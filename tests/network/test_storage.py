@@ -183,7 +183,7 @@ def test_version_1_file_still_loads():
     assert_identical(load(VERSION_1_FILE), example())
 
 
-def test_save_still_writes_version_1(path):
+def test_save_writes_version_1_when_that_holds_the_network(path):
     with np.load(path) as new_file, np.load(VERSION_1_FILE) as old_file:
         new, old = dict(new_file), dict(old_file)
     header = json.loads(new.pop("header").tobytes())
@@ -287,8 +287,8 @@ def test_foreign_file_is_refused(write, path):
 
 
 def test_newer_file_is_refused_whatever_else_it_holds(path):
-    np.savez(path, tvmrf_format_version=2)
-    with pytest.raises(ValueError, match="newer tvmrf.*version 2.*Upgrade"):
+    np.savez(path, tvmrf_format_version=3)
+    with pytest.raises(ValueError, match="newer tvmrf.*version 3.*Upgrade"):
         load(path)
 
 

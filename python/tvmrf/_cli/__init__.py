@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from tvmrf._network.storage import load
+from tvmrf._network.temporal import load
 
 from .arguments import build_parser
 from .fit import run_fit

@@ -1,4 +1,13 @@
 """The result of every estimator, with its tables, its summary and its file.
 
-Others use `temporal.TemporalNetwork` and `storage.load`.
+`temporal.TemporalNetwork` is the public face of a `record.Record`, which holds everything by
+position. Others may use:
+
+- `assemble.assemble`, which makes a network from the dataclasses in `findings`;
+- `temporal.TemporalNetwork`, `temporal.load`, and `temporal.record_of`, which gives a network's
+  record. Of a record, `variable_position` finds a variable by name or position, and `series` and
+  `series_in_units` turn a pair's runs into a series;
+- `events.events_of` and `events.involvement`, for a record's events and their variables;
+- `summary.headline`, `summary.remarks`, `summary.counted` and `summary.label_texts`, for words;
+- `matrices.symmetric_sparse`, and `runs.CHANGE_KINDS` and `runs.off_diagonal`.
 """

@@ -8,24 +8,30 @@ import os
 import zipfile
 import zoneinfo
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any, BinaryIO
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from tvmrf._core import __version__
+from tvmrf._network.findings import WHOLE, Events, Factors, Shifts
+from tvmrf._network.labels import Rows, as_labels
+from tvmrf._network.links import EVIDENCE, Links
+from tvmrf._network.record import Record, as_json
+from tvmrf._network.runs import MARKS, POSITIONS
 from tvmrf._network.storage_labels import decode_labels, encode_labels
-from tvmrf._network.temporal import TemporalNetwork, as_json
 from tvmrf._runtime.atomic import atomic_path
 from tvmrf._runtime.memory import format_bytes, require_memory
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _VERSION = "tvmrf_format_version"
-_POSITIONS = ("i", "j", "start", "stop")
+_RUNS = ("i", "j", "start", "stop", "value")
 _Z_SCORES = ("z_start", "z_stop")
 
-# save() does not compress, so these limits never refuse a file that it wrote.
+# write_record does not compress, so these limits never refuse a file that it wrote.
 _MAX_EXPANSION = 100
 _ALWAYS_ALLOWED_BYTES = 2**20
 # Bytes of memory for each byte in the file: sorting the runs, and JSON as Python objects.
@@ -33,58 +39,49 @@ _ARRAY_OVERHEAD = 8
 _HEADER_OVERHEAD = 30
 
 
-def save(network: TemporalNetwork, path: str | os.PathLike[str]) -> None:
-    """Write `network` to exactly `path`, atomically."""
+def write_record(record: Record, path: str | os.PathLike[str]) -> None:
+    """Write to exactly `path`, atomically, in the lowest version that holds the whole record."""
+    arrays = record.arrays()
     header: dict[str, Any] = {
         "writer": f"tvmrf {__version__}",
-        "kind": network.kind,
-        "z_scores": network._z_scores is not None,
-        "info": as_json(network.info),
+        "kind": record.kind,
+        "z_scores": "z_start" in arrays,
+        "info": as_json(record.info),
+        "times": _encoded(record.times, "times"),
+        "names": _encoded(record.names, "names"),
     }
-    for field in ("times", "names"):
-        try:
-            header[field] = encode_labels(getattr(network, field))
-        except TypeError as error:
-            raise TypeError(
-                f"Cannot save the network's {field}: {error}. Turn them into text first: "
-                f"network.{field} = network.{field}.map(str)"
-            ) from None
-
-    runs = network.runs
-    position_type = "<i4" if max(network.n_times, network.n_variables) < 2**31 else "<i8"
-    arrays: dict[str, Any] = {
-        _VERSION: np.array(FORMAT_VERSION, dtype="<i8"),
+    added = [name for name in arrays if name not in (*_RUNS, *_Z_SCORES)]
+    version = 2 if added or record.notes else 1
+    if version == 2:
+        rows = record.rows and _encoded(record.rows.labels, "times")
+        header |= {"arrays": added, "rows": rows, "notes": record.notes}
+    members: dict[str, Any] = {
+        _VERSION: np.array(version, dtype="<i8"),
         "header": np.frombuffer(json.dumps(header, allow_nan=False).encode(), dtype=np.uint8),
-        **{name: runs[name].astype(position_type) for name in _POSITIONS},
-        "value": runs["value"].astype("<f8"),
+        **{name: _as_stored(array) for name, array in arrays.items()},
     }
-    if network._z_scores is not None:
-        arrays.update(zip(_Z_SCORES, network._z_scores.T.astype("<f8"), strict=True))
     with atomic_path(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, **arrays)
+        np.savez(file, **members)
 
 
-def load(path: str | os.PathLike[str]) -> TemporalNetwork:
-    """Read a network written by `TemporalNetwork.save` or by ``tvmrf fit``.
+def _encoded(labels: pd.Index, field: str) -> dict[str, Any]:
+    try:
+        return encode_labels(labels)
+    except TypeError as error:
+        raise TypeError(
+            f"Cannot save the network's {field}: {error}. Turn them into text first: "
+            f"network.{field} = network.{field}.map(str)"
+        ) from None
 
-    Nothing in the file is unpickled or executed, and sizes are checked before memory is taken.
 
-    Parameters
-    ----------
-    path : str or path-like
-        The ``.npz`` file.
+def _as_stored(array: NDArray) -> NDArray:
+    if array.dtype.kind == "i" and array.max(initial=0) < 2**31:
+        return array.astype("<i4")
+    return array.astype(array.dtype.newbyteorder("<"), order="C", copy=False)
 
-    Returns
-    -------
-    TemporalNetwork
 
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is not a saved network, or needs a newer tvmrf.
-    MemoryError
-        If the network would not fit in memory.
-    """
+def read_record(path: str | os.PathLike[str]) -> Record:
+    """Read a file of any version up to ours, or raise the errors that `tvmrf.load` names."""
     path = os.fspath(path)
     with open(path, "rb") as file, _open_archive(file, path) as archive:
         with _reported_as_damage(path):
@@ -106,7 +103,7 @@ def load(path: str | os.PathLike[str]) -> TemporalNetwork:
             "Free some memory, or read its arrays one at a time with numpy.load.",
         )
         with _reported_as_damage(path):
-            return _read_network(archive)
+            return _read_parts(archive, version)
 
 
 def _open_archive(file: BinaryIO, path: str) -> zipfile.ZipFile:
@@ -154,22 +151,50 @@ def _check_sizes(archive: zipfile.ZipFile, file_size: int) -> None:
         )
 
 
-def _read_network(archive: zipfile.ZipFile) -> TemporalNetwork:
+def _read_parts(archive: zipfile.ZipFile, version: int) -> Record:
     header = json.loads(_read_array(archive, "header", kinds="u").tobytes().decode())
     if not isinstance(header, dict) or not isinstance(header["info"], dict):
         raise ValueError("its header and the header's info must be JSON objects")
-    floats = ("value", *_Z_SCORES) if header["z_scores"] else ("value",)
-    columns: dict[str, Any] = {
-        **{name: _read_array(archive, name, kinds="iu") for name in _POSITIONS},
-        **{name: _read_array(archive, name, kinds="f") for name in floats},
-    }
-    return TemporalNetwork(
-        **columns,
-        times=decode_labels(header["times"]),
-        names=decode_labels(header["names"]),
-        kind=header["kind"],
-        info=header["info"],
-    )
+    if version == 1:
+        header |= {"arrays": [], "rows": None, "notes": []}
+    for key in ("arrays", "notes"):
+        if not isinstance(header[key], list) or not all(type(x) is str for x in header[key]):
+            raise ValueError(f"its header's {key} must be a list of strings")
+    listed = {*header["arrays"], *(_Z_SCORES if header["z_scores"] else ())}
+    times, names = (as_labels(decode_labels(header[key]), key) for key in ("times", "names"))
+
+    def numbers(name: str, *, whole: bool = False, ndim: int = 1) -> NDArray:
+        array = _read_array(archive, name, kinds="iu" if whole else "f", ndim=ndim)
+        return array.astype(np.int64 if whole else np.float64)
+
+    def links(prefix: str, required: tuple[str, ...]) -> Links:
+        columns = [*required, *(name for name in MARKS if prefix + name in listed)]
+        arrays = {name: numbers(prefix + name, whole=name in POSITIONS) for name in columns}
+        for name in EVIDENCE:
+            if prefix + name in listed:
+                arrays[name] = _read_array(archive, prefix + name, kinds="f", ndim=2)
+        return Links.from_arrays(arrays, len(times), len(names))
+
+    parts: dict[str, Any] = {}
+    for field, kind in (("shifts", Shifts), ("events", Events), ("factors", Factors)):
+        members = {f"{field[:-1]}_{column.name}": column.name for column in fields(kind)}
+        if listed & members.keys():
+            ndim = 2 if kind is Factors else 1
+            parts[field] = kind(
+                *(numbers(full, whole=name in WHOLE, ndim=ndim) for full, name in members.items())
+            )
+    if "lagged_i" in listed:
+        parts["lagged"] = links("lagged_", (*_RUNS, "lag"))
+    if "scale" in listed:
+        parts["scale"] = numbers("scale", ndim=2)
+    if "absent" in listed:
+        parts["absent"] = _read_array(archive, "absent", kinds="b", ndim=2).view(np.uint8) != 0
+    if "faintest_change" in listed:
+        parts["faintest_change"] = numbers("faintest_change", ndim=0).item()
+    if header["rows"] is not None:
+        parts["rows"] = Rows(as_labels(decode_labels(header["rows"]), "rows"), numbers("row_place"))
+    info, notes = as_json(header["info"]), tuple(header["notes"])
+    return Record(times, names, header["kind"], info, links("", _RUNS), notes=notes, **parts)
 
 
 def _read_array(archive: zipfile.ZipFile, name: str, *, kinds: str, ndim: int = 1) -> NDArray:
@@ -186,7 +211,7 @@ def _read_array(archive: zipfile.ZipFile, name: str, *, kinds: str, ndim: int = 
     stream = io.BytesIO(content)
     if np.lib.format.read_magic(stream) != (1, 0):
         raise ValueError(f"the array {name!r} is not in version 1.0 of the .npy format")
-    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
     if dtype.kind not in kinds or len(shape) != ndim:
         raise ValueError(f"the array {name!r} cannot have type {dtype} and shape {shape}")
     n_bytes = len(content) - stream.tell()
@@ -194,4 +219,5 @@ def _read_array(archive: zipfile.ZipFile, name: str, *, kinds: str, ndim: int = 
         raise ValueError(
             f"the array {name!r} declares shape {shape} but holds {format_bytes(n_bytes)}"
         )
-    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape)
+    array = np.frombuffer(content, dtype, offset=stream.tell())
+    return array.reshape(shape, order="F" if by_column else "C")

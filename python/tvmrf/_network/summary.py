@@ -3,68 +3,80 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvmrf._network.runs import CHANGE_KINDS, Changes, off_diagonal
-
-if TYPE_CHECKING:
-    from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._network.events import all_changes, events_of, involvement, names_and_factors, shifts_of
+from tvmrf._network.findings import SHIFT_KINDS
+from tvmrf._network.record import Record
+from tvmrf._network.runs import CHANGE_KINDS, off_diagonal
 
 _N_ROWS = 5
+_N_VARIABLES = 4  # As many of an event's variables as fit on its line.
+# Few links are stronger than this, so rows that could miss such a change could miss most.
+_TOO_FAINT = 0.3
 
 
-class _Section(NamedTuple):
+class _Table(NamedTuple):
     title: str
-    rows: list[list[str]]  # The first is the header.
-    n_text_columns: int  # The columns after these hold numbers.
+    columns: dict[str, list[str]]
+    numbers: tuple[str, ...]  # The columns that are aligned to the right.
+
+    def rows(self) -> list[tuple[str, ...]]:
+        return [tuple(self.columns), *zip(*self.columns.values(), strict=True)]
 
 
-def headline(network: TemporalNetwork) -> str:
+def headline(record: Record) -> str:
     """Give the network's size in one line."""
-    runs = off_diagonal(network.runs)
-    steps = np.bincount(runs["start"], minlength=network.n_times + 1)
-    steps -= np.bincount(runs["stop"], minlength=network.n_times + 1)
-    n_edges = np.cumsum(steps)[:-1]
-    fewest, most = n_edges.min(), n_edges.max()
-    edges = counted(most, "edge") if fewest == most else f"{fewest:,} to {most:,} edges"
-    ends = label_texts(network.times, [0, -1][: network.n_times])
-    variables = "discrete variable" if network.kind == "discrete" else "variable"
+    record = getattr(record, "_record", record)
+    ends = label_texts(record.times, [0])
+    if len(record.row_labels) > 1:
+        ends += label_texts(record.row_labels, [-1])
+    variables = "discrete variable" if record.kind == "discrete" else "variable"
     return (
-        f"{counted(network.n_variables, variables)}, "
-        f"{counted(network.n_times, 'time')} ({' to '.join(ends)}), "
-        f"{edges}, {counted(len(network._changes().time), 'change')}"
+        f"{counted(record.n_variables, variables)}, "
+        f"{counted(record.n_times, 'period')} ({' to '.join(ends)}), "
+        f"{_link_count(record.links.runs, record.n_times, 'link')}, "
+        f"{counted(len(record.changes.time), 'change')}"
     )
 
 
-def as_text(network: TemporalNetwork) -> str:
+def remarks(record: Record) -> list[str]:
+    """Say in a few sentences how sure the changes are, and what else the model holds."""
+    return [*_certainty(record), *_other_parts(record)]
+
+
+def as_text(record: Record) -> str:
     """Write the summary with aligned columns."""
-    lines = [f"Network of {headline(network)}"]
-    if network.info:
-        lines.append(f"Settings: {_settings(network.info)}")
-    for table in _tables(network):
-        widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
-        lines += ["", f"{table.title}:"]
-        for row in table.rows:
-            cells = [
-                cell.ljust(width) if column < table.n_text_columns else cell.rjust(width)
-                for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ]
-            lines.append("  " + "  ".join(cells))
-    return "\n".join(lines)
+    blocks = [f"Network of {headline(record)}"]
+    for block in _blocks(record):
+        if isinstance(block, _Table):
+            rows = block.rows()
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            lines = [f"{block.title}:"]
+            for row in rows:
+                cells = [
+                    cell.rjust(width) if name in block.numbers else cell.ljust(width)
+                    for name, cell, width in zip(block.columns, row, widths, strict=True)
+                ]
+                lines.append("  " + "  ".join(cells).rstrip())
+            block = lines
+        blocks.append("\n".join(block))
+    return "\n\n".join(blocks)
 
 
-def as_html(network: TemporalNetwork) -> str:
+def as_html(record: Record) -> str:
     """Write the summary with every label escaped."""
-    parts = [f"<p><strong>TemporalNetwork</strong>: {html.escape(headline(network))}</p>"]
-    if network.info:
-        parts.append(f"<p>Settings: {html.escape(_settings(network.info))}</p>")
-    for table in _tables(network):
-        parts.append(f"<table><caption>{html.escape(table.title)}</caption>")
-        for number, row in enumerate(table.rows):
+    parts = [f"<p><strong>TemporalNetwork</strong>: {html.escape(headline(record))}</p>"]
+    for block in _blocks(record):
+        if not isinstance(block, _Table):
+            parts.append(f"<p>{'<br>'.join(map(html.escape, block))}</p>")
+            continue
+        parts.append(f"<table><caption>{html.escape(block.title)}</caption>")
+        for number, row in enumerate(block.rows()):
             tag = "td" if number else "th"
             cells = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
             parts.append(f"<tr>{cells}</tr>")
@@ -74,7 +86,7 @@ def as_html(network: TemporalNetwork) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """Write "1 edge" or "1,500 edges"."""
+    """Write "1 link" or "1,500 links"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -90,12 +102,8 @@ def label_texts(labels: pd.Index, positions: Any) -> list[str]:
     return [_printable(label) for label in chosen]
 
 
-def rank_changes(network: TemporalNetwork, changes: Changes) -> NDArray:
-    """Order changes by their evidence or, without it, by their size, largest first."""
-    size = changes.z_score
-    if size is None:
-        size = np.subtract(*network._change_weights(changes))
-    return np.argsort(-np.abs(size), kind="stable")
+def rank_changes(network: Any, changes: Any) -> NDArray:
+    return network._record.ranked_changes()
 
 
 def _printable(label: object) -> str:
@@ -119,37 +127,140 @@ def _setting(value: object) -> str:
     return _printable(value)
 
 
-def _tables(network: TemporalNetwork) -> list[_Section]:
-    changes = network._changes()
-    if len(changes.time) == 0:
-        return []
-    return [_busiest_times(network), _largest_changes(network, changes)]
-
-
-def _busiest_times(network: TemporalNetwork) -> _Section:
-    counts = network.change_counts()
-    total = counts["total"].to_numpy()
-    top = np.argsort(-total, kind="stable")[: min(_N_ROWS, np.count_nonzero(total))]
-    rows = [
-        [time, *(f"{count:,}" for count in row)]
-        for time, row in zip(label_texts(network.times, top), counts.to_numpy()[top], strict=True)
+def _blocks(record: Record) -> list[_Table | list[str]]:
+    """Return the tables and paragraphs that have something to say."""
+    blocks = [
+        _events(record),
+        _certainty(record),
+        _largest_changes(record),
+        _largest_shifts(record),
+        _other_parts(record),
+        [f"Note: {_printable(note)}" for note in record.notes],
+        [f"Settings: {_settings(record.info)}"] if record.info else None,
     ]
-    return _Section("Times with the most changes", [["time", *counts.columns], *rows], 1)
+    return [block for block in blocks if block]
 
 
-def _largest_changes(network: TemporalNetwork, changes: Changes) -> _Section:
-    before, after = network._change_weights(changes)
-    top = rank_changes(network, changes)[:_N_ROWS]
+def _link_count(runs: NDArray, n_times: int, noun: str) -> str:
+    runs = off_diagonal(runs)
+    steps = np.bincount(runs["start"], minlength=n_times + 1)
+    steps -= np.bincount(runs["stop"], minlength=n_times + 1)
+    n_links = np.cumsum(steps)[:-1]
+    fewest, most = n_links.min(), n_links.max()
+    return counted(most, noun) if fewest == most else f"{fewest:,} to {most:,} {noun}s"
+
+
+def _certainty(record: Record) -> list[str]:
+    sentences = []
+    probability = record.changes.probability
+    if probability is not None and len(probability):
+        sentences.append(
+            f"Expected to be false: {np.sum(1 - probability):,.1f} of the "
+            f"{counted(len(probability), 'listed change')}."
+        )
+    faintest = record.faintest_change
+    if faintest is None:
+        return sentences
+    size = f"{faintest:.2f}" if faintest >= 0.01 else f"{faintest:.1g}"
+    beyond_reach = np.isinf(faintest) or (faintest >= 2 and record.kind == "gaussian")
+    if any(len(changes.time) for changes in all_changes(record)):
+        missed = "Most changes" if beyond_reach else f"Changes below about {size}"
+        sentences.append(f"{missed} may have been missed.")
+    elif faintest > _TOO_FAINT:
+        reach = "no change" if beyond_reach else f"only changes above {size}"
+        sentences.append(f"Too few rows to tell whether links changed ({reach} would have shown).")
+    else:
+        eventful = len(shifts_of(record).row) or len(events_of(record)[0].row)
+        subject = "No link" if eventful else "Nothing"
+        sentences.append(f"{subject} changed (changes above {size} would have shown).")
+    return sentences
+
+
+def _other_parts(record: Record) -> list[str]:
+    sentences = []
+    if record.factors and (count := record.factors.strength.shape[1]):
+        share = record.factors.strength.sum(axis=1)
+        shares = " to ".join(dict.fromkeys(f"{end:.0%}" for end in (share.min(), share.max())))
+        sentences.append(
+            f"{counted(count, 'hidden factor')}, with {shares} of the variance. "
+            "The links are those that remain."
+        )
+    if record.lagged and record.lagged_changes:
+        sentences.append(
+            f"{_link_count(record.lagged.runs, record.n_times, 'lagged link')}, "
+            f"with {counted(len(record.lagged_changes.time), 'change')}."
+        )
+    return sentences
+
+
+def _events(record: Record) -> _Table | None:
+    events, labels = events_of(record)
+    if len(events.row) == 0:
+        return None
+    top = np.sort(np.argsort(-events.strength, kind="stable")[:_N_ROWS])
+    columns = {"time": label_texts(labels, events.row[top])}
+    if record.events:
+        columns["earliest"] = label_texts(labels, events.earliest[top])
+        columns["latest"] = label_texts(labels, events.latest[top])
+        columns["p"] = ["<0.001" if p < 0.001 else f"{p:.3f}" for p in events.p_value[top]]
+    parts = involvement(record)
+    columns["changes"] = [f"{count:,}" for count in parts.n_changes[top]]
+    if record.shifts:
+        columns["shifts"] = [f"{count:,}" for count in parts.n_shifts[top]]
+    names, _ = names_and_factors(record)
+    columns["variables"] = [
+        ", ".join(label_texts(names, ranked[:_N_VARIABLES]))
+        + ", ..." * (len(ranked) > _N_VARIABLES)
+        for ranked in (parts.variables[k] for k in top)
+    ]
+    return _Table(
+        _title("Events", "strongest", len(events.row)), columns, ("p", "changes", "shifts")
+    )
+
+
+def _largest_changes(record: Record) -> _Table | None:
+    changes = record.changes
+    if len(changes.time) == 0:
+        return None
+    before, after = record.change_weights()
+    top = record.ranked_changes()[:_N_ROWS]
     columns = {
-        "time": label_texts(network.times, changes.time[top]),
-        "source": label_texts(network.names, changes.i[top]),
-        "target": label_texts(network.names, changes.j[top]),
+        "time": label_texts(record.times, changes.time[top]),
+        "source": label_texts(record.names, changes.i[top]),
+        "target": label_texts(record.names, changes.j[top]),
         "change": [CHANGE_KINDS[code] for code in changes.kind[top]],
-        "before": [f"{weight:.2f}" for weight in before[top]],
-        "after": [f"{weight:.2f}" for weight in after[top]],
+        "before": [_weight_text(weight) for weight in before[top]],
+        "after": [_weight_text(weight) for weight in after[top]],
     }
     if changes.z_score is not None:
         columns["|z|"] = [f"{abs(z):.1f}" for z in changes.z_score[top]]
-    unit = "strength" if network.kind == "discrete" else "partial correlation"
-    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    return _Section(f"Links that changed most ({unit})", rows, 4)
+    if changes.probability is not None:
+        columns["probability"] = [f"{p:.2f}" for p in changes.probability[top]]
+    unit = "strength" if record.kind == "discrete" else "partial correlation"
+    return _Table(f"Links that changed most ({unit})", columns, tuple(columns)[4:])
+
+
+def _largest_shifts(record: Record) -> _Table | None:
+    shifts = shifts_of(record)
+    if len(shifts.row) == 0:
+        return None
+    top = np.argsort(-np.abs(shifts.z_score), kind="stable")[:_N_ROWS]
+    names, shifted = names_and_factors(record)
+    columns = {
+        "time": label_texts(record.row_labels, shifts.row[top]),
+        "variable": label_texts(names, shifted[top]),
+        "kind": [SHIFT_KINDS[code] for code in shifts.kind[top]],
+        "before": [f"{value:.4g}" for value in shifts.before[top]],
+        "after": [f"{value:.4g}" for value in shifts.after[top]],
+        "|z|": [f"{abs(z):.1f}" for z in shifts.z_score[top]],
+    }
+    return _Table(_title("Shifts", "clearest", len(shifts.row)), columns, tuple(columns)[3:])
+
+
+def _title(things: str, best: str, count: int) -> str:
+    return things if count <= _N_ROWS else f"{things} (the {_N_ROWS} {best} of {count:,})"
+
+
+def _weight_text(weight: float) -> str:
+    # Exactly 1 marks a clipped estimate, so a strong link must not be rounded to it.
+    return f"{weight:.6f}".rstrip("0") if 0.995 <= abs(weight) < 0.9999995 else f"{weight:.2f}"

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import functools
-import json
-import operator
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,18 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from tvmrf._network import summary, tables
+from tvmrf._network import storage, summary, tables
+from tvmrf._network.findings import PairSeries
+from tvmrf._network.labels import as_labels, same_labels
+from tvmrf._network.links import Links, series_to_arrays
 from tvmrf._network.matrices import expand_runs, symmetric_sparse, used_pairs
-from tvmrf._network.runs import (
-    Changes,
-    as_positions,
-    canonical_runs,
-    find_changes,
-    find_runs,
-    holding_at,
-    off_diagonal,
-)
-from tvmrf._network.scale import DiagonalScale
+from tvmrf._network.record import Record, as_json
+from tvmrf._network.runs import covers
 
 if TYPE_CHECKING:
     import networkx
@@ -34,7 +27,7 @@ class TemporalNetwork:
     """A network between named variables that changes over time.
 
     It is stored as runs. A run says that entry ``(i, j)`` holds one nonzero value at positions
-    ``start`` to ``stop - 1``, so memory follows the number of edges and changes. A fitted
+    ``start`` to ``stop - 1``, so memory follows the number of links and changes. A fitted
     estimator has one in ``network_``, and `tvmrf.load` reads a saved one.
 
     Parameters
@@ -61,12 +54,14 @@ class TemporalNetwork:
     Attributes
     ----------
     times, names : pandas.Index
-        Labels of the times and of the variables. Assign to them to relabel the network.
+        Labels of the times and of the variables. Assign to them to relabel the network. After
+        new `times`, a shift or an event within a period is dated by that period's new label.
     n_times, n_variables : int
         Their lengths.
     runs : numpy.ndarray, shape (n_runs,)
         Read-only records with fields ``i, j, start, stop, value``, sorted by the first three.
-        Touching runs of one value are merged.
+        Touching runs of one value are merged. Values are in the data's units, so a run also ends
+        where a variable's scale moves, which is no change.
     kind : str
         As given.
     info : dict
@@ -88,20 +83,12 @@ class TemporalNetwork:
         z_stop: ArrayLike | None = None,
         info: dict[str, Any] | None = None,
     ) -> None:
-        if kind not in ("gaussian", "discrete"):
-            raise ValueError(f"kind must be 'gaussian' or 'discrete', not {kind!r}.")
-        self.kind = kind
-        self._times = _as_labels(times, "times")
-        self._names = _as_labels(names, "names")
-        self.info = as_json(dict(info or {}))
+        times, names = as_labels(times, "times"), as_labels(names, "names")
         columns = {"i": i, "j": j, "start": start, "stop": stop, "value": value}
-        if z_start is not None and z_stop is not None:
-            columns |= {"z_start": z_start, "z_stop": z_stop}
-        elif z_start is not None or z_stop is not None:
-            raise ValueError("Give both z_start and z_stop, or neither.")
-        self._runs, self._z_scores = canonical_runs(columns, self.n_times, self.n_variables)
-        if kind == "discrete" and (self._runs["i"] == self._runs["j"]).any():
-            raise ValueError("A discrete network has no diagonal: every run needs i < j.")
+        z_scores = {"z_start": z_start, "z_stop": z_stop}
+        columns |= {name: z for name, z in z_scores.items() if z is not None}
+        links = Links.from_arrays(columns, len(times), len(names))
+        self._record = Record(times, names, kind, as_json(info), links)
 
     @classmethod
     def from_pairs(
@@ -139,35 +126,15 @@ class TemporalNetwork:
         -------
         TemporalNetwork
         """
-        i, j, values = as_positions(i, "i"), as_positions(j, "j"), np.asarray(values)
-        times = _as_labels(times, "times")
-        n_times = len(times)
-        if i.ndim != 1 or i.shape != j.shape or values.shape != (n_times, len(i)):
-            raise ValueError(
-                f"With {n_times} times, i and j need shape (n_pairs,) and values "
-                f"({n_times}, n_pairs), but they have {i.shape}, {j.shape} and {values.shape}."
-            )
-        pair, start, stop = find_runs(values)
-        z_start = z_stop = None
-        if z_scores is not None:
-            z_scores = np.asarray(z_scores)
-            if z_scores.shape != values.shape:
-                raise ValueError(f"z_scores needs shape {values.shape}, not {z_scores.shape}.")
-            z_start = np.where(start > 0, z_scores[start, pair], 0.0)
-            z_stop = np.where(stop < n_times, z_scores[stop % n_times, pair], 0.0)
-        return cls(
-            np.minimum(i, j)[pair],
-            np.maximum(i, j)[pair],
-            start,
-            stop,
-            values[start, pair],
-            times=times,
-            names=names,
-            kind=kind,
-            z_start=z_start,
-            z_stop=z_stop,
-            info=info,
+        times = as_labels(times, "times")
+        series = PairSeries(
+            np.asarray(i),
+            np.asarray(j),
+            np.asarray(values),
+            None if z_scores is None else np.asarray(z_scores),
         )
+        runs = series_to_arrays(series, len(times))
+        return cls(**runs, times=times, names=names, kind=kind, info=info)
 
     @classmethod
     def from_dense(
@@ -178,7 +145,7 @@ class TemporalNetwork:
         Parameters
         ----------
         array : array_like of float, shape (n_times, n_variables, n_variables)
-            Symmetric matrices. The upper triangles are kept, and every nonzero is an edge.
+            Symmetric matrices. The upper triangles are kept, and every nonzero is a link.
         times : array_like, shape (n_times,), optional
             Labels of the times; 0, 1, ... by default.
         names : array_like, shape (n_variables,), optional
@@ -191,27 +158,48 @@ class TemporalNetwork:
         array = np.asarray(array)
         i, j = used_pairs(array)
         n_times, n_variables, _ = array.shape
-        names = _as_labels(range(n_variables) if names is None else names, "names", n_variables)
-        times = _as_labels(range(n_times) if times is None else times, "times", n_times)
+        names = as_labels(range(n_variables) if names is None else names, "names", n_variables)
+        times = as_labels(range(n_times) if times is None else times, "times", n_times)
         return cls.from_pairs(i, j, array[:, i, j], times=times, names=names)
 
     @property
     def times(self) -> pd.Index:
         """Labels of the times."""
-        return self._times
+        return self._record.times
 
     @times.setter
     def times(self, labels: Any) -> None:
-        self._times = _as_labels(labels, "times", self.n_times)
+        times, rows = as_labels(labels, "times", self.n_times), self._record.rows
+        if rows and not (times.dtype == self.times.dtype and same_labels(times, self.times)):
+            rows = rows.under(times)
+        self._record = replace(self._record, times=times, rows=rows)
 
     @property
     def names(self) -> pd.Index:
         """Labels of the variables."""
-        return self._names
+        return self._record.names
 
     @names.setter
     def names(self, labels: Any) -> None:
-        self._names = _as_labels(labels, "names", self.n_variables)
+        self._record = replace(self._record, names=as_labels(labels, "names", self.n_variables))
+
+    @property
+    def kind(self) -> str:
+        """What the values are: "gaussian" or "discrete"."""
+        return self._record.kind
+
+    @kind.setter
+    def kind(self, kind: str) -> None:
+        self._record = replace(self._record, kind=kind)
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The estimator and its settings."""
+        return self._record.info
+
+    @info.setter
+    def info(self, info: dict[str, Any]) -> None:
+        self._record = replace(self._record, info=info)
 
     @property
     def n_times(self) -> int:
@@ -226,7 +214,7 @@ class TemporalNetwork:
     @property
     def runs(self) -> NDArray:
         """Read-only records with fields ``i, j, start, stop, value``."""
-        view = self._runs.view()
+        view = self._record.runs_in_units.view()
         view.flags.writeable = False
         return view
 
@@ -241,10 +229,13 @@ class TemporalNetwork:
         Returns
         -------
         scipy.sparse.csr_array, shape (n_variables, n_variables)
-            Symmetric, but not always positive definite.
+            Symmetric, and in the data's units. The paper's estimators, `ConstrainedGMRF` and
+            `ElementaryL1GMRF`, can give one that is not positive definite.
         """
-        runs = holding_at(self._runs, self._position(t))
-        return symmetric_sparse(runs, runs["value"], self.n_variables)
+        record, t = self._record, self._record.time_position(t)
+        runs = record.links.runs[covers(record.links.runs, t)]
+        values = record.in_units(runs["i"], runs["j"], runs["value"], t)
+        return symmetric_sparse(runs, values, self.n_variables)
 
     def partial_correlation(self, t: int) -> sparse.csr_array:
         """Return the correlation of each pair, given all other variables, at one time.
@@ -257,16 +248,17 @@ class TemporalNetwork:
         Returns
         -------
         scipy.sparse.csr_array, shape (n_variables, n_variables)
-            ``-P[i, j] / sqrt(P[i, i] * P[j, j])`` for the precision matrix ``P``, clipped to
-            [-1, 1], with ones on the diagonal. Where ``P[i, i]`` is not positive, the variable's
-            typical diagonal entry stands in for it.
+            ``-P[i, j] / sqrt(P[i, i] * P[j, j])`` for the precision matrix ``P``, with ones on the
+            diagonal. If ``P`` is not positive definite, entries are clipped to [-1, 1], and a
+            variable's typical diagonal entry stands in for one that is not positive.
         """
         if self.kind == "discrete":
             raise ValueError(
                 "A discrete network has no partial correlations. "
                 "edges(t) and precision(t) give its interaction strengths."
             )
-        matrix = symmetric_sparse(*self._edges_at(t), self.n_variables)
+        runs, weight = self._record.link_runs(self._record.time_position(t))
+        matrix = symmetric_sparse(runs, weight, self.n_variables)
         return matrix + sparse.eye_array(self.n_variables, format="csr")
 
     def to_dense(self) -> NDArray[np.float64]:
@@ -281,42 +273,140 @@ class TemporalNetwork:
         MemoryError
             If the array would not fit in memory.
         """
-        return expand_runs(self._runs, self.n_times, self.n_variables)
+        dense = expand_runs(self._record.links.runs, self.n_times, self.n_variables)
+        if self._record.scale is not None:
+            for matrix, scale in zip(dense, self._record.scale, strict=True):
+                matrix /= np.outer(scale, scale)
+        return dense
 
-    def edges(self, t: int | None = None) -> pd.DataFrame:
-        """List the edges, one row for each stretch of time over which a pair holds one value.
-
-        Parameters
-        ----------
-        t : int, optional
-            Position in `times`: list only the edges present then.
+    def events(self) -> pd.DataFrame:
+        """List the dates at which links changed or variables shifted, in order of time.
 
         Returns
         -------
         pandas.DataFrame
-            Columns ``source``, ``target``, ``start``, ``end`` (the first and last time at which
-            the value holds), ``value`` and, unless the network is discrete,
-            ``partial_correlation``. That is the one at `t`, or else its geometric mean over the
-            row's times.
+            Columns ``time`` (the first row at which the new state holds), ``earliest`` and
+            ``latest`` (a 95% interval), ``strength`` (to rank events by), ``p_value`` (which
+            allows for the search over all times and pairs), ``n_changes`` (lagged ones included),
+            ``n_shifts`` and ``variables`` (a tuple of up to 10 names, the most involved first).
+            If the estimator does not look for events, each period with changes is one: its
+            strength is their number, its interval is its time, and its p-value is NaN.
         """
-        return tables.edge_table(self, t)
+        return tables.event_table(self._record)
 
-    def changes(self) -> pd.DataFrame:
-        """List every change to an edge, in order of time.
+    def shifts(self) -> pd.DataFrame:
+        """List the shifts in a variable's mean or scale, or a factor's strength, in order of time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``time`` (the first row at the new level), ``variable`` (a name, or "factor 1",
+            ...), ``kind`` ("mean", "scale" or "factor"), ``before`` and ``after`` (means, or else
+            standard deviations), ``z_score`` and ``probability``. It has no rows if the estimator
+            does not look for shifts.
+        """
+        return tables.shift_table(self._record)
+
+    def variables(self, t: int | None = None) -> pd.DataFrame:
+        """Describe each variable's part in the network.
+
+        Parameters
+        ----------
+        t : int, optional
+            Position in `times`: describe that period alone, with the changes into it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `names`, with columns ``degree`` (the number of undirected links) and
+            ``strength`` (the sum of their absolute partial correlations, or discrete strengths),
+            both averaged over the periods, and the numbers of ``changes`` (lagged ones included)
+            and of ``shifts``.
+        """
+        return tables.variable_table(self._record, t)
+
+    def edges(self, t: int | None = None, fdr: float | None = None) -> pd.DataFrame:
+        """List the links, one row for each stretch of time over which a link does not change.
+
+        Parameters
+        ----------
+        t : int, optional
+            Position in `times`: list only the links present then.
+        fdr : float, optional
+            Keep only the most probable rows, as many as have an expected false share of at most
+            this. It lies between 0 and 1, and needs a network that has probabilities.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``source``, ``target``, ``start``, ``end`` (the stretch's first and last
+            period), ``value`` (at `t`, or else at ``start``), ``partial_correlation`` (at `t`, or
+            else its geometric mean over the stretch; not in a discrete network) and
+            ``probability`` (that the pair is linked, averaged over the stretch; NaN if the
+            estimator gives none).
+        """
+        return tables.edge_table(self._record, t, fdr)
+
+    def changes(self, fdr: float | None = None) -> pd.DataFrame:
+        """List every change to a link, in order of time.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep only the most probable rows, as many as have an expected false share of at most
+            this. It lies between 0 and 1, and needs a network that has probabilities.
 
         Returns
         -------
         pandas.DataFrame
             Columns ``time`` (the first at which the new value holds), ``source``, ``target``,
             ``change`` ("added", "removed" or "reweighted"), and the values ``before`` and
-            ``after``. Unless the network is discrete, ``partial_correlation_before`` and
-            ``partial_correlation_after`` give them free of units. If the estimator supplies it,
-            ``z_score`` is the evidence for the change, signed as `after` minus `before`.
+            ``after``, both at the variables' later scales. Unless the network is discrete,
+            ``partial_correlation_before`` and ``partial_correlation_after`` give them free of
+            units. If the estimator supplies it, ``z_score`` is the evidence for the change, signed
+            as `after` minus `before`. Last come ``probability`` (NaN if the estimator gives none),
+            and ``earliest`` and ``latest`` (a 95% interval, or else ``time`` again).
         """
-        return tables.change_table(self)
+        return tables.change_table(self._record, fdr)
+
+    def lagged_edges(self, t: int | None = None, fdr: float | None = None) -> pd.DataFrame:
+        """List the directed links from earlier rows, as `edges` lists the undirected ones.
+
+        Parameters
+        ----------
+        t : int, optional
+            Position in `times`: list only the links present then.
+        fdr : float, optional
+            Keep only the most probable rows, as many as have an expected false share of at most
+            this. It lies between 0 and 1, and needs a network that has probabilities.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `edges` without the partial correlation, and ``lag``. ``value`` is the
+            regression coefficient of ``target`` on ``source`` that many rows earlier, in the
+            data's units. It has no rows if no lags were fitted.
+        """
+        return tables.lagged_edge_table(self._record, t, fdr)
+
+    def lagged_changes(self, fdr: float | None = None) -> pd.DataFrame:
+        """List every change to a lagged link, in order of time.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep only the most probable rows, as many as have an expected false share of at most
+            this. It lies between 0 and 1, and needs a network that has probabilities.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `changes` without the partial correlations, and ``lag``.
+        """
+        return tables.lagged_change_table(self._record, fdr)
 
     def change_counts(self) -> pd.DataFrame:
-        """Count the changes to edges at each time.
+        """Count the changes to undirected links at each time.
 
         Returns
         -------
@@ -324,7 +414,7 @@ class TemporalNetwork:
             Indexed by `times`, with columns ``added``, ``removed``, ``reweighted`` and ``total``.
             The first row is zero, as nothing comes before it.
         """
-        return tables.count_table(self)
+        return tables.count_table(self._record)
 
     def to_networkx(self, t: int) -> networkx.Graph:
         """Return the network at one time as a networkx graph.
@@ -337,11 +427,11 @@ class TemporalNetwork:
         Returns
         -------
         networkx.Graph
-            Every name is a node. Edges have the attributes ``value``, ``partial_correlation``
+            Every name is a node. Links have the attributes ``value``, ``partial_correlation``
             (unless the network is discrete) and ``weight``, the absolute partial correlation or
             strength, since most graph algorithms need weights that are not negative.
         """
-        return tables.networkx_graph(self, t)
+        return tables.networkx_graph(self._record, t)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the network to a file that `tvmrf.load` reads.
@@ -352,116 +442,102 @@ class TemporalNetwork:
             Where to write, by convention ending in ``.npz``. An existing file is replaced only
             once the new one is complete.
         """
-        from tvmrf._network.storage import save  # That module imports this one.
+        storage.write_record(self._record, path)
 
-        save(self, path)
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write a page on which to explore the network: one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Where to write, by convention ending in ``.html``.
+        """
+        from tvmrf._report import write_report  # The report is built on this class.
+
+        write_report(self, path)
 
     def summary(self) -> str:
-        """Describe the network's size, its settings, and the times and links that changed most.
+        """Describe the events, how sure the changes are, the fit's warnings and its settings.
 
         Returns
         -------
         str
         """
-        return summary.as_text(self)
+        return summary.as_text(self._record)
 
     def __repr__(self) -> str:
-        return f"<TemporalNetwork: {summary.headline(self)}>"
+        return f"<TemporalNetwork: {summary.headline(self._record)}>"
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        return summary.as_html(self._record)
 
     def __eq__(self, other: object) -> bool:
-        """Compare kind, labels, runs and z-scores. `info` describes the fit, so it is left out."""
+        """Compare all that is saved but `info`, which describes the fit."""
         if not isinstance(other, TemporalNetwork):
             return NotImplemented
-        mine, theirs = self._z_scores, other._z_scores
-        return (
-            self.kind == other.kind
-            and _same_labels(self.times, other.times)
-            and _same_labels(self.names, other.names)
-            and np.array_equal(self._runs, other._runs)
-            and (mine is theirs if mine is None or theirs is None else np.array_equal(mine, theirs))
-        )
+        return self._record.equals(other._record)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_scale"}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_record" not in state:  # The first release kept the parts here.
+            state = dict(state)
+            runs, z_scores = state.pop("_runs"), state.pop("_z_scores")
+            marks = (
+                {} if z_scores is None else {"z_start": z_scores[:, 0], "z_stop": z_scores[:, 1]}
+            )
+            parts = [state.pop(name) for name in ("_times", "_names", "kind", "info")]
+            state["_record"] = Record(*parts, links=Links(runs, marks, {}))
+        vars(self).update(state)
 
-    @functools.cached_property
-    def _scale(self) -> DiagonalScale:
-        return DiagonalScale(self._runs, self.n_times, self.n_variables)
-
-    def _weight(
-        self, i: NDArray, j: NDArray, value: NDArray, start: ArrayLike, stop: ArrayLike
-    ) -> NDArray:
-        """Make values comparable across pairs: partial correlations, or discrete strengths."""
-        if self.kind == "discrete":
-            return value
-        return self._scale.partial_correlation(i, j, value, start, stop)
+    # Until plot/ uses record_of.
+    def _weight(self, *arguments: Any) -> NDArray:
+        return self._record.weight(*arguments)
 
     def _edge_runs(self) -> tuple[NDArray, NDArray]:
-        """Return all off-diagonal runs and their weights."""
-        runs = off_diagonal(self._runs)
-        return runs, self._weight(runs["i"], runs["j"], runs["value"], runs["start"], runs["stop"])
+        return self._record.link_runs()
 
     def _edges_at(self, t: int) -> tuple[NDArray, NDArray]:
-        """Return the off-diagonal runs that cover position `t`, and their weights then."""
-        t = self._position(t)
-        runs = off_diagonal(holding_at(self._runs, t))
-        return runs, self._weight(runs["i"], runs["j"], runs["value"], t, t + 1)
+        return self._record.link_runs(t)
 
-    def _changes(self) -> Changes:
-        return find_changes(self._runs, self._z_scores, self.n_times)
+    def _changes(self) -> Any:
+        return self._record.changes
 
-    def _change_weights(self, changes: Changes) -> tuple[NDArray, NDArray]:
-        """Return the weights just before and just after each change."""
-        i, j, time = changes.i, changes.j, changes.time
-        return (
-            self._weight(i, j, changes.before, time - 1, time),
-            self._weight(i, j, changes.after, time, time + 1),
-        )
+    def _change_weights(self, changes: Any) -> tuple[NDArray, NDArray]:
+        return self._record.change_weights()
 
     def _position(self, t: int) -> int:
-        try:
-            position = operator.index(t)
-        except TypeError:
-            raise TypeError(
-                f"A time is given by its position, an integer, not {t!r}. "
-                "network.times.get_loc(label) finds the position of a label."
-            ) from None
-        if not -self.n_times <= position < self.n_times:
-            raise IndexError(
-                f"Position {position} is out of range for {self.n_times} times. "
-                "network.times.get_loc(label) finds the position of a label."
-            )
-        return position % self.n_times
+        return self._record.time_position(t)
 
 
-def as_json(info: dict[str, Any]) -> dict[str, Any]:
-    """Copy `info` as strict JSON types. What JSON lacks, infinity included, becomes text."""
-
-    def convert(value: object) -> object:
-        return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
-
-    return json.loads(json.dumps(info, default=convert), parse_constant=str)
+def record_of(network: TemporalNetwork) -> Record:
+    """Return what `network` knows, by position. Its arrays are to be read and not changed."""
+    return network._record
 
 
-def _same_labels(one: pd.Index, other: pd.Index) -> bool:
-    if isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):
-        # pandas tells one time zone from the same zone in another library.
-        return [date.isoformat() for date in one] == [date.isoformat() for date in other]
-    return one.equals(other)
+def network_of(record: Record) -> TemporalNetwork:
+    network = TemporalNetwork.__new__(TemporalNetwork)
+    network._record = record
+    return network
 
 
-def _as_labels(labels: Any, name: str, length: int | None = None) -> pd.Index:
-    if isinstance(labels, pd.Index):
-        index = labels.copy()
-    else:
-        index = pd.Index(labels, tupleize_cols=False, copy=True)
-    if isinstance(index.dtype, pd.ArrowDtype):  # Plots and files then meet only native types.
-        index = pd.Index(index.tolist(), name=index.name, tupleize_cols=False)
-    if len(index) == 0:
-        raise ValueError(f"{name} must hold at least one label.")
-    if length is not None and len(index) != length:
-        raise ValueError(f"{name} must hold {length} labels, not {len(index)}.")
-    return index
+def load(path: str | os.PathLike[str]) -> TemporalNetwork:
+    """Read a network written by `TemporalNetwork.save` or by ``tvmrf fit``.
+
+    Nothing in the file is unpickled or executed, and sizes are checked before memory is taken.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The ``.npz`` file.
+
+    Returns
+    -------
+    TemporalNetwork
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a saved network, or needs a newer tvmrf.
+    MemoryError
+        If the network would not fit in memory.
+    """
+    return network_of(storage.read_record(path))
