@@ -1,8 +1,9 @@
+import joblib
 import numpy as np
 import pytest
+from scipy import stats
 
-from tvmrf.datasets import make_changing_network, make_smooth_network
-from tvmrf.datasets._normal import CovarianceRoot
+from tvmrf.datasets import _normal, make_changing_network, make_smooth_network
 
 FAMILIES = ["random", "hubs", "bands", "mixed"]
 
@@ -53,13 +54,35 @@ def test_samples_have_the_stated_precision(make):
 
 
 @pytest.mark.parametrize("graph", FAMILIES)
-@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-13), (np.float32, 2e-6)])
-def test_series_root_is_exact_to_rounding(graph, dtype, tolerance):
-    precision = make_changing_network(120, 1, 1, graph=graph, random_state=0)[1].to_dense()[0]
-    i, j = np.nonzero(np.triu(precision, 1))
-    series = CovarianceRoot(precision.diagonal(), i, j, precision[i, j], np.dtype(dtype))
-    root = series.apply(np.eye(120, dtype=dtype)).astype(float)
-    np.testing.assert_allclose(root @ root.T, np.linalg.inv(precision), rtol=0, atol=tolerance)
+@pytest.mark.parametrize("core_limit", [0, 1000], ids=["series", "dense"])
+def test_root_is_exact_to_rounding(graph, core_limit, monkeypatch):
+    _, truth = make_changing_network(200, 1, 1, n_edges=800, graph=graph, random_state=0)
+    for name, value in {"DENSE_LIMIT": 60, "PANEL": 16, "DENSE_CORE_LIMIT": core_limit}.items():
+        monkeypatch.setattr(_normal, name, value)
+    root = _normal.CovarianceRoot(truth.precision(0)).apply(np.eye(200, dtype=np.float32))
+    np.testing.assert_allclose(root @ root.T, np.linalg.inv(truth.to_dense()[0]), rtol=0, atol=1e-6)
+
+
+def test_white_noise_is_normal_and_its_pairs_are_independent():
+    noise = _normal.white_noise(np.random.SFC64(0), 2, 200_000)
+    assert stats.kstest(noise.ravel(), "norm").pvalue > 0.01
+    assert stats.kstest((noise**2).sum(axis=0), stats.chi2(2).cdf).pvalue > 0.01
+    assert abs(np.corrcoef(noise)[0, 1]) < 0.01
+
+
+def test_large_samples_do_not_depend_on_the_cores(monkeypatch):
+    def draw(cores):
+        monkeypatch.setattr(joblib, "cpu_count", lambda: cores)
+        return make_changing_network(901, 2, 301, random_state=0)[0]
+
+    np.testing.assert_array_equal(draw(1), draw(3))
+
+
+def test_a_seed_gives_the_rows_that_it_always_gave():
+    """As version 0.1.0 drew them."""
+    changing, _ = make_changing_network(500, 2, 3, graph="mixed", random_state=7)
+    smooth, _ = make_smooth_network(20, 3, 4, random_state=7)
+    assert (changing[-1, -1, -1], smooth[-1, -1, -1]) == pytest.approx((0.275602639, -0.245971333))
 
 
 @pytest.mark.parametrize("n_edges", [0, 900])
