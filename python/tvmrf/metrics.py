@@ -1,20 +1,32 @@
 """Scores of an estimated network against the true one.
 
-Every function takes `TemporalNetwork` objects or dense (n_times, d, d) arrays, matches times and
-variables by position, and works on runs, so networks too large to make dense can be scored.
+A network is a `TemporalNetwork` or a dense (n_times, d, d) array. Variables are matched by position,
+and so are times unless they are to be read as rows. Networks too large to make dense can be scored.
 """
 
+import bisect
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse.linalg import eigsh
 
 from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._runtime.options import is_number
 
-__all__ = ["Scores", "change_scores", "edge_scores", "estimation_error"]
+__all__ = [
+    "EventScores",
+    "Scores",
+    "change_scores",
+    "edge_scores",
+    "estimation_error",
+    "event_scores",
+]
 
 _NORMS = ("max", "l1", "frobenius", "spectral")
 _DENSE_EIGENVALUE_LIMIT = 200
@@ -22,7 +34,7 @@ _DENSE_EIGENVALUE_LIMIT = 200
 
 @dataclass(frozen=True)
 class Scores:
-    """How well a set of edges or of changes was recovered.
+    """How well a set of links or of changes was recovered.
 
     No score is ever NaN: precision is one if nothing was reported, and recall is one if there
     was nothing to find.
@@ -51,10 +63,35 @@ class Scores:
     mismatch: int
 
 
+@dataclass(frozen=True, eq=False)
+class EventScores:
+    """How well the events were found and dated.
+
+    Attributes
+    ----------
+    precision, recall, f1 : float
+        As in `Scores`.
+    matched : ndarray of shape (n_matched,)
+        The rows of the true events that were found, in order.
+    errors : ndarray of shape (n_matched,)
+        For each, the estimated row less the true one.
+    """
+
+    precision: float
+    recall: float
+    f1: float
+    matched: np.ndarray
+    errors: np.ndarray
+
+
 def edge_scores(
-    truth: TemporalNetwork | ArrayLike, estimate: TemporalNetwork | ArrayLike
+    truth: TemporalNetwork | ArrayLike,
+    estimate: TemporalNetwork | ArrayLike,
+    *,
+    n_rows: int | None = None,
+    lagged: bool = False,
 ) -> Scores:
-    """Score the edges: each pair i < j at each time is one item, present if it is nonzero.
+    """Score the links: each pair i < j in each period is one item, present if it is nonzero.
 
     Parameters
     ----------
@@ -62,31 +99,42 @@ def edge_scores(
         The true network.
     estimate : TemporalNetwork or array-like of shape (n_times, d, d)
         The estimated network.
+    n_rows : int, optional
+        The length of the series. With it, each network's times are read as the first rows of its
+        periods, which may then differ between the two, and each pair at each row is one item.
+    lagged : bool, default=False
+        Score the lagged links instead: each ordered pair of two variables, at each lag. A
+        variable's dependence on its own past is left out, as the diagonal is.
 
     Returns
     -------
     Scores
         Pooled over all times.
     """
-    truth, estimate = _comparable(truth, estimate)
-    true, found = _Timeline(truth), _Timeline(estimate)
+    truth, estimate = _comparable(truth, estimate, same_times=n_rows is None)
+    true, found = (_Timeline(network, n_rows, lagged) for network in (truth, estimate))
     breaks = np.union1d(true.breaks, found.breaks)
     lengths = np.diff(breaks)
-    is_true, is_found = true.at(breaks[:-1]) != 0, found.at(breaks[:-1]) != 0
+    is_true, is_found = true.is_linked(breaks[:-1]), found.is_linked(breaks[:-1])
     return _scores(
         int(lengths[is_true & is_found].sum()),
         int(lengths[is_true].sum()),
         int(lengths[is_found].sum()),
-        truth.n_times * _n_pairs(truth),
+        (n_rows or truth.n_times) * _n_pairs(truth, estimate, lagged),
     )
 
 
 def change_scores(
-    truth: TemporalNetwork | ArrayLike, estimate: TemporalNetwork | ArrayLike
+    truth: TemporalNetwork | ArrayLike,
+    estimate: TemporalNetwork | ArrayLike,
+    *,
+    tolerance: float | None = None,
+    lagged: bool = False,
 ) -> Scores:
-    """Score the changes: each pair i < j at each step is one item, present if its value moves.
+    """Score the changes that `TemporalNetwork.changes` lists, by their pair and their time.
 
-    Any difference counts, however small, so round the output of an iterative solver first.
+    A shift in a variable's scale is no change. In a dense array any difference is one, however
+    small, so round the output of an iterative solver first.
 
     Parameters
     ----------
@@ -94,16 +142,69 @@ def change_scores(
         The true network.
     estimate : TemporalNetwork or array-like of shape (n_times, d, d)
         The estimated network.
+    tolerance : float, optional
+        With it, each network's times are read as the first rows of its periods, which may then
+        differ between the two, and a pair's changes are matched one to one within this many
+        rows. Without it, a change found one period early or late is wrong.
+    lagged : bool, default=False
+        Score the changes of lagged links instead, as in `edge_scores`.
 
     Returns
     -------
     Scores
-        Pooled over all steps. A change found one step early or late is wrong.
+        Pooled over all times at which either network starts a period.
     """
-    truth, estimate = _comparable(truth, estimate)
-    true, found = _Timeline(truth).changes(), _Timeline(estimate).changes()
-    n_both = np.intersect1d(true, found, assume_unique=True).size
-    return _scores(n_both, true.size, found.size, (truth.n_times - 1) * _n_pairs(truth))
+    truth, estimate = _comparable(truth, estimate, same_times=tolerance is None)
+    if tolerance is not None:
+        _check_tolerance(tolerance)
+    starts = [_starts(network, tolerance is not None) for network in (truth, estimate)]
+    true, found = (
+        _dated_changes(network, rows, lagged)
+        for network, rows in zip((truth, estimate), starts, strict=True)
+    )
+    n_boundaries = np.union1d(starts[0][1:], starts[1][1:]).size
+    n_both = _count_matches(true, found, tolerance or 0)
+    return _scores(n_both, len(true), len(found), n_boundaries * _n_pairs(truth, estimate, lagged))
+
+
+def event_scores(
+    truth: TemporalNetwork | pd.DataFrame | ArrayLike,
+    estimate: TemporalNetwork | pd.DataFrame | ArrayLike,
+    tolerance: float,
+) -> EventScores:
+    """Score the events by their dates alone.
+
+    Events are matched one to one: as many as can be, and then with the least total error.
+
+    Parameters
+    ----------
+    truth : TemporalNetwork, DataFrame or array-like of shape (n_events,)
+        A network whose times are rows, a table such as its ``events()``, or the rows themselves.
+    estimate : TemporalNetwork, DataFrame or array-like of shape (n_events,)
+        The same for the estimate.
+    tolerance : float
+        How many rows early or late an event may be.
+
+    Returns
+    -------
+    EventScores
+
+    Examples
+    --------
+    >>> import tvmrf
+    >>> scores = tvmrf.metrics.event_scores([500, 900], [497, 505, 1200], tolerance=10)
+    >>> scores.recall, scores.errors.tolist()
+    (0.5, [-3])
+    """
+    _check_tolerance(tolerance)
+    true, found = _event_rows(truth), _event_rows(estimate)
+    distance = np.abs(found - true[:, None])
+    near = distance <= tolerance
+    # One event left unmatched costs more than all the errors together.
+    a, b = linear_sum_assignment(np.where(near, distance, distance.sum() + 1))
+    a, b = a[near[a, b]], b[near[a, b]]
+    scores = _scores(a.size, true.size, found.size, n_items=0)
+    return EventScores(scores.precision, scores.recall, scores.f1, true[a], found[b] - true[a])
 
 
 def estimation_error(
@@ -147,38 +248,116 @@ def estimation_error(
 
 
 class _Timeline:
-    """The off-diagonal runs of a network laid end to end, pair after pair, on one axis."""
+    """The links of a network laid end to end, pair after pair, on one axis."""
 
-    def __init__(self, network: TemporalNetwork) -> None:
-        runs = network.runs[network.runs["i"] != network.runs["j"]]
-        self._n_times = network.n_times
-        origin = (runs["i"].astype(np.int64) * network.n_variables + runs["j"]) * self._n_times
-        # An empty run in front gives every position a run at or before it.
-        self._start = np.concatenate([[-1], origin + runs["start"]])
-        self._stop = np.concatenate([[-1], origin + runs["stop"]])
-        self._value = np.concatenate([[0.0], runs["value"]])
+    def __init__(self, network: TemporalNetwork, n_rows: int | None, lagged: bool) -> None:
+        starts = _starts(network, n_rows is not None)
+        length = network.n_times if n_rows is None else n_rows
+        if not (is_number(length) and length == int(length) > starts[-1] >= starts[0] >= 0):
+            raise ValueError(
+                f"n_rows must be an integer, and the times {starts[0]} to {starts[-1]} must be "
+                f"rows from 0 to n_rows - 1; got {n_rows!r}."
+            )
+        bounds = np.append(starts, int(length))
+        network = _numbered(network)
+        links = _with_pairs(network.lagged_edges() if lagged else network.edges(), network)
+        origin = links["pair"].to_numpy() * bounds[-1]
+        # An empty stretch in front gives every position a stretch at or before it.
+        self._start = np.append(-1, np.sort(origin + bounds[links["start"].to_numpy(int)]))
+        self._stop = np.append(-1, np.sort(origin + bounds[links["end"].to_numpy(int) + 1]))
         self.breaks = np.union1d(self._start[1:], self._stop[1:])
 
-    def at(self, positions: np.ndarray) -> np.ndarray:
-        run = np.searchsorted(self._start, positions, side="right") - 1
-        return np.where(positions < self._stop[run], self._value[run], 0.0)
+    def is_linked(self, positions: np.ndarray) -> np.ndarray:
+        return positions < self._stop[np.searchsorted(self._start, positions, side="right") - 1]
 
-    def changes(self) -> np.ndarray:
-        inner = self.breaks[self.breaks % self._n_times != 0]
-        return inner[self.at(inner) != self.at(inner - 1)]
+
+def _dated_changes(
+    network: TemporalNetwork, starts: np.ndarray, lagged: bool
+) -> list[tuple[int, int]]:
+    """The pair and the row of each change, sorted."""
+    network = _numbered(network)
+    changes = _with_pairs(network.lagged_changes() if lagged else network.changes(), network)
+    rows = starts[changes["time"].to_numpy(int)]
+    return sorted(zip(changes["pair"].tolist(), rows.tolist(), strict=True))
+
+
+def _count_matches(
+    true: list[tuple[int, int]], found: list[tuple[int, int]], tolerance: float
+) -> int:
+    """Give each true change the earliest estimate in reach. On a line, no matching is larger."""
+    count = unused = 0
+    for pair, row in true:
+        unused = bisect.bisect_left(found, (pair, row - tolerance), lo=unused)
+        if unused < len(found) and found[unused] <= (pair, row + tolerance):
+            count, unused = count + 1, unused + 1
+    return count
+
+
+def _numbered(network: TemporalNetwork) -> TemporalNetwork:
+    """A shallow copy whose tables hold positions, since labels may repeat."""
+    network = copy.copy(network)
+    network.times, network.names = range(network.n_times), range(network.n_variables)
+    return network
+
+
+def _with_pairs(table: pd.DataFrame, network: TemporalNetwork) -> pd.DataFrame:
+    """Keep the rows that join two variables, and number each (lag, source, target)."""
+    d = network.n_variables
+    source, target = (table[end].astype(np.int64) for end in ("source", "target"))
+    lag = table["lag"].astype(np.int64) if "lag" in table else 0
+    return table.assign(pair=(lag * d + source) * d + target)[source != target]
+
+
+def _starts(network: TemporalNetwork, as_rows: bool) -> np.ndarray:
+    """Where each period starts: at its position, or at the row that its time names."""
+    if not as_rows:
+        return np.arange(network.n_times)
+    starts = _as_rows(network.times)
+    if (np.diff(starts) <= 0).any():
+        raise ValueError("To be read as rows, a network's times must increase.")
+    return starts
+
+
+def _event_rows(events: TemporalNetwork | pd.DataFrame | ArrayLike) -> np.ndarray:
+    if isinstance(events, TemporalNetwork):
+        events = events.events()
+    if isinstance(events, pd.DataFrame):
+        if "time" not in events:
+            raise ValueError("A table of events needs a column named 'time'.")
+        events = events["time"]
+    return np.sort(_as_rows(events))
+
+
+def _as_rows(times: ArrayLike) -> np.ndarray:
+    rows = np.asarray(times)
+    whole = rows.dtype.kind in "iuf" and (np.isfinite(rows) & (rows == rows.round())).all()
+    if rows.ndim != 1 or (rows.size and not whole):
+        raise ValueError(
+            "To be compared in rows, times must be a list of whole row numbers. Fit an array, or "
+            "turn labels into rows with X.index.get_indexer(times)."
+        )
+    return rows.astype(np.int64)
+
+
+def _check_tolerance(tolerance: object) -> None:
+    if not (is_number(tolerance) and tolerance >= 0):
+        raise ValueError(f"tolerance must be a number of rows >= 0, got {tolerance!r}.")
 
 
 def _comparable(
-    truth: TemporalNetwork | ArrayLike, estimate: TemporalNetwork | ArrayLike
+    truth: TemporalNetwork | ArrayLike,
+    estimate: TemporalNetwork | ArrayLike,
+    same_times: bool = True,
 ) -> tuple[TemporalNetwork, TemporalNetwork]:
     first, second = (
         given if isinstance(given, TemporalNetwork) else TemporalNetwork.from_dense(given)
         for given in (truth, estimate)
     )
-    if (first.n_times, first.n_variables) != (second.n_times, second.n_variables):
+    if first.n_variables != second.n_variables or (same_times and first.n_times != second.n_times):
         raise ValueError(
             f"The truth has {first.n_times} times and {first.n_variables} variables, but the "
-            f"estimate has {second.n_times} and {second.n_variables}. They must agree."
+            f"estimate has {second.n_times} and {second.n_variables}. They must agree, unless "
+            "only the times differ and edge_scores gets n_rows or change_scores a tolerance."
         )
     if set(first.names) == set(second.names) and list(first.names) != list(second.names):
         raise ValueError(
@@ -188,8 +367,11 @@ def _comparable(
     return first, second
 
 
-def _n_pairs(network: TemporalNetwork) -> int:
-    return network.n_variables * (network.n_variables - 1) // 2
+def _n_pairs(truth: TemporalNetwork, estimate: TemporalNetwork, lagged: bool) -> int:
+    ordered = truth.n_variables * (truth.n_variables - 1)
+    if not lagged:
+        return ordered // 2
+    return ordered * max([1, *truth.lagged_edges()["lag"], *estimate.lagged_edges()["lag"]])
 
 
 def _scores(n_both: int, n_true: int, n_found: int, n_items: int) -> Scores:

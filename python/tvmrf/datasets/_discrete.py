@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from tvmrf._network.temporal import TemporalNetwork
-from tvmrf._runtime.options import is_number
-from tvmrf.datasets._graphs import check_count, swapping_weights
+from tvmrf.datasets._graphs import check_count, check_finite, swapping_weights
 
 # Most joint states of the variables that the next one may depend on.
 MAX_CONTEXTS = 4096
@@ -53,8 +52,8 @@ def make_ising_network(
     mixed : bool, default=False
         Give each link a random sign, and a strength of 0.5 to 1.5 times `coupling`.
     n_swaps : int, optional
-        Links switched off, and also links switched on, at each step. By default a tenth of those
-        that are on, rounded up. Zero gives a fixed network.
+        Links switched off, and also links switched on, in each period. By default a tenth of
+        those that are on, rounded up. Zero gives a fixed network.
     random_state : int or numpy.random.Generator, optional
         Seed. The network it gives does not depend on `n_samples`.
 
@@ -109,8 +108,8 @@ def make_potts_network(
     mixed : bool, default=False
         Give each link a random sign, and a strength of 0.5 to 1.5 times `coupling`.
     n_swaps : int, optional
-        Links switched off, and also links switched on, at each step. By default a tenth of those
-        that are on, rounded up. Zero gives a fixed network.
+        Links switched off, and also links switched on, in each period. By default a tenth of
+        those that are on, rounded up. Zero gives a fixed network.
     random_state : int or numpy.random.Generator, optional
         Seed. The network it gives does not depend on `n_samples`.
 
@@ -145,9 +144,7 @@ def _make(
     n_times = check_count("n_times", shape[0], 1)
     n_samples = check_count("n_samples", shape[1], 1)
     d = check_count("n_variables", shape[2], 3)
-    for name, value in (("coupling", coupling), ("field", field)):
-        if not (is_number(value) and np.isfinite(value)):
-            raise ValueError(f"{name} must be a finite number, got {value!r}.")
+    coupling, field = check_finite("coupling", coupling), check_finite("field", field)
     i, j = _links(graph, d, len(table))
     n_edges = 4 * len(i) // 5
     n_swaps = -(-n_edges // 10) if n_swaps is None else check_count("n_swaps", n_swaps, 0)
@@ -155,7 +152,7 @@ def _make(
 
     def draw_couplings(count: int) -> np.ndarray:
         spread = rng.choice([-1, 1], count) * rng.uniform(0.5, 1.5, count) if mixed else 1
-        return np.full(count, float(coupling)) * spread
+        return np.full(count, coupling) * spread
 
     used, couplings = swapping_weights(len(i), n_times, n_edges, n_swaps, draw_couplings, rng)
     i, j = i[used], j[used]

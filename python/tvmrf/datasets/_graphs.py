@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Share of the series that an edge takes to fade in or out.
+from tvmrf._runtime.options import is_number
+
+# Share of the series that a link takes to fade in or out.
 FADE_LENGTH = 0.4
 
 
 class Graphs(NamedTuple):
-    """The weights, of shape (n_times, n_pairs), of all pairs i < j that are ever an edge."""
+    """The weights, of shape (n_times, n_pairs), of all pairs i < j that are ever linked."""
 
     i: np.ndarray
     j: np.ndarray
@@ -39,12 +41,19 @@ def check_count(name: str, value: object, minimum: int) -> int:
     return int(value)
 
 
+def check_finite(name: str, value: object) -> float:
+    """Return `value` as a float, or say what is wrong with it."""
+    if not (is_number(value) and np.isfinite(value)):
+        raise ValueError(f"{name} must be a finite number, got {value!r}.")
+    return float(value)
+
+
 def check_room(n_edges: int, n_new: int, n_candidates: int) -> None:
-    """Refuse more edges than the graph has pairs for."""
+    """Refuse more links than the graph has pairs for."""
     if n_edges + n_new > n_candidates:
         raise ValueError(
-            f"{n_edges} edges and {n_new} new ones do not fit in the {n_candidates} pairs that "
-            "this graph allows. Ask for fewer edges or changes, or for more variables."
+            f"{n_edges} links and {n_new} new ones do not fit in the {n_candidates} pairs that "
+            "this graph allows. Ask for fewer links or changes, or for more variables."
         )
 
 
@@ -56,9 +65,9 @@ def swapping_weights(
     draw_weights: Callable[[int], np.ndarray],
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Replace `n_swaps` edges a step. Return the candidates used and their weights over time."""
+    """Replace `n_swaps` links a period. Return the candidates used and their weights over time."""
     if n_swaps > n_edges:
-        raise ValueError(f"n_swaps ({n_swaps}) must not exceed the number of edges ({n_edges}).")
+        raise ValueError(f"n_swaps ({n_swaps}) must not exceed the number of links ({n_edges}).")
     check_room(n_edges, n_swaps, n_candidates)
     edges = np.empty((n_times, n_edges), dtype=np.int64)
     values = np.empty((n_times, n_edges))
@@ -81,7 +90,7 @@ def fading_weights(
 ) -> np.ndarray:
     """Weights in [0, 1] of `n_edges + n_fading` pairs: some fade out, as many fade in."""
     if n_fading > n_edges:
-        raise ValueError(f"n_fading ({n_fading}) must not exceed the number of edges ({n_edges}).")
+        raise ValueError(f"n_fading ({n_fading}) must not exceed the number of links ({n_edges}).")
     onset = rng.uniform(0, 1 - FADE_LENGTH, 2 * n_fading)
     progress = np.clip((np.linspace(0, 1, n_times)[:, None] - onset) / FADE_LENGTH, 0, 1)
     # This quintic step has a bounded second derivative, as the paper's kernel theorem assumes.
