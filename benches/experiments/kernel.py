@@ -56,7 +56,7 @@ def trials(n_rows: int, seed: int, constants: dict[str, Constants]) -> list[Scor
 
 
 def run(study: Study) -> None:
-    lengths = (400, 4000) if study.quick else (2000, 8000, 32000, 128000)
+    lengths = (200, 1000) if study.quick else (2000, 8000, 32000, 128000)
     constants = {
         side: study.cached(constants_for, lengths[len(lengths) // 2], causal, study.quick)
         for side, causal in SIDES.items()

@@ -91,7 +91,7 @@ def mismatches(truth: TemporalNetwork, estimate: TemporalNetwork) -> Scores:
 def run(study: Study) -> None:
     tuning_d, long_d = (40, 40) if study.quick else (500, 1000)
     dimensions = (100, 200) if study.quick else (250, 500, 1000, 2000, 4000)
-    lengths = (10, 20) if study.quick else (10, 50, 200)
+    lengths = (3, 6) if study.quick else (10, 50, 200)
     alphas = (0.1, 0.7) if study.quick else tuple(tenths / 10 for tenths in range(1, 11))
     constants = study.cached(constants_for, tuning_d, 2 * long_d, study.quick)
     listed = pd.DataFrame(constants, ["radius", "threshold"]).T.rename_axis("tuned for")

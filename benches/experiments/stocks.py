@@ -20,7 +20,7 @@ N_STOCKS, PERIOD, ALPHA = 214, 30, 0.9
 THRESHOLDS, RADII = (2.0, 3.0, 4.0), (0.08, 0.16, 0.32)
 PAPERS_CHOICE = (3.0, 0.16)
 N_SPIKES = 5
-STEPS_A_YEAR = 8
+PERIODS_A_YEAR = 8
 
 
 def price_tables(study: Study) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -65,7 +65,7 @@ def with_fixed_correlations(returns: pd.DataFrame) -> pd.DataFrame:
 
 def spikes(changes: pd.Series) -> str:
     """The highest peaks that are at least a year apart, the highest first."""
-    peaks = changes.iloc[find_peaks(changes, distance=STEPS_A_YEAR)[0]]
+    peaks = changes.iloc[find_peaks(changes, distance=PERIODS_A_YEAR)[0]]
     return ", ".join(peaks.nlargest(N_SPIKES).index.strftime("%Y-%m"))
 
 

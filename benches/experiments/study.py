@@ -40,6 +40,10 @@ class Study:
 
         figure = Figure(figsize=(11, 0.4 + 2.5 * shape[0]), layout="constrained")
         draw(figure.subplots(*shape), *data)
+        if self.quick:  # Ticks and their layout would take half of the run.
+            figure.set_layout_engine("none")
+            for axes in figure.axes:
+                axes.set_axis_off()
         figure.savefig(self.out / f"paper-{name}.png", dpi=85)
 
 
