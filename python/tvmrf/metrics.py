@@ -1,7 +1,8 @@
 """Scores of an estimated network against the true one.
 
-A network is a `TemporalNetwork` or a dense (n_times, d, d) array. Variables are matched by position,
-and so are times unless they are to be read as rows. Networks too large to make dense can be scored.
+A network is a `TemporalNetwork` or a dense (n_times, d, d) array. Variables are matched by
+position, and so are times unless they are to be read as rows. Networks too large to make dense can
+be scored.
 """
 
 import bisect
