@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 import tvmrf
-from tvmrf._data.table import as_dates
 from tvmrf._network.summary import counted, label_texts
 from tvmrf._reader import read_table
 from tvmrf._runtime.messages import show, warn
+from tvmrf._times.meaning import as_dates
 
 from .arguments import ESTIMATOR_FLAGS, METHODS, READER_FLAGS, flag_of, given
 from .results import check_destination, write_result

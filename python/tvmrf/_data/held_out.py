@@ -2,53 +2,82 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tvmrf._data.table import Table, as_dates
-from tvmrf._data.timeline import as_labels, order_rows
-from tvmrf._data.windows import Periods, Window
+from tvmrf._data.coder import Coder
+from tvmrf._data.rows import describe_new_rows
+from tvmrf._data.table import Table
+from tvmrf._data.timeline import Timeline, as_labels, order_blocks, order_rows
+from tvmrf._data.windows import Periods, Window, block_windows
 from tvmrf._runtime.messages import listing, show
+from tvmrf._times.meaning import as_dates
 
 
 def assign_rows(
-    table: Table, y: Any, times: pd.Index, names: pd.Index, shares: np.ndarray, nearest: bool
+    table: Table,
+    y: Any,
+    times: pd.Index,
+    names: pd.Index,
+    shares: np.ndarray,
+    nearest: bool,
+    coder: Coder | None = None,
 ) -> tuple[Periods, np.ndarray]:
     """Windows over the new rows, and the fitted period of each.
 
     `shares` is each fitted period's part of the timeline, for rows that carry no time of their
     own. With `nearest`, a row belongs to the closest time rather than to the last one before it.
+    `coder` is the fit's `Rows.coder`, which `as_table` must have had too. The windows laid end to
+    end are the result's `rows`, whose `positions` lead back to the input.
     """
-    blocks = _in_fitted_order(table, names)
+    blocks, coder = _in_fitted_order(table, names), coder or Coder()
+    if not table.lengths.any():
+        raise ValueError("X has no rows to score.")
     if table.is_split:
-        if y is None and not table.is_labelled:
-            if len(blocks) != len(times):
-                raise ValueError(
-                    f"X has {len(blocks)} periods and the model has {len(times)}: label them in y."
-                )
-            fitted = np.arange(len(times))
-        else:
-            labels = table.index if y is None else as_labels(y, len(blocks), "period")
-            fitted = _locate(labels, times, nearest)
-        windows = [Window(b, range(len(rows)), len(rows)) for b, rows in enumerate(blocks)]
+        labels, owner = _place_blocks(table, y, times, nearest)
+        order = np.argsort(owner, kind="stable")
+        timeline = order_blocks(table, labels, np.argsort(order))
+        timeline = replace(timeline, boundaries=np.unique(timeline.boundaries))
+        fitted = owner[order][table.lengths[order] > 0]
+        rows = describe_new_rows(table, timeline, coder)
+        windows = [Window(block, part, len(part)) for block, part in rows.pieces]
     else:
         timeline = order_rows(table, y)
-        dated = as_dates(timeline.labels) is not None and as_dates(times) is not None
-        if y is not None or dated:
+        is_dated = as_dates(timeline.labels) is not None and as_dates(times) is not None
+        if y is not None or is_dated or (timeline.is_timed and coder.is_timed):
             owner = _locate(timeline.labels, times, nearest)
         else:
-            place = (np.arange(len(timeline.order)) + 0.5) / max(len(timeline.order), 1)
-            owner = np.searchsorted(np.cumsum(shares)[:-1] / shares.sum(), place)
-        fitted, counts = np.unique(owner, return_counts=True)
-        grouped = np.asarray(timeline.order)[np.argsort(owner, kind="stable")]
-        windows = [Window(0, rows, len(rows)) for rows in np.split(grouped, np.cumsum(counts)[:-1])]
-    filled = [k for k, window in enumerate(windows) if window.size]
-    if not filled:
-        raise ValueError("X has no rows to score.")
-    fitted = fitted[filled]
-    return Periods(blocks, [windows[k] for k in filled], times[fitted], names), fitted
+            owner = _share_out(timeline, shares)
+        timeline, fitted = timeline.regrouped(owner), np.unique(owner)
+        rows = describe_new_rows(table, timeline, coder)
+        windows = block_windows(timeline.order, np.asarray(timeline.boundaries))
+    return Periods(blocks, windows, times[fitted], names, rows), fitted
+
+
+def _place_blocks(
+    table: Table, y: Any, times: pd.Index, nearest: bool
+) -> tuple[pd.Index, np.ndarray]:
+    """Each block's label, and its fitted period."""
+    n_blocks = len(table.blocks)
+    if y is not None or table.is_labelled:
+        labels = table.index if y is None else as_labels(y, n_blocks, "period")
+        return labels, _locate(labels, times, nearest)
+    if n_blocks != len(times):
+        raise ValueError(
+            f"X has {n_blocks} periods and the model has {len(times)}: label them in y."
+        )
+    return times, np.arange(n_blocks)
+
+
+def _share_out(timeline: Timeline, shares: np.ndarray) -> np.ndarray:
+    """Give each row the period at the same relative position. Rows of one moment go together."""
+    n_rows, ticks = len(timeline.order), timeline.ticks
+    edges = np.arange(n_rows + 1) if ticks is None else np.append(ticks, n_rows)
+    place = (edges[:-1] + edges[1:]) / 2 / n_rows
+    return np.repeat(np.searchsorted(np.cumsum(shares)[:-1] / shares.sum(), place), np.diff(edges))
 
 
 def _in_fitted_order(table: Table, names: pd.Index) -> list[np.ndarray]:
@@ -63,6 +92,11 @@ def _in_fitted_order(table: Table, names: pd.Index) -> list[np.ndarray]:
 
 def _locate(labels: pd.Index, times: pd.Index, nearest: bool) -> np.ndarray:
     dates, fitted_dates = as_dates(labels), as_dates(times)
+    if labels.inferred_type == times.inferred_type == "string":
+        # Read together, so that both agree on the order of day and month.
+        both = as_dates(times.append(labels))
+        if both is not None:
+            dates, fitted_dates = both[len(times) :], both[: len(times)]
     if dates is not None and fitted_dates is not None:
         labels, times = dates, fitted_dates
     distinct = np.flatnonzero(~times.duplicated(keep="last"))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from tvmrf._data.boundaries import regular_boundaries
+from tvmrf._data.boundaries import at_ticks, calendar_boundaries, join_short, regular_boundaries
 from tvmrf._data.kernels import (
     Kernel,
     bandwidth_for,
@@ -15,12 +16,40 @@ from tvmrf._data.kernels import (
     kernel_profile,
     resolve_kernel,
 )
-from tvmrf._data.table import Table
-from tvmrf._data.timeline import Timeline, order_blocks, order_rows
+from tvmrf._data.mistakes import doubt_layout
+from tvmrf._data.rows import Rows, describe_fitted_rows
+from tvmrf._data.table import Converter, Table, as_table, join_blocks, to_numbers
+from tvmrf._data.timeline import MIN_ROWS, Timeline, as_labels, order_blocks, order_rows, take
 from tvmrf._data.timescale import choose_timescale
-from tvmrf._data.windows import MIN_ROWS, Periods, Window
-from tvmrf._runtime.messages import show, warn
+from tvmrf._data.windows import Periods, Window, block_windows
+from tvmrf._runtime.limits import check_periods
+from tvmrf._runtime.messages import Message, Option, Wording, show, warn
 from tvmrf._runtime.options import is_auto, is_number
+from tvmrf._times.order import rank_labels
+
+_USE_A_KERNEL = Message(", or weight neighbouring rows with ", Option("kernel", "gaussian"), ".")
+
+
+def read_periods(
+    X: Any,
+    y: Any,
+    convert: Converter = to_numbers,
+    *,
+    subjects: Any = None,
+    covariates: Any = None,
+    period: int | str,
+    kernel: str | Kernel | None,
+    bandwidth: float | str,
+    causal: bool,
+    order_free: bool = False,
+) -> Periods:
+    """Read what `fit` was given, and apply the estimators' time options to it.
+
+    With `order_free`, an automatic period or bandwidth does not depend on the columns' order.
+    """
+    table = as_table(X, convert, subjects=subjects, covariates=covariates)
+    options = {"period": period, "kernel": kernel, "bandwidth": bandwidth, "causal": causal}
+    return split_periods(table, y, order_free=order_free, **options)
 
 
 def split_periods(
@@ -31,137 +60,196 @@ def split_periods(
     kernel: str | Kernel | None,
     bandwidth: float | str,
     causal: bool,
+    order_free: bool = False,
 ) -> Periods:
     """Apply the estimators' time options to a table."""
     _check_options(period, kernel, bandwidth, causal)
+    period = period if isinstance(period, str) else int(period)
     if table.is_split:
-        blocks, times = order_blocks(table, y)
-        if kernel is None and (is_auto(period) or max(map(len, blocks)) > 1):
+        timeline, times, labels = _order_split(table, y)
+        if kernel is None and (is_auto(period) or table.lengths.max() > 1):
             if not is_auto(period):
-                warn(f"X is already split into periods, so period={period!r} is not used.")
-            windows = [Window(b, range(len(rows)), len(rows)) for b, rows in enumerate(blocks)]
-            return _checked(Periods(blocks, windows, times, table.names))
-        # A view if X was one array, so that a memory map stays on disk.
-        y, block = times.repeat([len(rows) for rows in blocks]), _joined(blocks)
-        table = Table([block], table.names, y, is_split=False, is_labelled=True)
+                warn(_unused("X is already split into periods", period))
+            _refuse_short(np.diff(timeline.boundaries), times, None)
+            rows = describe_fitted_rows(table, timeline, labels)
+            windows = [Window(block, part, len(part)) for block, part in rows.pieces]
+            return Periods(table.blocks, windows, times, table.names, rows)
+        table = replace(table, blocks=[join_blocks(table.blocks)])
+        timeline = replace(timeline, boundaries=np.unique(timeline.boundaries))
     n_rows = len(table.blocks[0])
     if n_rows < MIN_ROWS:
         raise ValueError(f"X has {n_rows} sample(s), too few rows: a period needs {MIN_ROWS}.")
-    timeline = order_rows(table, y)
+    if not table.is_split:
+        timeline = order_rows(table, y)
+        labels = timeline.labels
+        doubt = doubt_layout(table, timeline)
+        for guess in timeline.guesses if doubt is None else [doubt]:
+            warn(guess)
+    series = _Series(table, timeline, describe_fitted_rows(table, timeline, labels), order_free)
     if kernel is None:
-        return _checked(_block_periods(table, timeline, period))
-    return _checked(
-        _kernel_periods(table, timeline, period, resolve_kernel(kernel), bandwidth, causal)
-    )
+        periods = _block_periods(series, period)
+    else:
+        periods = _kernel_periods(series, period, resolve_kernel(kernel), bandwidth, causal)
+    _refuse_short(periods.sizes, periods.times, periods.period)
+    return periods
 
 
 def _check_options(period: object, kernel: object, bandwidth: object, causal: bool) -> None:
     if not isinstance(period, str) and not (
         is_number(period) and period >= 1 and float(period).is_integer()
     ):
-        raise ValueError(
-            f"period must be 'auto', a whole number of rows or a frequency like 'QE': {period!r}."
-        )
+        rule = f" must be 'auto', a whole number of rows or a frequency like 'QE': {period!r}."
+        raise ValueError(Message(Option("period"), rule))
     if not is_auto(bandwidth) and not (is_number(bandwidth) and 0 < bandwidth < np.inf):
-        raise ValueError(f"bandwidth must be 'auto' or a positive number of rows: {bandwidth!r}.")
+        rule = f" must be 'auto' or a positive number of rows: {bandwidth!r}."
+        raise ValueError(Message(Option("bandwidth"), rule))
     if kernel is None and (causal or not is_auto(bandwidth)):
-        raise ValueError("bandwidth and causal need a kernel: add kernel='gaussian'.")
+        both = Message(Option("bandwidth"), " and ", Option("causal"))
+        raise ValueError(Message(both, " need a kernel: add ", Option("kernel", "gaussian"), "."))
 
 
-def _joined(blocks: list[np.ndarray]) -> np.ndarray:
-    first = blocks[0]
-    whole = first.base
-    if isinstance(whole, np.ndarray) and whole.shape == (len(blocks), *first.shape):
-        layouts = ((a.__array_interface__, b.__array_interface__) for a, b in zip(blocks, whole))  # noqa: B905
-        if all(mine == theirs for mine, theirs in layouts):
-            return np.asarray(whole).reshape(-1, first.shape[1])
-    return np.concatenate(blocks)
+def _order_split(table: Table, y: Any) -> tuple[Timeline, pd.Index, pd.Index]:
+    """The timeline of split input, with the labels of its periods and of its rows."""
+    check_periods(len(table.blocks) if table.lengths.max() > 1 else 1)
+    times = table.index if y is None else as_labels(y, len(table.blocks), "period")
+    if times.has_duplicates:
+        raise ValueError("y repeats a label: give each period of X its own.")
+    order = np.argsort(rank_labels(times).ranks, kind="stable")
+    timeline = order_blocks(table, times, np.argsort(order))
+    is_dated = y is None and table.is_labelled
+    labels = take(table.row_index, timeline.order) if is_dated else timeline.labels
+    return timeline, times if (np.diff(order) > 0).all() else times[order], labels
 
 
-def _given_groups(timeline: Timeline, period: int | str) -> np.ndarray | None:
-    """The groups that `y` makes, unless it only stamps the rows for `period` to group."""
-    boundaries = timeline.boundaries
-    if boundaries is None or is_auto(period):
-        return boundaries
-    if np.median(np.diff(boundaries)) < MIN_ROWS:
-        return None
-    warn(f"The labels in y already group the rows, so period={period!r} is not used.")
-    return boundaries
+@dataclass(frozen=True)
+class _Series:
+    """One block of rows that is yet to be cut. Lengths are in units: rows, or subjects' times."""
 
+    table: Table
+    timeline: Timeline
+    rows: Rows
+    order_free: bool
 
-def _block_periods(table: Table, timeline: Timeline, period: int | str) -> Periods:
-    boundaries, used = _given_groups(timeline, period), None
-    if boundaries is None:
+    def unit_boundaries(self) -> np.ndarray:
+        """The first row of each unit, and the end."""
+        if self.table.subjects is None or self.rows.ticks is None:
+            return np.arange(len(self.rows) + 1)
+        return np.append(self.rows.ticks, len(self.rows))
+
+    def automatic_length(self) -> int:
+        previous = None if self.table.subjects is None else self.rows.previous()
+        length = choose_timescale(
+            self.table.blocks[0], self.timeline.order, previous, self.order_free
+        )
+        return max(1, length * (len(self.unit_boundaries()) - 1) // len(self.rows))
+
+    def given_groups(self, period: int | str) -> np.ndarray | None:
+        """The groups that `y` makes, unless it only stamps the rows for `period` to group."""
+        boundaries, subjects = self.timeline.boundaries, self.timeline.subjects
+        if boundaries is None:
+            return None
         if is_auto(period):
-            period = choose_timescale(table.blocks[0], timeline.order)
-        used = period if isinstance(period, str) else int(period)
-        boundaries = regular_boundaries(timeline.labels, used)
-    windows = [
-        Window(0, timeline.order[a:b], int(b - a)) for a, b in itertools.pairwise(boundaries)
-    ]
-    return Periods(table.blocks, windows, timeline.labels[boundaries[:-1]], table.names, used)
+            # A few waves of many subjects are periods; many dates of a few subjects are not.
+            is_long = subjects is not None and len(boundaries) - 1 > subjects.max() + 1
+            return None if is_long and self.timeline.is_stamped else boundaries
+        if self.timeline.is_stamped:
+            return None
+        warn(
+            _unused(
+                Wording("The labels in y", "The time labels"), period, " already group the rows"
+            )
+        )
+        return boundaries
+
+    def cut(self, period: int | str) -> np.ndarray:
+        if isinstance(period, str):
+            return calendar_boundaries(self.timeline.labels, period)
+        units = self.unit_boundaries()
+        unit = "rows" if len(units) > len(self.rows) else "times"
+        return at_ticks(units[regular_boundaries(len(units) - 1, period, unit)], self.rows.ticks)
+
+
+def _unused(cause: str | Wording, period: int | str, rest: str = "") -> Message:
+    return Message(cause, rest, ", so ", Option("period", period), " is not used.")
+
+
+def _block_periods(series: _Series, period: int | str) -> Periods:
+    table, timeline = series.table, series.timeline
+    boundaries, used = series.given_groups(period), None
+    is_automatic = boundaries is None and is_auto(period)
+    if boundaries is None:
+        used = series.automatic_length() if is_automatic else period
+        boundaries = join_short(series.cut(used))
+    times = timeline.labels[boundaries[:-1]]
+    _refuse_short(np.diff(boundaries), times, used)
+    check_periods(len(times))
+    rows = replace(series.rows, boundaries=boundaries)
+    windows = block_windows(timeline.order, boundaries)
+    return Periods(table.blocks, windows, times, table.names, rows, used, is_automatic=is_automatic)
 
 
 def _kernel_periods(
-    table: Table,
-    timeline: Timeline,
-    period: int | str,
-    kernel: Kernel,
-    bandwidth: float | str,
-    causal: bool,
+    series: _Series, period: int | str, kernel: Kernel, bandwidth: float | str, causal: bool
 ) -> Periods:
-    n_rows = len(timeline.order)
+    table, timeline, units = series.table, series.timeline, series.unit_boundaries()
+    n_rows, n_units = len(timeline.order), len(units) - 1
     if is_auto(bandwidth):
-        bandwidth = bandwidth_for(kernel, choose_timescale(table.blocks[0], timeline.order), causal)
-    offset, profile = kernel_profile(kernel, float(bandwidth), n_rows, causal)
+        bandwidth = bandwidth_for(kernel, series.automatic_length(), causal)
+    offset, profile = kernel_profile(kernel, float(bandwidth), n_units, causal)
     full_size = effective_size(profile)
-    if full_size < MIN_ROWS:
-        raise ValueError(f"bandwidth={bandwidth} covers too few rows ({full_size:.1f}): raise it.")
+    if (covered := full_size * n_rows / n_units) < MIN_ROWS:
+        problem = f" covers too few rows ({covered:.1f}): raise it."
+        raise ValueError(Message(Option("bandwidth", bandwidth), problem))
+    boundaries, used = series.given_groups(period), None
     if is_auto(period):
-        period = int(np.clip(round(full_size / 4), 1, n_rows))
-        boundaries = timeline.boundaries
+        period = int(np.clip(round(full_size / 4), 1, n_units))
         if boundaries is not None and np.median(np.diff(boundaries)) < MIN_ROWS:
             boundaries = None
-    else:
-        boundaries = _given_groups(timeline, period)
-    used = None if boundaries is not None else period if isinstance(period, str) else int(period)
     if boundaries is not None:
         centres = boundaries[1:] - 1 if causal else (boundaries[:-1] + boundaries[1:] - 1) // 2
     else:
-        centres = regular_boundaries(timeline.labels, period if used is None else used)[1:] - 1
-        if isinstance(used, int):
-            centres[-1] = len(centres) * used - 1
+        used, ends = period, series.cut(period)
+        if isinstance(period, int):  # the rows left over make no period longer
+            last = np.array([0, units[n_units // period * period], n_rows])
+            ends = np.union1d(ends[:-1], at_ticks(last, series.rows.ticks)[1])
+        centres = ends[1:] - 1
+    check_periods(len(centres))
 
-    windows = []
-    for first in centres + offset:
-        start, stop = max(first, 0), max(min(first + len(profile), n_rows), 0)
-        weights = profile[start - first : stop - first]
-        windows.append(Window(0, timeline.order[start:stop], effective_size(weights), weights))
+    windows, counts = [], np.diff(units)
+    for centre, unit in zip(centres, np.searchsorted(units, centres, "right") - 1, strict=True):
+        first = unit + offset
+        start, stop = np.clip([first, first + len(profile)], 0, n_units)
+        weights = profile[max(start - first, 0) : max(stop - first, 0)][: stop - start]
+        if n_units < n_rows:
+            weights = np.repeat(weights, counts[start:stop])
+        part = timeline.order[units[start] : units[stop]]
+        size = effective_size(weights)
+        windows.append(Window(0, part, size, weights, int(units[start]), int(centre)))
     # A causal kernel has nothing to look back on in the first rows.
     skip = int(np.argmax([window.size >= MIN_ROWS for window in windows]))
     overlap = max(1.0, sum(window.size for window in windows) / n_rows)
-    times = timeline.labels[centres[skip:]]
+    times, rows = timeline.labels[centres[skip:]], replace(series.rows, boundaries=None)
     return Periods(
-        table.blocks, windows[skip:], times, table.names, used, float(bandwidth), overlap
+        table.blocks, windows[skip:], times, table.names, rows, used, float(bandwidth), overlap
     )
 
 
-def _checked(periods: Periods) -> Periods:
-    sizes = periods.sizes
-    if sizes.max() <= 1 and periods.period is not None:
+def _refuse_short(sizes: np.ndarray, times: pd.Index, period: int | str | None) -> None:
+    if sizes.max() <= 1 and period is not None:
+        problem = " leaves one row (1 sample) in each period. Raise "
         raise ValueError(
-            f"period={periods.period!r} leaves one row (1 sample) in each period. Raise period, "
-            "or weight neighbouring rows with kernel='gaussian'."
+            Message(Option("period", period), problem, Option("period"), _USE_A_KERNEL)
         )
     if sizes.max() <= 1 < len(sizes):
-        raise ValueError(
+        problem = (
             "Each time label has one row (1 sample), which says nothing of dependence. Group the "
-            "rows with period=<rows>, or weight neighbouring rows with kernel='gaussian'."
+            "rows by giving a number of them as "
         )
+        raise ValueError(Message(problem, Option("period"), _USE_A_KERNEL))
     if sizes.min() < MIN_ROWS:
         t = int(np.argmax(sizes < MIN_ROWS))
-        raise ValueError(
-            f"Period {show(periods.times[t])} has too few rows: {sizes[t]:.3g} sample(s), and "
-            f"{MIN_ROWS} are needed. Merge it with a neighbour, raise period, or use a kernel."
+        problem = (
+            f"Period {show(times[t])} has too few rows: {sizes[t]:.3g} sample(s), and "
+            f"{MIN_ROWS} are needed. Merge it with a neighbour, raise "
         )
-    return periods
+        raise ValueError(Message(problem, Option("period"), ", or use a kernel."))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from tvmrf._runtime.messages import listing, show
+from tvmrf._data.coder import Coder
+from tvmrf._data.extras import gather, has_names, names_in, split_index, without
+from tvmrf._runtime.limits import check_columns
+from tvmrf._runtime.messages import Message, Option, listing, show
+from tvmrf._times.frames import as_pandas
+from tvmrf._times.meaning import as_dates
 
 Converter = Callable[[list[Any], pd.Index], list[np.ndarray]]
 
@@ -24,6 +29,13 @@ class Table:
     index: pd.Index  # one label a block if `is_split`, else one a row of the only block
     is_split: bool
     is_labelled: bool  # whether `index` came from the user
+    # The rest describe the rows of the tables that the user gave, laid end to end.
+    lengths: np.ndarray  # of those tables
+    row_index: pd.Index  # row numbers, if split input has no dates
+    subjects: pd.Index | None
+    covariates: pd.DataFrame | None
+    subject_columns: list[Hashable]  # where in X they were, if they were named
+    covariate_columns: list[Hashable]
 
 
 def to_numbers(blocks: list[Any], names: pd.Index) -> list[np.ndarray]:
@@ -31,8 +43,76 @@ def to_numbers(blocks: list[Any], names: pd.Index) -> list[np.ndarray]:
     return [_numeric_block(block, names) for block in blocks]
 
 
-def as_table(X: Any, convert: Converter = to_numbers, *, least_columns: int = 2) -> Table:
-    """Accept every input form. `convert` gets the blocks as DataFrames or 2-D arrays."""
+def as_table(
+    X: Any,
+    convert: Converter = to_numbers,
+    *,
+    least_columns: int = 2,
+    subjects: Any = None,
+    covariates: Any = None,
+    coder: Coder | None = None,
+) -> Table:
+    """Accept every input form. `convert` gets the blocks as DataFrames or 2-D arrays.
+
+    With the `coder` of a fit, the columns that the fit named are taken out of X unasked.
+    """
+    blocks, is_split = _as_blocks(X)
+    fitted = coder or Coder()
+    subject_columns = names_in(subjects, blocks, "subjects")
+    covariate_columns = names_in(covariates, blocks, "covariates")
+    leaving = subject_columns + covariate_columns
+    if has_names(blocks[0], fitted.subject_columns):
+        leaving += fitted.subject_columns
+        subject_columns = fitted.subject_columns if subjects is None else subject_columns
+    if has_names(blocks[0], fitted.covariate_columns):
+        leaving += fitted.covariate_columns
+        covariate_columns = fitted.covariate_columns if covariates is None else covariate_columns
+    subjects, is_by_block = gather(subjects, subject_columns, blocks, "subjects")
+    covariates, _ = gather(covariates, covariate_columns, blocks, "covariates")
+    blocks = [_with_time_index(without(b, leaving) if leaving else b) for b in blocks]
+
+    blocks, names = _align_columns(blocks)
+    lengths = np.array([len(block) for block in blocks])
+    row_index, indexed_subjects = split_index(_joined_index(blocks))
+    values = convert(blocks, names) if len(names) else blocks
+    if len(names) < least_columns:
+        raise ValueError(
+            f"X has {len(names)} feature(s) (shape={blocks[0].shape}) while a minimum of 2 is "
+            "required: a network needs at least two variables, one in each column."
+        )
+    if is_split and (dates := as_dates(row_index)) is None:
+        row_index = pd.RangeIndex(lengths.sum())
+    if is_by_block:  # the tables are recordings of subjects, not periods
+        values, is_split = [join_blocks(values)], False
+    index = _block_labels(dates, lengths) if is_split else row_index
+    return Table(
+        values,
+        names,
+        index,
+        is_split,
+        not index.equals(pd.RangeIndex(len(index))),
+        lengths,
+        row_index,
+        _subject_labels(indexed_subjects if subjects is None else subjects),
+        covariates,
+        subject_columns,
+        covariate_columns,
+    )
+
+
+def join_blocks(blocks: list[np.ndarray]) -> np.ndarray:
+    """The blocks end to end: a view if X was one array, so that a memory map stays on disk."""
+    first = blocks[0]
+    whole = first.base
+    if isinstance(whole, np.ndarray) and whole.shape == (len(blocks), *first.shape):
+        pairs = zip(blocks, whole, strict=True)
+        if all(mine.__array_interface__ == theirs.__array_interface__ for mine, theirs in pairs):
+            return np.asarray(whole).reshape(-1, first.shape[1])
+    return np.concatenate(blocks)
+
+
+def _as_blocks(X: Any) -> tuple[list[Any], bool]:
+    """X as frames or 2-D arrays, and whether it came as several."""
     if scipy.sparse.issparse(X):
         raise TypeError("Sparse input is not supported: pass X.toarray().")
     if isinstance(X, list | tuple) and len(X) > 0 and _is_matrix(X[0]):
@@ -42,32 +122,8 @@ def as_table(X: Any, convert: Converter = to_numbers, *, least_columns: int = 2)
         is_split = whole.ndim == 3
         blocks = list(whole) if is_split else [whole]
     _check_shapes(blocks, is_split)
-    blocks, names = _align_columns(blocks)
-    index = _block_labels(blocks) if is_split else getattr(blocks[0], "index", None)
-    default = pd.RangeIndex(len(blocks) if is_split else len(blocks[0]))
-    is_labelled = index is not None and not index.equals(default)
-    labels = default if index is None else index
-    values = convert(blocks, names) if len(names) else blocks
-    if len(names) < least_columns:
-        raise ValueError(
-            f"X has {len(names)} feature(s) (shape={blocks[0].shape}) while a minimum of 2 is "
-            "required: a network needs at least two variables, one in each column."
-        )
-    return Table(values, names, labels, is_split, is_labelled)
-
-
-def as_dates(index: pd.Index) -> pd.Index | None:
-    """The labels as points in time, or None if they are not dates."""
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-        return index
-    try:
-        if index.inferred_type in ("date", "datetime", "datetime64"):
-            return pd.DatetimeIndex(index)
-        if index.inferred_type == "string" and index.str.match(r"\d{4}-\d\d").all():
-            return pd.to_datetime(index, format="ISO8601")
-    except (ValueError, TypeError):
-        pass
-    return None
+    check_columns(max(block.shape[1] for block in blocks))
+    return blocks, is_split
 
 
 def _is_matrix(part: Any) -> bool:
@@ -77,10 +133,9 @@ def _is_matrix(part: Any) -> bool:
 
 
 def _as_block(X: Any) -> Any:
-    if type(X).__module__.partition(".")[0] == "polars" and hasattr(X, "get_columns"):
-        X = pd.DataFrame({column.name: _from_polars(column) for column in X.get_columns()})
+    X = as_pandas(X)
     if isinstance(X, pd.DataFrame):
-        return _with_time_index(X)
+        return X
     if isinstance(X, np.ma.MaskedArray):
         return np.ma.filled(X.astype(float), np.nan)
     try:
@@ -91,22 +146,17 @@ def _as_block(X: Any) -> Any:
         raise ValueError("The rows of X differ in length: give each the same columns.") from error
 
 
-def _from_polars(column: Any) -> Any:
-    # Column by column, because polars' own to_pandas needs pyarrow.
-    zone = getattr(column.dtype, "time_zone", None)
-    values = column.to_numpy()
-    return values if zone is None else pd.DatetimeIndex(values, tz="UTC").tz_convert(zone)
-
-
-def _with_time_index(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_time_index(frame: Any) -> Any:
     """Take a lone column of dates as the index: polars frames have no other place for it."""
+    if not isinstance(frame, pd.DataFrame):
+        return frame
     dated = [
         name
         for position, (name, dtype) in enumerate(frame.dtypes.items())
         if dtype.kind == "M"
         or (dtype == np.dtype(object) and pd.Index(frame.iloc[:, position]).inferred_type == "date")
     ]
-    if len(dated) == 1 and as_dates(frame.index) is None:
+    if len(dated) == 1 and as_dates(split_index(frame.index)[0]) is None:
         return frame.set_index(dated[0])
     return frame
 
@@ -144,11 +194,34 @@ def _align_columns(blocks: list[Any]) -> tuple[list[Any], pd.Index]:
     return blocks, pd.RangeIndex(blocks[0].shape[1])
 
 
-def _block_labels(blocks: list[Any]) -> pd.Index | None:
-    """Each frame's first date, where the frames are dated."""
-    dates = [as_dates(b.index) if isinstance(b, pd.DataFrame) and len(b) else None for b in blocks]
-    firsts = pd.Index([index.min() for index in dates if index is not None])
-    return firsts if len(firsts) == len(blocks) and firsts.is_unique else None
+def _joined_index(blocks: list[Any]) -> pd.Index:
+    if not isinstance(blocks[0], pd.DataFrame):
+        return pd.RangeIndex(sum(map(len, blocks)))
+    first, *rest = [block.index for block in blocks if len(block)] or [blocks[0].index]
+    return first.append(rest) if rest else first
+
+
+def _block_labels(dates: pd.Index | None, lengths: np.ndarray) -> pd.Index:
+    """Each block's first date where those tell the blocks apart, else its number."""
+    if dates is not None and lengths.all():
+        ends = np.cumsum(lengths)
+        firsts = pd.Index([dates[a:b].min() for a, b in zip(ends - lengths, ends, strict=True)])
+        if firsts.is_unique:
+            return firsts
+    return pd.RangeIndex(len(lengths))
+
+
+def _subject_labels(subjects: pd.DataFrame | None) -> pd.Index | None:
+    """One label a row. Several columns name a subject together."""
+    if subjects is None:
+        return None
+    is_missing = subjects.isna().any(axis=1).to_numpy()
+    if is_missing.any():
+        problem = f" is missing for row {np.argmax(is_missing)}. Fill it in or drop the row."
+        raise ValueError(Message(Option("subjects"), problem))
+    if subjects.shape[1] == 1:
+        return pd.Index(subjects.iloc[:, 0].to_numpy())
+    return pd.MultiIndex.from_frame(subjects).to_flat_index()
 
 
 def _numeric_block(block: Any, names: pd.Index) -> np.ndarray:

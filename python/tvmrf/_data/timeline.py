@@ -2,54 +2,92 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tvmrf._data.table import Table, as_dates
+from tvmrf._data.table import Table
+from tvmrf._data.unnamed_subjects import infer_subjects
+from tvmrf._times.frames import as_pandas
+from tvmrf._times.order import Ranking, rank_index, rank_labels
+
+MIN_ROWS = 3  # in a period: with two, every correlation is 1 or -1
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """The rows of one block in time order."""
+    """The rows of a table in time order. Every field but `boundaries` has an entry for each."""
 
-    order: range | np.ndarray
-    labels: pd.Index  # of the ordered rows
+    order: range | np.ndarray  # positions in the blocks laid end to end
+    labels: pd.Index  # from y or the block, else from the index
     boundaries: np.ndarray | None  # where the user's groups begin and end, if there are groups
+    clock: pd.Index | None  # dates or numbers, which show gaps
+    moments: np.ndarray | None  # equal for rows that may not be parted
+    subjects: np.ndarray | None  # codes, also of subjects that were only inferred
+    recordings: np.ndarray | None  # the block that each row came in, if nothing joins the blocks
+    is_timed: bool  # whether the index holds times
+    is_stamped: bool  # whether the groups are so small that they only stamp the rows
+    guesses: tuple[str, ...]  # for the user
+
+    @property
+    def ticks(self) -> np.ndarray | None:
+        """The first row of each moment, or None if no two rows share one."""
+        if self.moments is None:
+            return None
+        ticks = np.flatnonzero(np.diff(self.moments, prepend=-1))
+        return ticks if len(ticks) < len(self.order) else None
+
+    def regrouped(self, groups: np.ndarray) -> Timeline:
+        """The rows sorted by other groups, given for each row in the present order."""
+        boundaries = np.append(0, np.cumsum(np.unique(groups, return_counts=True)[1]))
+        order = _sorted_by([groups], len(groups))
+        fields = ("labels", "clock", "moments", "subjects", "recordings")
+        moved = {name: take(getattr(self, name), order) for name in fields}
+        return replace(self, order=take(self.order, order), boundaries=boundaries, **moved)
 
 
-def order_blocks(table: Table, y: Any) -> tuple[list[np.ndarray], pd.Index]:
-    """The blocks of split input in time order, with their labels."""
-    times = table.index if y is None else as_labels(y, len(table.blocks), "period")
-    if times.has_duplicates:
-        raise ValueError("y repeats a label: give each period of X its own.")
-    dates = as_dates(times)
-    order = np.arange(len(times)) if dates is None else dates.argsort()
-    return [table.blocks[b] for b in order], times if (np.diff(order) > 0).all() else times[order]
+def take(values: Any, order: range | np.ndarray) -> Any:
+    """`values`, which may be None, in the order of a timeline."""
+    if values is None or isinstance(order, range):
+        return values
+    return order if isinstance(values, range) else values[order]
+
+
+def order_blocks(table: Table, labels: pd.Index, ranks: np.ndarray) -> Timeline:
+    """Sort the rows of split input, given each block's label and its distinct rank."""
+    groups = Ranking(np.repeat(ranks, table.lengths))
+    timeline = _arrange(table, _rank_rows(table), groups, labels.repeat(table.lengths))
+    return replace(timeline, boundaries=np.append(0, np.cumsum(table.lengths[np.argsort(ranks)])))
 
 
 def order_rows(table: Table, y: Any) -> Timeline:
-    """Sort rows by `y`, and by date within it, without moving any data."""
-    n_rows = len(table.blocks[0])
-    dates = as_dates(table.index)
-    if dates is not None and dates.hasnans:
-        raise ValueError(f"Row {np.argmax(dates.isna())} has no date: fill it in or drop the row.")
-    order = np.arange(n_rows) if dates is None else dates.argsort(kind="stable")
-    labels, boundaries = table.index, None
-    if y is not None:
+    """Sort rows by `y`, then by their times or their place in their subject, then by subject."""
+    times, n_rows = _rank_rows(table), int(table.lengths.sum())
+    if y is None:
+        return _arrange(table, times, None, table.row_index)
+    y = as_pandas(y)
+    if np.shape(y)[:1] == (len(table.lengths),) != (n_rows,) and len(table.lengths) > 1:
+        labels = as_labels(y, len(table.lengths), "table").repeat(table.lengths)
+    else:
         labels = as_labels(y, n_rows, "row")
-        ranks = _label_ranks(labels[order])
-        order = order[np.argsort(ranks, kind="stable")]
-        boundaries = np.concatenate([[0], np.cumsum(np.bincount(ranks))])
-    if (np.diff(order) > 0).all():
-        return Timeline(range(n_rows), labels, boundaries)
-    return Timeline(order, labels[order], boundaries)
+    if times is None:
+        return _arrange(table, None, rank_labels(labels), labels)
+    # Words are then in order of their first date, which is no guess.
+    by_time = np.argsort(times.ranks, kind="stable")
+    groups, back = rank_labels(labels[by_time]), np.argsort(by_time)
+    is_told = (np.diff(groups.ranks) >= 0).all() and times.ranks.max(initial=0) > 0
+    groups = Ranking(
+        groups.ranks[back], take(groups.clock, back), None if is_told else groups.guess
+    )
+    return _arrange(table, times, groups, labels)
 
 
 def as_labels(y: Any, length: int, unit: str) -> pd.Index:
-    values = y if isinstance(y, pd.Series | pd.Index | pd.Categorical | list) else np.asarray(y)
+    y = as_pandas(y)
+    is_kept = isinstance(y, pd.Series | pd.Index | pd.api.extensions.ExtensionArray | list)
+    values = y if is_kept else np.asarray(y)
     if getattr(values, "ndim", 1) != 1 or len(values) != length:
         raise ValueError(f"y must hold one time label per {unit} of X ({length}): {np.shape(y)}.")
     labels = pd.Index(values, tupleize_cols=False)
@@ -58,11 +96,87 @@ def as_labels(y: Any, length: int, unit: str) -> pd.Index:
     return labels
 
 
-def _label_ranks(labels: pd.Index) -> np.ndarray:
-    """Each label's place in time. Words that come in unbroken groups keep their order."""
-    dates = as_dates(labels)
-    if dates is None and labels.inferred_type in ("string", "mixed", "mixed-integer"):
-        ranks = pd.factorize(labels)[0]
-        if (np.diff(ranks) >= 0).all():
-            return ranks
-    return pd.factorize(labels if dates is None else dates, sort=True)[0]
+def _rank_rows(table: Table) -> Ranking | None:
+    """The rows' places in time by their index, if it holds times."""
+    index = table.row_index
+    times = rank_index(index)
+    if times is None and table.subjects is not None and not table.is_split:
+        # Labels that recur between subjects, but not within one, are their common times.
+        is_shared = index.nlevels == 1 and index.has_duplicates and not index.hasnans
+        if is_shared and pd.MultiIndex.from_arrays([table.subjects, index]).is_unique:
+            times = rank_labels(index)
+    if times is not None and (times.ranks < 0).any():
+        raise ValueError(f"Row {np.argmin(times.ranks)} has no date: fill it in or drop the row.")
+    return times
+
+
+def _arrange(
+    table: Table, times: Ranking | None, groups: Ranking | None, labels: pd.Index
+) -> Timeline:
+    n_rows = len(labels)
+    guesses = [ranking.guess for ranking in (times, groups) if ranking and ranking.guess]
+    group = None if groups is None else groups.ranks
+    when = None if times is None else times.ranks
+    subjects = None if table.subjects is None else table.subjects.factorize(sort=True)[0]
+    is_stamped = group is not None and _only_stamp(group, subjects)
+    if subjects is not None and when is None:
+        keys = [subjects] if group is None else [subjects, group]
+        when = pd.Series(subjects).groupby(keys).cumcount().to_numpy()
+        labels = pd.Index(when) if group is None else labels
+    elif subjects is None and times is not None and times.is_dated and not table.is_split:
+        if inferred := infer_subjects(table.blocks[0], times.ranks):
+            subjects = inferred[0]
+            guesses.append(inferred[1])
+    elif when is None and group is None and _runs_backwards(labels):
+        guesses.append(
+            "The index runs backwards but does not look like times, so the rows are taken as they "
+            "stand. If the newest come first, sort them: X.sort_index()."
+        )
+
+    order = _sorted_by([group, when, subjects], n_rows)
+    source = times or (groups if is_stamped else None)
+    moments = None
+    if subjects is not None or (source is not None and source.is_dated):
+        starts = [
+            np.diff(take(key, order), prepend=-1) != 0 for key in (group, when) if key is not None
+        ]
+        moments = np.cumsum(np.any(starts, axis=0))
+    clock = None if source is None else source.clock
+    recordings = None
+    if len(table.lengths) > 1 and clock is None and not (is_stamped and table.is_split):
+        recordings = np.repeat(np.arange(len(table.lengths)), table.lengths)
+    return Timeline(
+        order,
+        take(labels, order),
+        None if group is None else np.append(0, np.cumsum(np.bincount(group))),
+        take(clock, order),
+        moments,
+        take(subjects, order),
+        take(recordings, order),
+        times is not None,
+        is_stamped,
+        tuple(guesses),
+    )
+
+
+def _sorted_by(keys: list[np.ndarray | None], n_rows: int) -> range | np.ndarray:
+    """A stable order by the first key, then by the next; a range if nothing moves."""
+    given = [key for key in reversed(keys) if key is not None]
+    if all((np.diff(key) >= 0).all() for key in given):
+        return range(n_rows)
+    order = np.lexsort(given)
+    return range(n_rows) if (np.diff(order) > 0).all() else order
+
+
+def _only_stamp(groups: np.ndarray, subjects: np.ndarray | None) -> bool:
+    """Whether a subject mostly has too few rows in a group to make a period."""
+    cells = groups if subjects is None else groups * (subjects.max(initial=0) + 1) + subjects
+    return len(cells) > 0 and bool(np.median(np.unique(cells, return_counts=True)[1]) < MIN_ROWS)
+
+
+def _runs_backwards(index: pd.Index) -> bool:
+    """Falling numbers, other than the row numbers of a frame that its owner turned over."""
+    is_numeric = index.dtype.kind in "iu" and not isinstance(index, pd.RangeIndex)
+    return (
+        is_numeric and len(index) > 1 and index[0] > index[-1] > 1 and index.is_monotonic_decreasing
+    )

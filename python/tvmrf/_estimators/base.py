@@ -10,8 +10,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from tvmrf._data.periods import split_periods
-from tvmrf._data.table import Converter, as_table, to_numbers
+from tvmrf._data.periods import read_periods
+from tvmrf._data.table import Converter, to_numbers
 from tvmrf._data.windows import Periods
 from tvmrf._network.temporal import TemporalNetwork
 from tvmrf._runtime.messages import show
@@ -36,14 +36,16 @@ class NetworkEstimator(BaseEstimator):
     bandwidth: float | str
     causal: bool
 
-    def _split(self, X: Any, y: Any, convert: Converter = to_numbers) -> Periods:
-        return split_periods(
-            as_table(X, convert),
+    def _split(self, X: Any, y: Any, convert: Converter = to_numbers, **more: Any) -> Periods:
+        return read_periods(
+            X,
             y,
+            convert,
             period=self.period,
             kernel=self.kernel,
             bandwidth=self.bandwidth,
             causal=self.causal,
+            **more,
         )
 
     def _info(self, periods: Periods, **chosen: Any) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 import joblib
 
@@ -16,13 +17,17 @@ from tvmrf._runtime.tasks import (
 _THREADS_PAY_FROM = 500_000  # values in the input
 
 
+def dask_client() -> Any:
+    """The client of joblib's active backend, or None if that is not Dask."""
+    return getattr(joblib.parallel.get_active_backend()[0], "client", None)
+
+
 @contextlib.contextmanager
 def open_runner(n_jobs: int | None, n_values: int) -> Iterator[Runner]:
     """The runner that `n_jobs` and joblib's active backend call for."""
     if n_jobs is not None and not (is_number(n_jobs) and n_jobs == int(n_jobs) != 0):
         raise ValueError(f"n_jobs must be None or a nonzero integer (-1: all cores): {n_jobs!r}.")
-    backend, configured = joblib.parallel.get_active_backend()
-    client = getattr(backend, "client", None)
+    client, configured = dask_client(), joblib.parallel.get_active_backend()[1]
     # Tasks bring the parallelism; BLAS threads on top of them would only fight for the cores.
     with single_threaded_blas():
         if client is not None and n_jobs != 1:

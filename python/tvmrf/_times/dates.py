@@ -13,6 +13,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from tvmrf._runtime.messages import Message, Option
+
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
@@ -29,20 +31,29 @@ _MONTHS = {
 } | {"mrz": 3}
 _MONTH_AND_TWO_DIGITS = re.compile(r"[^\W\d]+\W*\d\d|\d\d\W*[^\W\d]+")
 CLOCK = re.compile(
-    r"(\d{1,2}):(\d\d)(?::(\d\d)([.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt)?\s*([+-]\d\d(?::?\d\d)?)?$",
+    r"(\d{1,2})(?::|\.(?=[0-5]\d\.[0-5]\d(?!\d)))(\d\d)(?:[:.](\d\d)([.,]\d+)?)?"
+    r"\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?\s*([+-]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
+_BARE_HOUR = re.compile(r"^(\d{4}-\d\d-\d\d[T ]\d\d)(?=Z?$|[+-]\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.年] ?(\d\d?) ?[-/.月] ?(\d{1,4})[.日]?")
 _YEAR_AND_PART = re.compile(r"(?P<year>\d{4})(?P<unit>[-/m]|[- ]?[qw])(?P<part>\d\d?)")
 _PART_AND_YEAR = re.compile(r"(?P<unit>q?)(?P<part>\d\d?)[-/ ](?P<year>\d{4})")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d(?::\d\d(?:\.\d+)?)?)?)?")
 _OFFSET = re.compile(r"T.*([+-].*)")
+_DIGIT_SPELLINGS = ("%Y%m", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S")
 _SERIAL_OF_1970 = 25_569.0
 _Unit = Literal["s", "ms", "us", "ns"]
 _PER_SECOND: dict[_Unit, int] = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+class AmbiguousDates(ValueError):
+    """Several `orders` of day, month and year fit, and they first differ at `position`."""
+
+    orders: list[str]
+    position: int
 
 
 def is_date(text: str) -> bool:
@@ -50,14 +61,14 @@ def is_date(text: str) -> bool:
 
 
 def parse_dates(
-    texts: list[str], date_format: str | None, where: Callable[[int], str]
+    texts: list[str], date_format: str | None, where: Callable[[int], str], *, local: bool = False
 ) -> pd.DatetimeIndex:
     """Read every text as a date; `where(k)` names the cell of ``texts[k]`` in errors."""
     if date_format not in (None, *DATE_ORDERS):
         dates = pd.to_datetime(
             texts, format=date_format, errors="coerce", utc="%z" in str(date_format)
         )
-        problem = f"does not match date_format={date_format!r}"
+        problem = Message("does not match ", Option("date_format", date_format))
     else:
         iso = texts
         if not all(map(_ISO.fullmatch, texts)):
@@ -66,12 +77,18 @@ def parse_dates(
         if any(offsets) and not all(offsets):
             k = offsets.index(None)
             raise ValueError(f"{where(k)}: {texts[k]!r} has no time zone, but other rows do")
-        # Offsets that change with daylight saving name no one zone.
-        dates = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=len(set(offsets)) > 1)
-        problem = "is not a date; correct the cell"
+        # Offsets that change with daylight saving name no one zone. Daily rows keep their local
+        # day, and others become UTC, where no hour comes twice.
+        is_mixed = len(set(offsets)) > 1
+        if is_mixed:
+            walls = [text.removesuffix(o or "") for text, o in zip(iso, offsets, strict=True)]
+            if local or len({wall[:10] for wall in walls}) == len(set(iso)):
+                iso, is_mixed = walls, False
+        dates = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=is_mixed)
+        problem = Message("is not a date; correct the cell")
     if dates.hasnans:
         k = int(np.argmax(dates.isna()))
-        raise ValueError(f"{where(k)}: {texts[k]!r} {problem}")
+        raise ValueError(Message(f"{where(k)}: {texts[k]!r} ", problem))
     return pd.DatetimeIndex(dates)
 
 
@@ -80,10 +97,8 @@ def _rewrite(texts: list[str], order: str | None, where: Callable[[int], str]) -
     readings = [_readings(text) for text in texts]
     for k, reading in enumerate(readings):
         if not reading:
-            raise ValueError(
-                f"{where(k)}: {texts[k]!r} is not a date; correct the cell, or give the "
-                "spelling with date_format=FORMAT"
-            )
+            problem = f"{where(k)}: {texts[k]!r} is not a date; correct the cell, or give the "
+            raise ValueError(Message(problem, "spelling with ", Option("date_format")))
     if all(map(_MONTH_AND_TWO_DIGITS.fullmatch, texts)):
         _refuse_days_without_year(texts, [reading["ymd"][5:7] for reading in readings], where)
     columns = {o: [r.get(o, "") for r in readings] for o in ([order] if order else DATE_ORDERS)}
@@ -91,8 +106,8 @@ def _rewrite(texts: list[str], order: str | None, where: Callable[[int], str]) -
     if not possible:
         best = min(columns, key=lambda o: columns[o].count(""))
         k = columns[best].index("")
-        basis = f"date_format={order!r}" if order else f"the {best} order of the other rows"
-        raise ValueError(f"{where(k)}: {texts[k]!r} does not fit {basis}")
+        basis = Option("date_format", order) if order else f"the {best} order of the other rows"
+        raise ValueError(Message(f"{where(k)}: {texts[k]!r} does not fit ", basis))
     # Nearly any 31/01/24 could be 2031-01-24 too; only one of the two keeps the rows in order.
     if "ymd" in possible and len(possible) > 1:
         ordered = {o: c for o, c in possible.items() if sorted(c) in (c, c[::-1])}
@@ -103,8 +118,16 @@ def _rewrite(texts: list[str], order: str | None, where: Callable[[int], str]) -
     for k, alternatives in enumerate(zip(*possible.values(), strict=True)):
         if len(set(alternatives)) > 1:
             distinct = [o for o in possible if o != "mdy" or possible[o] != possible.get("dmy")]
-            choices = " or ".join(f"date_format={o!r} for {possible[o][k][:10]}" for o in distinct)
-            raise ValueError(f"{where(k)}: the date {texts[k]!r} is ambiguous; pass {choices}")
+            choices = [
+                Message(
+                    " or " if n else "", Option("date_format", o), f" for {possible[o][k][:10]}"
+                )
+                for n, o in enumerate(distinct)
+            ]
+            problem = f"{where(k)}: the date {texts[k]!r} is ambiguous; pass "
+            error = AmbiguousDates(Message(problem, *choices))
+            error.orders, error.position = distinct, k
+            raise error
     return next(iter(possible.values()))
 
 
@@ -116,8 +139,13 @@ def _refuse_days_without_year(
         spelling = re.sub(r"[^\W\d]+", lambda m: "%B" if len(m[0]) > 3 else "%b", texts[0])
         as_year, as_day = (re.sub(r"\d+", code, spelling) for code in ("%y", "%d"))
         raise ValueError(
-            f"{where(0)}: the number in {texts[0]!r} is ambiguous; pass date_format={as_year!r} "
-            f"for a year or date_format={as_day!r} for a day"
+            Message(
+                f"{where(0)}: the number in {texts[0]!r} is ambiguous; pass ",
+                Option("date_format", as_year),
+                " for a year or ",
+                Option("date_format", as_day),
+                " for a day",
+            )
         )
 
 
@@ -125,6 +153,7 @@ def _readings(text: str) -> dict[str, str]:
     """The ISO form of `text` under each order of day, month and year that makes it a date."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
+    text = _BARE_HOUR.sub(r"\1:00", text)
     clock = CLOCK.search(text)
     if clock is None:
         return _day_readings(text)
@@ -133,6 +162,8 @@ def _readings(text: str) -> dict[str, str]:
     zone = offset or ("+00:00" if utc else "")
     time = f"T{hours:02}:{minute}:{second or '00'}{fraction.replace(',', '.')}{zone}"
     days = _day_readings(text[: clock.start()].rstrip(" ,T_"))
+    if not days:  # what looked like a clock may be the day, as in "Mon 13.03.04"
+        return _day_readings(text) if ":" not in text else {}
     return {order: day + time for order, day in days.items()}
 
 
@@ -190,24 +221,43 @@ def _iso(year: str, month: str | int, day: str | int) -> str:
 
 
 def dates_from_numbers(values: np.ndarray, *, name: str) -> pd.DatetimeIndex | None:
-    """Read 20240131 as a date and, under a `name` that suggests it, other numeric spellings."""
-    low, high = values.min(), values.max()
+    """Read numbers such as 20240131, 202401 and Unix times as dates, or return None.
+
+    What could as well be a measurement needs a `name` that suggests a time, or must run like one.
+    """
+    low, high = float(values.min()), float(values.max())
     says_date = bool(re.search("date|datum|fecha", name))
-    spellings = ["%Y%m%d"] + (["%Y%m"] if says_date or name in ("", "month") else [])
-    for spelling in spellings:
+    says_time = says_date or bool(re.search("time|epoch|month|^ts$", name))
+    for spelling in _DIGIT_SPELLINGS:
         scale = 10 ** (len(spelling) - 2)
         if low >= 1700 * scale and high < 2200 * scale and (values % 1 == 0).all():
-            texts = values.astype(np.int64).astype(str)
-            dates = pd.to_datetime(texts, format=spelling, errors="coerce")
-            if not dates.hasnans:
-                return pd.DatetimeIndex(dates)
+            codes, distinct = pd.factorize(values.astype(np.int64))
+            dates = pd.to_datetime(distinct.astype(str), format=spelling, errors="coerce")
+            # Few numbers of eight digits are days, but one in eight of six digits is a month.
+            is_sure = spelling != "%Y%m" or says_time or not name or _is_ordered(distinct)
+            if is_sure and not dates.hasnans:
+                return pd.DatetimeIndex(dates)[codes]
     if says_date and could_be_serial(values):
         return dates_from_serial(values)
-    if says_date or re.search("time|epoch|^ts$", name):
-        for unit, scale in _PER_SECOND.items():
-            if low >= 3e8 * scale and high < 4e9 * scale:  # Unix time, 1979-2096
-                return pd.DatetimeIndex(pd.to_datetime(values, unit=unit, utc=True))
+    for unit, scale in _PER_SECOND.items():
+        is_unix = low >= 3e8 * scale and high < 4e9 * scale  # 1979 to 2096
+        if is_unix and (says_time or _ticks_like_a_clock(pd.unique(values))):
+            return pd.DatetimeIndex(pd.to_datetime(values, unit=unit, utc=True))
     return None
+
+
+def _is_ordered(distinct: np.ndarray) -> bool:
+    index = pd.Index(distinct)
+    return len(index) > 1 and (index.is_monotonic_increasing or index.is_monotonic_decreasing)
+
+
+def _ticks_like_a_clock(distinct: np.ndarray) -> bool:
+    """In order, and unlike a growing total: by even steps, or by under 1% in all (half a year)."""
+    if len(distinct) < 3 or not _is_ordered(distinct):
+        return False
+    steps = np.diff(np.sort(distinct))
+    is_even = np.mean(steps == np.quantile(steps, 0.5, method="lower")) > 0.5
+    return bool(is_even or np.ptp(distinct) < distinct.min() / 100)
 
 
 def could_be_serial(values: np.ndarray) -> bool:

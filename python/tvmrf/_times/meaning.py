@@ -1,0 +1,107 @@
+"""What labels that a program holds mean: dates in any type or spelling, or numbers."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from tvmrf._runtime.messages import show
+from tvmrf._times.dates import AmbiguousDates, dates_from_numbers, is_date, parse_dates
+
+_TIME_NAME = re.compile(
+    r"(?:.+[ _])?(?:date|datetime|timestamp|time)s?(?:[ _/(\[].*)?"
+    r"|(?:year|quarter|month|week|day|hour|minute|second|period|step|epoch|wave|visit)s?"
+    r"|t|ts|timepoint|timestep|datum|zeit|jahr|fecha"
+)
+
+
+def names_time(name: object) -> bool:
+    """Whether an index or a level of this name holds times."""
+    return isinstance(name, str) and bool(_TIME_NAME.fullmatch(name.casefold()))
+
+
+def as_dates(labels: pd.Index, *, local: bool = False) -> pd.Index | None:
+    """The labels as a DatetimeIndex, PeriodIndex or TimedeltaIndex; None if they are not dates.
+
+    With `local`, dates are those of the clock on the wall, without a zone.
+    """
+    return read_dates(labels, local=local)[0]
+
+
+def read_dates(labels: pd.Index, *, local: bool = False) -> tuple[pd.Index | None, str | None]:
+    """`as_dates`, and a sentence for the user if the order of day and month was a guess."""
+    if isinstance(labels, pd.PeriodIndex | pd.TimedeltaIndex):
+        return labels, None
+    if isinstance(labels, pd.MultiIndex | pd.RangeIndex) and not _could_be_dates(labels):
+        return None, None
+    dates, guess = labels, None
+    if not isinstance(labels, pd.DatetimeIndex):
+        if labels.dtype.kind in "iuf" and not _could_be_dates(labels):
+            return None, None
+        codes, distinct = distinct_labels(labels)
+        try:
+            found, guess = _distinct_dates(distinct, local)
+        except (ValueError, TypeError, OverflowError):
+            found = None
+        if found is None:
+            return None, None
+        dates = found.take(codes, allow_fill=True, fill_value=pd.NaT)
+    is_zoned = isinstance(dates, pd.DatetimeIndex) and dates.tz is not None
+    return dates.tz_localize(None) if local and is_zoned else dates, guess
+
+
+def distinct_labels(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
+    """Each label's code, -1 if it is missing, and the labels in order of first appearance."""
+    codes, distinct = labels.factorize()
+    if isinstance(distinct, pd.CategoricalIndex):
+        distinct = distinct.categories[distinct.codes]
+    return codes, distinct.rename(labels.name) if distinct.nlevels == 1 else distinct
+
+
+def _could_be_dates(numbers: pd.Index) -> bool:
+    """A quick test that spares row numbers the search: the least date is the month 170001."""
+    return numbers.nlevels == 1 and len(numbers) > 0 and not numbers[0] < 170_001
+
+
+def _distinct_dates(labels: pd.Index, local: bool) -> tuple[pd.Index | None, str | None]:
+    if len(labels) == 0:
+        return None, None
+    if labels.dtype == object:
+        labels = labels.infer_objects()
+    kind = labels.inferred_type
+    if isinstance(labels, pd.PeriodIndex):
+        return labels, None
+    if labels.dtype.kind == "m":
+        return pd.TimedeltaIndex(labels), None
+    if labels.dtype.kind == "M" or kind == "date":
+        return pd.DatetimeIndex(labels), None
+    if labels.dtype.kind in "iuf":
+        # Labels are no measurements, so it is enough that they are in order.
+        is_ordered = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
+        name = "time" if is_ordered or names_time(labels.name) else ""
+        return dates_from_numbers(labels.to_numpy(), name=name), None
+    if kind not in ("string", "datetime"):  # datetimes stay objects if their offsets differ
+        return None, None
+    first = str(labels[0]).strip()
+    if first.isdecimal():
+        return _distinct_dates(pd.Index(pd.to_numeric(labels), name=labels.name), local)
+    if not is_date(first):
+        return None, None
+    texts = [str(label).strip() for label in labels.tolist()]
+    try:
+        return parse_dates(texts, None, str, local=local), None
+    except AmbiguousDates as doubt:
+        readings = [parse_dates(texts, order, str, local=local) for order in doubt.orders]
+        dates, k = min(readings, key=_unevenness), doubt.position
+        return dates, (
+            f"The dates can be read in more than one way: {texts[k]!r} was taken as "
+            f"{show(dates[k])}. If that is wrong, convert them with pandas.to_datetime."
+        )
+
+
+def _unevenness(dates: pd.DatetimeIndex) -> float:
+    """The longest step over the usual one: a wrong reading jumps about."""
+    steps = np.abs(np.diff(dates.to_numpy("datetime64[us]").astype(float)))
+    return float(steps.max() / max(np.median(steps), 1.0)) if len(steps) else 0.0
