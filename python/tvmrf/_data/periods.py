@@ -243,9 +243,9 @@ def _refuse_short(sizes: np.ndarray, times: pd.Index, period: int | str | None) 
     if sizes.max() <= 1 < len(sizes):
         problem = (
             "Each time label has one row (1 sample), which says nothing of dependence. Group the "
-            "rows by giving a number of them as "
+            "rows, say with "
         )
-        raise ValueError(Message(problem, Option("period"), _USE_A_KERNEL))
+        raise ValueError(Message(problem, Option("period", 100), _USE_A_KERNEL))
     if sizes.min() < MIN_ROWS:
         t = int(np.argmax(sizes < MIN_ROWS))
         problem = (
