@@ -10,9 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import tvmrf
 from tvmrf import TemporalNetwork, load
+from tvmrf._network.assemble import assemble
 from tvmrf._runtime import memory as _memory
 
 VERSION_1_FILE = Path(__file__).parents[1] / "promises" / "network-v1.npz"
@@ -268,6 +271,91 @@ def test_a_corrupted_byte_is_refused_or_harmless(path):
         else:
             assert loaded == expected and loaded.info == expected.info
     assert n_refused > len(positions) / 2
+
+
+@pytest.fixture(scope="module")
+def version_2(findings, tmp_path_factory):
+    """A path, and the header and arrays of a saved network that has every part."""
+    path = tmp_path_factory.mktemp("mutants") / "network.npz"
+    assemble(**findings).save(path)
+    with np.load(path) as file:
+        arrays = dict(file)
+    return path, json.loads(arrays.pop("header").tobytes()), arrays
+
+
+def write_members(path, header, arrays):
+    np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+
+
+def test_version_2_is_as_specified(version_2):
+    path, header, arrays = version_2
+    page = (Path(__file__).parents[2] / "docs" / "file-format.md").read_text("utf-8")
+    for name in (*header, *arrays):
+        assert f"`{name.removeprefix('lagged_')}`" in page or f"`{name}`" in page
+    assert arrays["tvmrf_format_version"] == 2 and arrays["observed"].dtype == np.float32
+    assert arrays["value"][(arrays["i"] == 0) & (arrays["j"] == 1)].tolist() == [-0.2, -0.6]
+    days = pd.to_datetime(header["rows"]["values"], unit=header["rows"]["unit"])
+    assert days[arrays["event_row"]].day.tolist() == [11, 25, 31]
+    assert arrays["row_place"][arrays["event_row"]] == pytest.approx([1, 2.4, 3])
+
+
+def test_version_2_may_be_in_column_order_and_hold_unknown_arrays(version_2, full_network):
+    path, header, arrays = version_2
+    header = header | {"arrays": [*header["arrays"], "shift_colour"]}
+    write_members(
+        path, header, arrays | {"scale": np.asfortranarray(arrays["scale"]), "shift_colour": [1]}
+    )
+    assert load(path) == full_network
+
+
+ODD_NUMBERS = [-1, 0, 1, 2, 3, 4, 40, 0.5, 2**31, 2**62, 1e-300, 1e300, np.inf, np.nan]
+ODD_JSON = [None, True, -1, 1.5, 2**70, "", "discrete", "range", [], [0], ["i"], [[]], {}]
+
+
+def mutated_array(array, draw):
+    odd = np.array(draw(st.sampled_from(ODD_NUMBERS)))
+    with np.errstate(invalid="ignore", over="ignore"):
+        one_cell = array.astype({"i": np.int64, "f": np.float64}.get(array.dtype.kind, bool))
+        one_cell.flat[draw(st.integers(0, array.size - 1))] = odd.astype(one_cell.dtype)
+        reshaped = [array.ravel()[1:], array.T, np.flip(array), array[None], array.astype("f2")]
+    return one_cell if draw(st.integers(0, 3)) else draw(st.sampled_from(reshaped))
+
+
+def mutated_json(value, draw):
+    if not value or not isinstance(value, dict | list) or draw(st.integers(0, 3)) == 3:
+        return draw(st.sampled_from(ODD_JSON))
+    copy = value.copy()
+    key = draw(st.sampled_from(list(copy) if isinstance(copy, dict) else range(len(copy))))
+    if draw(st.booleans()):
+        del copy[key]
+    else:
+        copy[key] = mutated_json(copy[key], draw)
+    return copy
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@given(st.data())
+def test_mutated_file_gives_a_working_network_or_one_clear_error(version_2, data):
+    path, header, arrays = version_2
+    if data.draw(st.integers(0, 2)):
+        name = data.draw(st.sampled_from(sorted(arrays)))
+        arrays = arrays | {name: mutated_array(arrays[name], data.draw)}
+    else:
+        header = mutated_json(header, data.draw)
+    write_members(path, header, arrays)
+    try:
+        network = load(path)
+    except ValueError as error:
+        assert str(error).startswith(str(path)) and "\n" not in str(error)
+        return
+    tables = network.edges(), network.changes(), network.shifts(), network.events()
+    tables += network.lagged_edges(), network.lagged_changes(), network.variables(-1)
+    assert not any(table.filter(["value", "after"]).isna().any(axis=None) for table in tables)
+    assert np.isfinite(network.to_dense()).all() and np.isfinite(network.runs["value"]).all()
+    assert network.summary().startswith("Network of")
+    network.save(path)
+    assert load(path) == network
 
 
 @pytest.mark.parametrize(

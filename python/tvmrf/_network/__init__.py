@@ -11,3 +11,7 @@ position. Others may use:
 - `summary.headline`, `summary.remarks`, `summary.counted` and `summary.label_texts`, for words;
 - `matrices.symmetric_sparse`, and `runs.CHANGE_KINDS` and `runs.off_diagonal`.
 """
+
+from tvmrf._pickles import moved_from
+
+__getattr__ = moved_from(__name__)

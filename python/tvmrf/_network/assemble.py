@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from tvmrf._network.checks import as_positions, require_between
-from tvmrf._network.findings import WHOLE, Events, Factors, PairSeries, Shifts
+from tvmrf._network.findings import Events, Factors, PairSeries, Shifts
 from tvmrf._network.labels import as_labels, keep_rows
-from tvmrf._network.links import Links, series_to_arrays
-from tvmrf._network.record import Record, as_json
+from tvmrf._network.links import series_to_arrays
+from tvmrf._network.record import Record, prefixed
 from tvmrf._network.runs import ROW_MARKS
 from tvmrf._network.temporal import TemporalNetwork, network_of
 
-_ROWS = ("row", "earliest", "latest", *ROW_MARKS)
+_ROW_SUFFIXES = ("_row", "_earliest", "_latest", *ROW_MARKS)
 
 
 def assemble(
@@ -45,56 +45,28 @@ def assemble(
     """
     times, names = as_labels(times, "times"), as_labels(names, "names")
     labels = times if labels is None else labels
-    if links.lag is not None or (lagged is not None and lagged.lag is None):
-        raise ValueError("Lagged links need a lag, and the others must have none.")
-    parts = {
-        "links": series_to_arrays(links, len(times)),
-        "lagged": {} if lagged is None else series_to_arrays(lagged, len(times)),
-        "shifts": _copy(shifts),
-        "events": _copy(events),
-    }
-    kept = _renumber_rows(list(parts.values()), len(labels))
+    arrays = series_to_arrays(links, len(times)) | prefixed(
+        lagged=lagged and series_to_arrays(lagged, len(times)),
+        shift=shifts and _in_order(shifts),
+        event=events and vars(events),
+        factor=factors and vars(factors),
+    )
+    absent = absent if absent is not None and np.any(absent) else None
+    single = {"scale": scale, "absent": absent, "faintest_change": faintest_change}
+    arrays |= {name: np.asarray(part) for name, part in single.items() if part is not None}
 
-    def as_links(arrays: dict[str, NDArray]) -> Links:
-        return Links.from_arrays(arrays, len(times), len(names))
-
-    record = Record(
-        times=times,
-        names=names,
-        kind=kind,
-        info=as_json(info),
-        links=as_links(parts["links"]),
-        lagged=lagged and as_links(parts["lagged"]),
-        scale=None if scale is None else np.array(scale, dtype=np.float64),
-        absent=np.array(absent, dtype=bool) if absent is not None and np.any(absent) else None,
-        rows=keep_rows(labels, kept, times),
-        shifts=shifts and _in_order(parts["shifts"]),
-        events=events and Events(**parts["events"]),
-        factors=factors and Factors(**_copy(factors)),
-        notes=tuple(map(str, notes)),
-        faintest_change=None if faintest_change is None else float(faintest_change),
+    named = {n: as_positions(a, n) for n, a in arrays.items() if n.endswith(_ROW_SUFFIXES)}
+    kept = np.unique(np.concatenate([[0, len(labels) - 1], *named.values()]))
+    require_between("A row", kept, 0, len(labels) - 1)
+    rows = keep_rows(labels, kept, times)
+    arrays |= {name: np.searchsorted(kept, column) for name, column in named.items()}
+    arrays["row_place"] = rows.place
+    record = Record.from_arrays(
+        arrays, times=times, names=names, kind=kind, info=info, row_labels=rows.labels, notes=notes
     )
     return network_of(record)
 
 
-def _copy(part: Shifts | Events | Factors | None) -> dict[str, NDArray]:
-    return {
-        name: as_positions(array, name).copy() if name in WHOLE else np.array(array, np.float64)
-        for name, array in (vars(part) if part else {}).items()
-    }
-
-
-def _renumber_rows(parts: list[dict[str, NDArray]], n_rows: int) -> NDArray:
-    """Return the rows that `parts` name, and make the parts refer to positions among those."""
-    columns = [(part, name) for part in parts for name in _ROWS if name in part]
-    named = [as_positions(part[name], name) for part, name in columns]
-    kept = np.unique(np.concatenate([[0, n_rows - 1], *named]))
-    require_between("A row", kept, 0, n_rows - 1)
-    for part, name in columns:
-        part[name] = np.searchsorted(kept, part[name])
-    return kept
-
-
-def _in_order(shifts: dict[str, NDArray]) -> Shifts:
-    order = np.lexsort((shifts["kind"], shifts["variable"], shifts["row"]))
-    return Shifts(**{name: column[order] for name, column in shifts.items()})
+def _in_order(shifts: Shifts) -> dict[str, NDArray]:
+    order = np.lexsort((shifts.kind, shifts.variable, shifts.row))
+    return {name: np.asarray(column)[order] for name, column in vars(shifts).items()}

@@ -29,6 +29,8 @@ class Links:
         columns = {name: array for name, array in arrays.items() if name not in EVIDENCE}
         evidence = {name: np.asarray(arrays[name]) for name in EVIDENCE if name in arrays}
         links = cls(*canonical_runs(columns, n_times, n_variables), evidence)
+        if ("earliest_start" in columns) != ("latest_start" in columns):
+            raise ValueError("Give both earliest and latest, or neither.")
         if len(evidence) == 1:
             raise ValueError("Give both observed and margin, or neither.")
         if evidence:

@@ -6,19 +6,20 @@ import bisect
 import functools
 import json
 import operator
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tvmrf._network.checks import require_between, require_finite, require_shape
+from tvmrf._network.checks import as_positions, require_between, require_finite, require_shape
 from tvmrf._network.diagonal import DiagonalScale
-from tvmrf._network.findings import SHIFT_KINDS, Events, Factors, Shifts
+from tvmrf._network.findings import SHIFT_KINDS, WHOLE, Events, Factors, Shifts
 from tvmrf._network.labels import Rows, same_labels
 from tvmrf._network.links import Links
-from tvmrf._network.runs import ROW_MARKS, Changes, covers, find_changes, off_diagonal
+from tvmrf._network.runs import ROW_MARKS, Changes, covers, find_changes, is_lagged, off_diagonal
 from tvmrf._network.units import check_scale, runs_in_units
 from tvmrf._runtime.messages import show
 from tvmrf._runtime.options import is_number
@@ -50,6 +51,42 @@ class Record:
 
     def __post_init__(self) -> None:
         _check(self)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        arrays: Mapping[str, ArrayLike],
+        *,
+        times: pd.Index,
+        names: pd.Index,
+        kind: str,
+        info: dict[str, Any] | None,
+        row_labels: pd.Index | None = None,
+        notes: Iterable[str] = (),
+    ) -> Record:
+        """Check and copy numbers that are named as `arrays` names them."""
+        rest, shape = dict(arrays), (len(times), len(names))
+
+        def group(prefix: str) -> dict[str, ArrayLike]:
+            members = [name for name in rest if name.startswith(prefix)]
+            return {name.removeprefix(prefix): rest.pop(name) for name in members}
+
+        parts: dict[str, Any] = {}
+        for prefix, table in (("shift", Shifts), ("event", Events), ("factor", Factors)):
+            if columns := group(f"{prefix}_"):
+                parts[f"{prefix}s"] = table(**{n: _copy(n, array) for n, array in columns.items()})
+        if columns := group("lagged_"):
+            parts["lagged"] = Links.from_arrays(columns, *shape)
+        if row_labels is not None:
+            parts["rows"] = Rows(row_labels, np.array(rest.pop("row_place"), np.float64))
+        if "scale" in rest:
+            parts["scale"] = np.array(rest.pop("scale"), np.float64)
+        if "absent" in rest:
+            parts["absent"] = np.asarray(rest.pop("absent")) != 0
+        if "faintest_change" in rest:
+            parts["faintest_change"] = float(np.asarray(rest.pop("faintest_change")))
+        links = Links.from_arrays(rest, *shape)
+        return cls(times, names, kind, as_json(info), links, notes=tuple(map(str, notes)), **parts)
 
     @property
     def n_times(self) -> int:
@@ -186,15 +223,12 @@ class Record:
         }
         arrays = self.links.arrays()
         arrays |= {name: np.asarray(part) for name, part in single.items() if part is not None}
-        groups = {
-            "lagged": self.lagged and self.lagged.arrays(),
-            "shift": self.shifts and vars(self.shifts),
-            "event": self.events and vars(self.events),
-            "factor": self.factors and vars(self.factors),
-        }
-        for prefix, group in groups.items():
-            arrays |= {f"{prefix}_{name}": array for name, array in (group or {}).items()}
-        return arrays
+        return arrays | prefixed(
+            lagged=self.lagged and self.lagged.arrays(),
+            shift=self.shifts and vars(self.shifts),
+            event=self.events and vars(self.events),
+            factor=self.factors and vars(self.factors),
+        )
 
     def equals(self, other: Record) -> bool:
         """Compare all but `info`, which describes the fit and not the network."""
@@ -207,9 +241,6 @@ class Record:
             and all(np.array_equal(mine[name], theirs[name], equal_nan=True) for name in mine)
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # No caches.
-
 
 def as_json(info: dict[str, Any] | None) -> dict[str, Any]:
     """Copy `info` as strict JSON types. What JSON lacks, infinity included, becomes text."""
@@ -218,6 +249,19 @@ def as_json(info: dict[str, Any] | None) -> dict[str, Any]:
         return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
     return json.loads(json.dumps(dict(info or {}), default=convert), parse_constant=str)
+
+
+def prefixed(**groups: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Join groups of arrays, each under its prefix: ``shift={"row": x}`` gives "shift_row"."""
+    return {
+        f"{prefix}_{name}": array
+        for prefix, group in groups.items()
+        for name, array in (group or {}).items()
+    }
+
+
+def _copy(name: str, array: ArrayLike) -> NDArray:
+    return as_positions(array, name).copy() if name in WHOLE else np.array(array, np.float64)
 
 
 def _pair_slice(runs: NDArray, i: int, j: int) -> slice:
@@ -234,6 +278,8 @@ def _check(record: Record) -> None:
         raise ValueError(f"kind must be 'gaussian' or 'discrete', not {record.kind!r}.")
     if record.kind == "discrete" and (runs["i"] == runs["j"]).any():
         raise ValueError("A discrete network has no diagonal: every run needs i < j.")
+    if is_lagged(runs) or (record.lagged and not is_lagged(record.lagged.runs)):
+        raise ValueError("Lagged links need a lag, and the others must have none.")
     if record.scale is not None:
         require_shape("scale", record.scale, (n_times, d))
         check_scale(runs, record.scale)

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 from tvmrf._core import __version__
 from tvmrf._network.findings import WHOLE, Events, Factors, Shifts
-from tvmrf._network.labels import Rows, as_labels
-from tvmrf._network.links import EVIDENCE, Links
-from tvmrf._network.record import Record, as_json
+from tvmrf._network.labels import as_labels
+from tvmrf._network.links import EVIDENCE
+from tvmrf._network.record import Record, as_json, prefixed
 from tvmrf._network.runs import MARKS, POSITIONS
 from tvmrf._network.storage_labels import decode_labels, encode_labels
 from tvmrf._runtime.atomic import atomic_path
@@ -156,48 +156,42 @@ def _read_parts(archive: zipfile.ZipFile, version: int) -> Record:
     if not isinstance(header, dict) or not isinstance(header["info"], dict):
         raise ValueError("its header and the header's info must be JSON objects")
     if version == 1:
-        header |= {"arrays": [], "rows": None, "notes": []}
+        header |= {"arrays": [], "notes": []}
     for key in ("arrays", "notes"):
         if not isinstance(header[key], list) or not all(type(x) is str for x in header[key]):
             raise ValueError(f"its header's {key} must be a list of strings")
-    listed = {*header["arrays"], *(_Z_SCORES if header["z_scores"] else ())}
-    times, names = (as_labels(decode_labels(header[key]), key) for key in ("times", "names"))
-
-    def numbers(name: str, *, whole: bool = False, ndim: int = 1) -> NDArray:
-        array = _read_array(archive, name, kinds="iu" if whole else "f", ndim=ndim)
-        return array.astype(np.int64 if whole else np.float64)
-
-    def links(prefix: str, required: tuple[str, ...]) -> Links:
-        columns = [*required, *(name for name in MARKS if prefix + name in listed)]
-        arrays = {name: numbers(prefix + name, whole=name in POSITIONS) for name in columns}
-        for name in EVIDENCE:
-            if prefix + name in listed:
-                arrays[name] = _read_array(archive, prefix + name, kinds="f", ndim=2)
-        return Links.from_arrays(arrays, len(times), len(names))
-
-    parts: dict[str, Any] = {}
-    for field, kind in (("shifts", Shifts), ("events", Events), ("factors", Factors)):
-        members = {f"{field[:-1]}_{column.name}": column.name for column in fields(kind)}
-        if listed & members.keys():
-            ndim = 2 if kind is Factors else 1
-            parts[field] = kind(
-                *(numbers(full, whole=name in WHOLE, ndim=ndim) for full, name in members.items())
-            )
-    if "lagged_i" in listed:
-        parts["lagged"] = links("lagged_", (*_RUNS, "lag"))
-    if "scale" in listed:
-        parts["scale"] = numbers("scale", ndim=2)
-    if "absent" in listed:
-        parts["absent"] = _read_array(archive, "absent", kinds="b", ndim=2).view(np.uint8) != 0
-    if "faintest_change" in listed:
-        parts["faintest_change"] = numbers("faintest_change", ndim=0).item()
-    if header["rows"] is not None:
-        parts["rows"] = Rows(as_labels(decode_labels(header["rows"]), "rows"), numbers("row_place"))
-    info, notes = as_json(header["info"]), tuple(header["notes"])
-    return Record(times, names, header["kind"], info, links("", _RUNS), notes=notes, **parts)
+    types = _member_types()
+    listed = {*_RUNS, *(_Z_SCORES if header["z_scores"] else ()), *header["arrays"]}
+    arrays = {name: _read_array(archive, name, *types[name]) for name in types if name in listed}
+    keys = ("times", "names", "rows") if "row_place" in arrays else ("times", "names")
+    labels = {key: as_labels(decode_labels(header[key]), key) for key in keys}
+    return Record.from_arrays(
+        arrays,
+        times=labels["times"],
+        names=labels["names"],
+        kind=header["kind"],
+        info=header["info"],
+        row_labels=labels.get("rows"),
+        notes=header["notes"],
+    )
 
 
-def _read_array(archive: zipfile.ZipFile, name: str, *, kinds: str, ndim: int = 1) -> NDArray:
+def _member_types() -> dict[str, tuple[str, int]]:
+    """Give each array that a record can hold its kinds of dtype and its number of dimensions."""
+    whole, real, matrix = ("iu", 1), ("f", 1), ("f", 2)
+    links = {name: whole if name in POSITIONS else real for name in (*_RUNS, *MARKS)}
+    links |= dict.fromkeys(EVIDENCE, matrix)
+    single = {"scale": matrix, "absent": ("b", 2), "row_place": real, "faintest_change": ("f", 0)}
+    groups = prefixed(
+        lagged=links | {"lag": whole},
+        shift={field.name: whole if field.name in WHOLE else real for field in fields(Shifts)},
+        event={field.name: whole if field.name in WHOLE else real for field in fields(Events)},
+        factor={field.name: matrix for field in fields(Factors)},
+    )
+    return links | single | groups
+
+
+def _read_array(archive: zipfile.ZipFile, name: str, kinds: str, ndim: int = 1) -> NDArray:
     """Read one member. numpy.load would allocate whatever shape the member claims to have."""
     member = archive.NameToInfo.get(f"{name}.npy")
     if member is None:

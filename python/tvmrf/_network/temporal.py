@@ -14,9 +14,9 @@ from scipy import sparse
 from tvmrf._network import storage, summary, tables
 from tvmrf._network.findings import PairSeries
 from tvmrf._network.labels import as_labels, same_labels
-from tvmrf._network.links import Links, series_to_arrays
+from tvmrf._network.links import series_to_arrays
 from tvmrf._network.matrices import expand_runs, symmetric_sparse, used_pairs
-from tvmrf._network.record import Record, as_json
+from tvmrf._network.record import Record
 from tvmrf._network.runs import covers
 
 if TYPE_CHECKING:
@@ -68,6 +68,9 @@ class TemporalNetwork:
         As given.
     """
 
+    # Estimators make networks without a look at `tvmrf.TemporalNetwork`, which would set this.
+    __module__ = "tvmrf"
+
     def __init__(
         self,
         i: ArrayLike,
@@ -87,8 +90,7 @@ class TemporalNetwork:
         columns = {"i": i, "j": j, "start": start, "stop": stop, "value": value}
         z_scores = {"z_start": z_start, "z_stop": z_stop}
         columns |= {name: z for name, z in z_scores.items() if z is not None}
-        links = Links.from_arrays(columns, len(times), len(names))
-        self._record = Record(times, names, kind, as_json(info), links)
+        self._record = Record.from_arrays(columns, times=times, names=names, kind=kind, info=info)
 
     @classmethod
     def from_pairs(
@@ -477,16 +479,19 @@ class TemporalNetwork:
             return NotImplemented
         return self._record.equals(other._record)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Plain arrays and labels, so that no pickle depends on a private class.
+        record = self._record
+        parts = {
+            name: getattr(record, name) for name in ("times", "names", "kind", "info", "notes")
+        }
+        parts |= {"arrays": record.arrays(), "row_labels": record.rows and record.rows.labels}
+        return vars(self) | {"_record": parts}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_record" not in state:  # The first release kept the parts here.
-            state = dict(state)
-            runs, z_scores = state.pop("_runs"), state.pop("_z_scores")
-            marks = (
-                {} if z_scores is None else {"z_start": z_scores[:, 0], "z_stop": z_scores[:, 1]}
-            )
-            parts = [state.pop(name) for name in ("_times", "_names", "kind", "info")]
-            state["_record"] = Record(*parts, links=Links(runs, marks, {}))
-        vars(self).update(state)
+        state = dict(state)
+        parts = state.pop("_record", None) or _take_first_release_parts(state)
+        vars(self).update(state, _record=Record.from_arrays(**parts))
 
     # Until plot/ uses record_of.
     def _weight(self, *arguments: Any) -> NDArray:
@@ -506,6 +511,15 @@ class TemporalNetwork:
 
     def _position(self, t: int) -> int:
         return self._record.time_position(t)
+
+
+def _take_first_release_parts(state: dict[str, Any]) -> dict[str, Any]:
+    runs, z_scores = state.pop("_runs"), state.pop("_z_scores")
+    arrays = {name: runs[name] for name in runs.dtype.names}
+    if z_scores is not None:
+        arrays["z_start"], arrays["z_stop"] = z_scores.T
+    others = {name.lstrip("_"): state.pop(name) for name in ("_times", "_names", "kind", "info")}
+    return {"arrays": arrays, **others}
 
 
 def record_of(network: TemporalNetwork) -> Record:
