@@ -10,7 +10,10 @@ extras_demo := examples,report
 extras_dev := dev,dask,examples,files,graph,plot,report
 extras_bench := bench,examples
 
-.PHONY: demo test lint bench
+FLOORS := .venv-floors
+FLOOR_TESTS := tests/times tests/data tests/runtime tests/reader tests/network tests/plot
+
+.PHONY: demo test lint floors bench
 
 demo: $(VENV)/installed-demo
 	$(BIN)/python examples/demo.py
@@ -23,10 +26,19 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check $(PYTHON_SOURCES)
 	$(BIN)/ruff format --check $(PYTHON_SOURCES)
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --features python -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
+
+# The oldest versions that pyproject.toml allows. Their wheels need Python 3.11 or 3.12.
+floors:
+	$(PYTHON) -m venv $(FLOORS)
+	grep -oE '"[^" ]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/pip install --quiet --disable-pip-version-check --constraint $(FLOORS)/floors.txt \
+		--editable ".[dask,files,graph,plot,report]" hypothesis polars pytest
+	$(FLOORS)/bin/python -m pytest $(FLOOR_TESTS)
 
 # Also installs the packages that the other scripts in benches/ compare with.
 bench: $(VENV)/installed-bench

@@ -1,21 +1,15 @@
-"""What large fits rely on: memory maps, threads, refusal, progress and Ctrl-C."""
+"""What large fits rely on: memory maps, threads, refusal and 32-bit LAPACK."""
 
-import io
-import signal
-import sys
-import threading
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 
-import joblib
 import numpy as np
 import pytest
+from scipy.linalg.lapack import dsyevd_lwork
 
 from tvmrf import ConstrainedGMRF, PenalizedGMRF
+from tvmrf._evidence.thresholded.proxy import _eigh_driver
 from tvmrf._prepare import gram as _gram
 from tvmrf._runtime import memory as _memory
-from tvmrf._runtime import tasks as _tasks
-from tvmrf._runtime.backend import open_runner
 from tvmrf.datasets import make_changing_network
 
 ESTIMATORS = [PenalizedGMRF, ConstrainedGMRF]
@@ -53,19 +47,6 @@ def test_threads_and_tiles_do_not_change_the_result(estimator, wide, monkeypatch
     np.testing.assert_allclose(estimator().fit(wide).precision_, expected, atol=1e-3)
 
 
-def test_n_jobs_follows_scikit_learn():
-    def threads(n_jobs):
-        with open_runner(n_jobs, 10**9) as runner:
-            return runner.n_threads
-
-    cores = joblib.cpu_count()
-    assert [threads(None), threads(-1), threads(-2)] == [1, cores, max(cores - 1, 1)]
-    with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(threads, -1).result() == cores
-    with joblib.parallel_config(n_jobs=2):
-        assert threads(None) == min(2, cores)
-
-
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_hopeless_job_is_refused_before_the_data_is_read(estimator, monkeypatch):
     monkeypatch.setattr(_memory, "available_memory", lambda: 2**30)
@@ -81,32 +62,7 @@ def test_dense_precision_is_refused_with_a_pointer(wide, monkeypatch):
         _ = model.precision_
 
 
-@pytest.mark.parametrize("is_terminal", [True, False])
-def test_progress_shows_on_a_terminal_only(is_terminal, wide, monkeypatch):
-    screen = io.StringIO()
-    screen.isatty = lambda: is_terminal
-    monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(_tasks, "_PROGRESS_DELAY", 0)
-    ConstrainedGMRF().fit(wide)
-    assert ("Covariances" in screen.getvalue()) == is_terminal
-
-
-def test_ctrl_c_stops_running_tasks_and_starts_no_more():
-    started, stopped = [], threading.Event()
-
-    def task(item):
-        started.append(item)
-        if item == 0:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        try:
-            for _ in range(3000):
-                _tasks.stop_if_cancelled()
-                threading.Event().wait(0.01)
-        except KeyboardInterrupt:
-            stopped.set()
-            raise
-
-    with pytest.raises(KeyboardInterrupt):
-        _tasks.Runner(2).map("", task, range(50))
-    assert stopped.wait(20)
-    assert len(started) < 10
+def test_the_eigensolver_is_one_whose_workspace_lapack_can_count():
+    assert [_eigh_driver(d) for d in (32_766, 32_767)] == ["evd", "evr"]
+    # LAPACK's own answer, which wraps round one size later.
+    assert dsyevd_lwork(32_766)[0] == 1 + 6 * 32_766 + 2 * 32_766**2

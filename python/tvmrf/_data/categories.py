@@ -47,7 +47,7 @@ class Encoder:
             if len(categories) < 2:
                 self._constant.append(show(name))
             elif pattern in first_with:
-                # Given its copy a variable depends on nothing else, so both would lose their edges.
+                # Given its copy a variable depends on nothing else, so both would lose their links.
                 self._copies.append(f"{show(name)} duplicates {show(first_with[pattern])}")
                 self.contrasts[-1] = self.contrasts[-1][:, :0]
             else:
@@ -64,9 +64,9 @@ class Encoder:
         if self._incomplete:
             warn(f"Values are missing in {listing(self._incomplete)}; the fit uses what is there.")
         if self._constant:
-            warn(f"Columns that are constant or empty have no edges: {listing(self._constant)}.")
+            warn(f"Columns that are constant or empty have no links: {listing(self._constant)}.")
         if self._copies:
-            warn(f"Duplicated columns: {listing(self._copies)}. Only the first of each gets edges.")
+            warn(f"Duplicated columns: {listing(self._copies)}. Only the first of each gets links.")
 
 
 def _factorize(column: pd.Series, name: object) -> tuple[np.ndarray, pd.Index]:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tvmrf._runtime.messages import Message, Option
+
 Kernel = Callable[[np.ndarray], np.ndarray]
 
 # A kernel cut off where it still matters makes a false change as an event leaves the window.
@@ -22,7 +24,8 @@ def resolve_kernel(kernel: str | Kernel) -> Kernel:
     if callable(kernel):
         return kernel
     if not isinstance(kernel, str) or kernel not in _NAMED:
-        raise ValueError(f"kernel must be None, one of {list(_NAMED)} or a callable: {kernel!r}.")
+        rule = f" must be None, one of {list(_NAMED)} or a callable: {kernel!r}."
+        raise ValueError(Message(Option("kernel"), rule))
     return _NAMED[kernel]
 
 
@@ -38,10 +41,11 @@ def kernel_profile(
         weights = np.vectorize(kernel, otypes=[float])(distances)
     valid = weights.shape == offsets.shape and np.isfinite(weights).all() and weights.min() >= 0
     if not valid or not weights.any():
-        raise ValueError(
-            "kernel must map each distance (row offset / bandwidth) to a finite weight >= 0, "
-            "and some weight must be positive."
+        rule = (
+            " must map each distance (row offset / bandwidth) to a finite weight >= 0, and some "
+            "weight must be positive."
         )
+        raise ValueError(Message(Option("kernel"), rule))
     first, last = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())[[0, -1]]
     return int(offsets[first]), weights[first : last + 1]
 

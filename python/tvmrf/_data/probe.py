@@ -17,12 +17,12 @@ def gather_values(block: np.ndarray, rows: range | np.ndarray, columns: np.ndarr
 def gather_scores(block: np.ndarray, rows: range | np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Some rows and columns as clipped z-scores. What is missing, infinite or constant is 0."""
     values = gather_values(block, rows, columns)
-    absent = ~np.isfinite(values)
-    counts = len(values) - np.count_nonzero(absent, axis=0)
+    absent = np.flatnonzero(~np.isfinite(values))
+    counts = len(values) - np.bincount(absent % len(columns), minlength=len(columns))
     with np.errstate(all="ignore"):
-        values[absent] = 0.0
+        values.put(absent, 0.0)
         values -= values.sum(axis=0) / counts
-        values[absent] = 0.0
+        values.put(absent, 0.0)
         spread = np.sqrt(np.einsum("ij,ij->j", values, values) / counts)
         values /= spread
     values[:, ~(np.isfinite(spread) & (spread > 0))] = 0.0

@@ -1,4 +1,5 @@
 """What every stage needs and none owns: threads and Dask, memory, messages, checks and files.
 
-Others use `backend.open_runner`, `tasks`, `memory`, `messages`, `options` and `atomic`.
+Others use `backend.open_runner`, `tasks`, `progress`, `limits`,
+`memory`, `messages`, `options` and `atomic`.
 """

@@ -8,11 +8,9 @@ from typing import Any
 
 import joblib
 
+from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_number
-from tvmrf._runtime.tasks import (
-    Runner,
-    single_threaded_blas,
-)
+from tvmrf._runtime.tasks import Runner, single_threaded_blas
 
 _THREADS_PAY_FROM = 500_000  # values in the input
 
@@ -26,14 +24,15 @@ def dask_client() -> Any:
 def open_runner(n_jobs: int | None, n_values: int) -> Iterator[Runner]:
     """The runner that `n_jobs` and joblib's active backend call for."""
     if n_jobs is not None and not (is_number(n_jobs) and n_jobs == int(n_jobs) != 0):
-        raise ValueError(f"n_jobs must be None or a nonzero integer (-1: all cores): {n_jobs!r}.")
+        rule = f" must be None or a nonzero integer (-1: all cores): {n_jobs!r}."
+        raise ValueError(Message(Option("n_jobs"), rule))
     client, configured = dask_client(), joblib.parallel.get_active_backend()[1]
-    # Tasks bring the parallelism; BLAS threads on top of them would only fight for the cores.
     with single_threaded_blas():
         if client is not None and n_jobs != 1:
-            from tvmrf._runtime.cluster import ClusterRunner
+            from tvmrf._runtime.cluster import open_cluster
 
-            yield ClusterRunner(client)
+            with open_cluster(client, is_small=n_values < _THREADS_PAY_FROM) as runner:
+                yield runner
         else:
             # Not joblib.effective_n_jobs: that counts processes, which a worker may not start.
             wanted, cores = int(n_jobs or configured or 1), joblib.cpu_count()

@@ -6,9 +6,8 @@ data must stay on the workers between them and be sent again if a worker takes i
 
 from __future__ import annotations
 
+import contextlib
 import functools
-import mmap
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, is_dataclass, replace
@@ -16,11 +15,30 @@ from typing import Any
 
 import joblib
 import numpy as np
-from distributed import as_completed
+from dask.sizeof import sizeof
+from distributed import as_completed, rejoin, secede
+from distributed.worker import thread_state
 
-from tvmrf._runtime.tasks import Runner
+from tvmrf._runtime.file_views import FileView, file_views, stamp_of
+from tvmrf._runtime.tasks import Runner, single_threaded_blas
 
 _ATTEMPTS = 4
+_RESTART_SECONDS = 300  # for a worker to come back, on a busy machine or from a batch queue
+
+
+@contextlib.contextmanager
+def open_cluster(client: Any, *, is_small: bool) -> Iterator[Runner]:
+    """A runner for a fit that may itself be a task on a worker, as in a grid search."""
+    if not hasattr(thread_state, "execution_state"):
+        yield ClusterRunner(client)
+    elif is_small:
+        yield Runner()
+    else:
+        secede()  # or every thread of the cluster could be waiting for a free one
+        try:
+            yield ClusterRunner(client)
+        finally:
+            rejoin()
 
 
 @dataclass(frozen=True)
@@ -28,6 +46,10 @@ class _Parcel:
     """Keeps Dask from looking inside lists and tuples."""
 
     contents: Any
+
+    def __sizeof__(self) -> int:
+        """What Dask goes by to place tasks and to watch a worker's memory."""
+        return _size(self.contents)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays arrive at any offset in a network buffer, and misaligned ones are slow to read.
@@ -39,19 +61,11 @@ class _Parcel:
         vars(self)["contents"] = contents
 
 
-@dataclass(frozen=True)
-class _FileView:
-    """A block that workers map from the file themselves."""
-
-    path: str
-    offset: int
-    shape: tuple[int, ...]
-    strides: tuple[int, ...]
-    dtype: np.dtype
-
-    def open(self) -> np.ndarray:
-        buffer = np.memmap(self.path, np.uint8, "r")
-        return np.ndarray(self.shape, self.dtype, buffer, self.offset, self.strides)
+def _size(contents: Any) -> int:
+    if isinstance(contents, list | tuple):
+        return sum(map(_size, contents))
+    has_fields = is_dataclass(contents) and hasattr(contents, "__dict__")
+    return _size(list(vars(contents).values())) if has_fields else sizeof(contents)
 
 
 class ClusterRunner(Runner):
@@ -102,19 +116,23 @@ class ClusterRunner(Runner):
 
     def _send_blocks(self, blocks: list[np.ndarray]) -> Any:
         if blocks is not self._blocks:
-            views = [_file_view(block) for block in blocks]
-            seen = {path for path in {v.path for v in views if v} if self._workers_see(path)}
-            parts = [v if v and v.path in seen else b for v, b in zip(views, blocks, strict=True)]
+            views = file_views(blocks)
+            seen = {file for file in {(v.path, v.stamp) for v in views if v} if self._sees(*file)}
+            parts = [
+                view if view and (view.path, view.stamp) in seen else block
+                for view, block in zip(views, blocks, strict=True)
+            ]
             self._sent, self._blocks = self._send(parts), blocks
         return self._sent
 
     def _send(self, contents: Any) -> Any:
-        return self.client.scatter(_Parcel(contents), broadcast=True, hash=False)
+        parcel = _Parcel(contents)
+        return self.client.scatter(parcel, broadcast=True, hash=False, timeout=_RESTART_SECONDS)
 
-    def _workers_see(self, path: str) -> bool:
-        here = _stamp(path)
-        answers = self.client.run(_stamp, path, on_error="ignore").values()
-        return here is not None and all(answer == here for answer in answers)
+    def _sees(self, path: str, stamp: object) -> bool:
+        """Whether every worker finds the same file at this path."""
+        answers = self.client.run(stamp_of, path, on_error="ignore").values()
+        return all(answer == stamp for answer in answers)
 
 
 def _holds_data(shared: Any) -> bool:
@@ -125,26 +143,7 @@ def _holds_data(shared: Any) -> bool:
 def _call(task: Callable[..., Any], item: _Parcel, blocks: _Parcel | None, rest: _Parcel) -> Any:
     shared = rest.contents
     if blocks is not None:
-        arrays = [b.open() if isinstance(b, _FileView) else b for b in blocks.contents]
+        arrays = [b.open() if isinstance(b, FileView) else b for b in blocks.contents]
         shared = [replace(p, blocks=arrays) if _holds_data(p) else p for p in shared]
-    return task(*shared, item.contents)
-
-
-def _file_view(block: np.ndarray) -> _FileView | None:
-    root = block
-    while isinstance(root.base, np.ndarray):
-        root = root.base
-    if not isinstance(root, np.memmap) or not isinstance(root.base, mmap.mmap):
-        return None
-    if root.filename is None or root.mode == "c":  # copy-on-write may differ from its file
-        return None
-    offset = root.offset + block.ctypes.data - root.ctypes.data
-    return _FileView(os.fspath(root.filename), offset, block.shape, block.strides, block.dtype)
-
-
-def _stamp(path: str) -> tuple[int, int] | None:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns
+    with single_threaded_blas():
+        return task(*shared, item.contents)

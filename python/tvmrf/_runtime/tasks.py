@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
-import functools
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
-from tqdm.auto import tqdm
+from tvmrf._runtime.blas import blas_threads, set_blas_threads
+from tvmrf._runtime.progress import progress
 
 Result = TypeVar("Result")
-
-_PROGRESS_DELAY = 2.0  # seconds; quick stages print nothing
 
 _current = threading.local()
 
@@ -25,6 +21,11 @@ def stop_if_cancelled() -> None:
     cancelled = getattr(_current, "cancelled", None)
     if cancelled is not None and cancelled.is_set():
         raise KeyboardInterrupt
+
+
+def single_threaded_blas() -> AbstractContextManager[int]:
+    """Tasks bring the parallelism; BLAS threads on top of them would only fight for the cores."""
+    return blas_threads(1)
 
 
 class Runner:
@@ -47,24 +48,26 @@ class Runner:
         """
         items = list(items)
         results: list[Any] = [None] * len(items)
-        with _progress(label, len(items)) as bar:
+        with progress(label, len(items)) as advance:
             for position, result in self._run(task, items, shared, in_turn):
                 results[position] = result
-                bar.update()
+                advance()
         return results
 
     def _run(
         self, task: Callable[..., Any], items: list[Any], shared: tuple[Any, ...], in_turn: bool
     ) -> Iterator[tuple[int, Any]]:
         n_workers = 1 if in_turn else min(self.n_threads, len(items))
-        with blas_threads(self.n_threads // max(n_workers, 1)):
+        in_line = enumerate(task(*shared, item) for item in items)
+        if self.n_threads == 1:
+            yield from in_line
+            return
+        with blas_threads(self.n_threads // max(n_workers, 1)) as n_blas:
             if n_workers <= 1:
-                yield from enumerate(task(*shared, item) for item in items)
+                yield from in_line
                 return
             cancelled = threading.Event()
-            pool = ThreadPoolExecutor(
-                n_workers, initializer=lambda: setattr(_current, "cancelled", cancelled)
-            )
+            pool = ThreadPoolExecutor(n_workers, initializer=_start, initargs=(cancelled, n_blas))
             try:
                 futures = {pool.submit(task, *shared, item): k for k, item in enumerate(items)}
                 for future in as_completed(futures):
@@ -74,32 +77,6 @@ class Runner:
                 pool.shutdown(wait=False, cancel_futures=True)
 
 
-def blas_threads(count: int) -> contextlib.AbstractContextManager[Any]:
-    """Lend idle cores to BLAS inside `open_runner`."""
-    return _blas().limit(limits=count) if count > 1 else contextlib.nullcontext()
-
-
-@functools.cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
-
-
-_limit_lock = threading.Lock()
-_limits: list[Any] = []
-
-
-@contextlib.contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    # The limit is process-wide: of several concurrent fits, the last to leave restores it.
-    with _limit_lock:
-        _limits.append(_blas().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _limit_lock:
-            _limits.pop().restore_original_limits()
-
-
-def _progress(label: str, total: int) -> Any:
-    on_screen = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(total=total, desc=label, delay=_PROGRESS_DELAY, leave=False, disable=not on_screen)
+def _start(cancelled: threading.Event, n_blas: int) -> None:
+    _current.cancelled = cancelled
+    set_blas_threads(n_blas)

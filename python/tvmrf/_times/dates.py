@@ -41,7 +41,7 @@ _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 _THREE_NUMBERS = re.compile(r"(\d{1,4}) ?[-/.年] ?(\d\d?) ?[-/.月] ?(\d{1,4})[.日]?")
 _YEAR_AND_PART = re.compile(r"(?P<year>\d{4})(?P<unit>[-/m]|[- ]?[qw])(?P<part>\d\d?)")
 _PART_AND_YEAR = re.compile(r"(?P<unit>q?)(?P<part>\d\d?)[-/ ](?P<year>\d{4})")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d(?::\d\d(?:\.\d+)?)?)?)?")
+ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d(?::\d\d(?:\.\d+)?)?)?)?")
 _OFFSET = re.compile(r"T.*([+-].*)")
 _DIGIT_SPELLINGS = ("%Y%m", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S")
 _SERIAL_OF_1970 = 25_569.0
@@ -71,7 +71,7 @@ def parse_dates(
         problem = Message("does not match ", Option("date_format", date_format))
     else:
         iso = texts
-        if not all(map(_ISO.fullmatch, texts)):
+        if not all(map(ISO.fullmatch, texts)):
             iso = _rewrite(texts, date_format, where)
         offsets = [match and match[1] for match in map(_OFFSET.search, iso)]
         if any(offsets) and not all(offsets):

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 
 import numpy as np
 import pandas as pd
 
 from tvmrf._runtime.messages import show
-from tvmrf._times.dates import AmbiguousDates, dates_from_numbers, is_date, parse_dates
+from tvmrf._runtime.options import is_number
+from tvmrf._times.dates import ISO, AmbiguousDates, dates_from_numbers, is_date, parse_dates
 
 _TIME_NAME = re.compile(
     r"(?:.+[ _])?(?:date|datetime|timestamp|time)s?(?:[ _/(\[].*)?"
@@ -34,12 +36,10 @@ def read_dates(labels: pd.Index, *, local: bool = False) -> tuple[pd.Index | Non
     """`as_dates`, and a sentence for the user if the order of day and month was a guess."""
     if isinstance(labels, pd.PeriodIndex | pd.TimedeltaIndex):
         return labels, None
-    if isinstance(labels, pd.MultiIndex | pd.RangeIndex) and not _could_be_dates(labels):
+    if len(labels) == 0 or labels.nlevels > 1 or _is_small_number(labels[0]):
         return None, None
     dates, guess = labels, None
     if not isinstance(labels, pd.DatetimeIndex):
-        if labels.dtype.kind in "iuf" and not _could_be_dates(labels):
-            return None, None
         codes, distinct = distinct_labels(labels)
         try:
             found, guess = _distinct_dates(distinct, local)
@@ -60,9 +60,9 @@ def distinct_labels(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
     return codes, distinct.rename(labels.name) if distinct.nlevels == 1 else distinct
 
 
-def _could_be_dates(numbers: pd.Index) -> bool:
+def _is_small_number(label: object) -> bool:
     """A quick test that spares row numbers the search: the least date is the month 170001."""
-    return numbers.nlevels == 1 and len(numbers) > 0 and not numbers[0] < 170_001
+    return is_number(label) and label < 170_001
 
 
 def _distinct_dates(labels: pd.Index, local: bool) -> tuple[pd.Index | None, str | None]:
@@ -89,6 +89,9 @@ def _distinct_dates(labels: pd.Index, local: bool) -> tuple[pd.Index | None, str
         return _distinct_dates(pd.Index(pd.to_numeric(labels), name=labels.name), local)
     if not is_date(first):
         return None, None
+    if kind == "string" and ISO.fullmatch(first):
+        with contextlib.suppress(ValueError):  # far quicker, if all are spelt so
+            return pd.to_datetime(labels, format="ISO8601"), None
     texts = [str(label).strip() for label in labels.tolist()]
     try:
         return parse_dates(texts, None, str, local=local), None

@@ -7,6 +7,7 @@ conditioned. `spread` holds the standard deviations on the scale that the thresh
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import scipy.linalg
@@ -130,10 +131,15 @@ def _repaired_inverse(matrix: np.ndarray, repair: Repair) -> tuple[np.ndarray, f
     ):
         return solved[0], None
     del solved
-    values, vectors = scipy.linalg.eigh(matrix, overwrite_a=True, driver="evd")
+    values, vectors = scipy.linalg.eigh(matrix, overwrite_a=True, driver=_eigh_driver(len(matrix)))
     # A negative eigenvalue shows how far off the small positive ones may be.
     vectors /= np.sqrt(np.maximum(values, np.clip(-values[0], repair.floor, _HIGHEST_FLOOR)))
     return vectors @ vectors.T, float(values[0])
+
+
+def _eigh_driver(d: int) -> Literal["evd", "evr"]:
+    """dsyevd is quicker, but LAPACK counts its workspace of 1 + 6d + 2d^2 in a 32-bit integer."""
+    return "evd" if 1 + 6 * d + 2 * d * d <= np.iinfo(np.int32).max else "evr"
 
 
 def sparse_proxy(
