@@ -6,14 +6,11 @@ Needs the `bench` extra. gglasso's results are cached in out/, so only the first
 """
 
 import argparse
-import json
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +20,7 @@ from threadpoolctl import threadpool_limits
 import peers
 import tvmrf
 from arguments import parse_with_names
+from cache import cached
 from tables import pair, print_table
 from tuning import Scores, best, search
 from tvmrf.datasets import make_changing_network, make_smooth_network
@@ -32,7 +30,6 @@ FAMILIES = ("random", "hubs", "bands", "mixed", "smooth")
 SIZES = (250, 1000, 4000)
 SEEDS = (1000, 1001, 1002)
 N_VARIABLES, N_TIMES, N_HELD_OUT = 50, 10, 1000
-CACHE = Path(__file__).resolve().parents[1] / "out" / "accuracy-peers.json"
 
 
 @dataclass
@@ -73,19 +70,8 @@ class Case:
         return float(fit / (2 * N_TIMES))
 
 
-def cached(compute: Callable[[Case], Any], case: Case) -> Any:
-    """Return a peer's result, computing it once for each data set."""
-    # The digest retires an entry when the generator changes; rounding spares it when BLAS does.
-    digest = sha256(case.X[:, 0].round(4).tobytes()).hexdigest()[:8]
-    key = f"{compute.__name__} {case.family} N={case.n_samples} seed={case.seed} {digest}"
-    results = json.loads(CACHE.read_text()) if CACHE.exists() else {}
-    if key not in results:
-        results[key] = compute(case)
-        CACHE.parent.mkdir(exist_ok=True)
-        draft = CACHE.with_suffix(".tmp")
-        draft.write_text(json.dumps(results))
-        draft.replace(CACHE)
-    return results[key]
+def once(peer: Callable[[Case], Any], case: Case) -> Any:
+    return cached(f"{peer.__name__}-{case.n_samples}", case.X[:, 0], lambda: peer(case))
 
 
 def lasso_grid(case: Case) -> list[Scores]:
@@ -141,7 +127,7 @@ def f1_cell(scores: pd.Series) -> str:
 
 def penalized_cells(cases: list[Case]) -> Iterator[str]:
     ours = mean(map(penalized, cases))
-    grids = [cached(lasso_grid, case) for case in cases]
+    grids = [once(lasso_grid, case) for case in cases]
     tuned = {
         goal: mean(best(grid, goal) for grid in grids)
         for goal in ("both", "edges", "changes", "likelihood")
@@ -159,7 +145,7 @@ def constrained_cells(cases: list[Case]) -> Iterator[str]:
 
 
 def ebic_cells(cases: list[Case]) -> Iterator[str]:
-    for scores in (mean([penalized(cases[0])]), mean([cached(lasso_by_ebic, cases[0])])):
+    for scores in (mean([penalized(cases[0])]), mean([once(lasso_by_ebic, cases[0])])):
         yield from (f1_cell(scores), f"{scores['likelihood']:.3f}", f"{scores['seconds']:.2f}")
 
 
@@ -196,7 +182,7 @@ TABLES = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     names = parse_with_names(parser, "table", TABLES).names
-    print(f"d = {N_VARIABLES}, {N_TIMES} periods, mean of seeds {SEEDS}. F1 is edges / changes.")
+    print(f"d = {N_VARIABLES}, {N_TIMES} periods, mean of seeds {SEEDS}. F1 is links / changes.")
     print("Likelihood is held-out log-likelihood per row, less that of the true model.")
     for title, header, cells in map(TABLES.__getitem__, names):
         rows = (

@@ -6,8 +6,8 @@ python benches/defaults.py
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import lfilter
 
+import noise
 import tvmrf
 from tables import pair, print_table
 from tvmrf.datasets import make_changing_network
@@ -33,23 +33,22 @@ def recovery() -> Iterator[list[object]]:
 
 
 def quiet() -> Iterator[list[object]]:
-    distortions = {
-        "Gaussian": lambda X, rng: X,
-        "t, 5 degrees of freedom": lambda X, rng: X / np.sqrt(rng.chisquare(5, (len(X), 1)) / 5),
-        "AR(1), coefficient 0.6": lambda X, rng: lfilter([0.8], [1, -0.6], X, axis=0),
-    }
-    for name, distort in distortions.items():
+    for name in noise.KINDS:
         counts, f1 = [], []
         for seed in SEEDS:
             rng = np.random.default_rng(seed)
             X, truth = make_changing_network(60, 10, 400, n_edges=90, n_swaps=0, random_state=rng)
-            network = tvmrf.PenalizedGMRF(period=400).fit(distort(X.reshape(-1, 60), rng)).network_
+            network = (
+                tvmrf.PenalizedGMRF(period=400)
+                .fit(noise.distort(X.reshape(-1, 60), name, rng))
+                .network_
+            )
             counts.append(len(network.changes()))
             f1.append(edge_scores(truth, network).f1)
         yield [name, np.mean(counts), max(counts), f"{np.mean(f1):.3f}"]
 
 
 if __name__ == "__main__":
-    header = ["d", "edges", "swaps", "N", "PenalizedGMRF()", "ConstrainedGMRF()"]
-    print_table(f"Edge F1 / change F1, mean of {len(SEEDS)} seeds", header, recovery())
-    print_table("A fixed network", ["rows", "mean changes", "most changes", "edge F1"], quiet())
+    header = ["d", "links", "swaps", "N", "PenalizedGMRF()", "ConstrainedGMRF()"]
+    print_table(f"Link F1 / change F1, mean of {len(SEEDS)} seeds", header, recovery())
+    print_table("A fixed network", ["rows", "mean changes", "most changes", "link F1"], quiet())

@@ -1,17 +1,21 @@
-"""The time-varying graphical lasso as gglasso and regain solve it, behind one calling convention.
+"""Other packages' methods, each at the settings that serve it best.
 
-Each function returns precision matrices of shape (n_times, d, d). `sparsity` and `fusion` weigh
-the two l1 terms against a log-likelihood that is averaged over the rows of a period.
+The graphical lassos of gglasso and regain return precision matrices of shape (n_times, d, d).
+`sparsity` and `fusion` weigh their two l1 terms against a log-likelihood that is averaged over the
+rows of a period.
 """
 
 import contextlib
 import io
+import warnings
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-# regain's output is exactly sparse but fused only to its tolerance. Steps below this size are
-# solver noise: counting them would report a change in every edge at every time.
+# regain's output is exactly sparse but fused only to its tolerance. Differences below this size are
+# solver noise: counting them would report a change in every link at every time.
 REGAIN_NOISE = 1e-3
 
 
@@ -31,11 +35,12 @@ class FusedLasso:
     exactly fused and needs no rounding. The diagonal is neither penalised nor fused.
     """
 
-    def __init__(self, covariance: np.ndarray) -> None:
-        self._covariance = covariance
+    def __init__(self, covariance: np.ndarray, rtol: float = 1e-4) -> None:
+        self._covariance, self._rtol = covariance, rtol
         self._start = np.broadcast_to(np.eye(covariance.shape[1]), covariance.shape).copy()
 
-    def solve(self, sparsity: float, fusion: float) -> np.ndarray:
+    def solve(self, sparsity: float, fusion: float, rank: float | None = None) -> np.ndarray:
+        """`rank` weighs the trace of a latent part of low rank, which is not returned."""
         from gglasso.solver.admm_solver import ADMM_MGL
 
         with contextlib.redirect_stdout(io.StringIO()):
@@ -46,7 +51,9 @@ class FusedLasso:
                 "FGL",
                 self._start,
                 tol=1e-6,  # looser than gglasso's default, but the graph has settled by then
-                rtol=1e-4,
+                rtol=self._rtol,
+                latent=rank is not None,
+                mu1=rank,
             )
         self._start = solution["Omega"]
         return solution["Theta"]
@@ -93,3 +100,46 @@ def time_graphical_lasso(X: np.ndarray, sparsity: float, fusion: float) -> np.nd
     for before, now in zip(precision, precision[1:], strict=False):
         np.copyto(now, before, where=np.abs(now - before) < REGAIN_NOISE)
     return precision
+
+
+def pca_covariance(rows: np.ndarray, n_components: int) -> np.ndarray:
+    """The largest principal components, and a diagonal for the rest."""
+    covariance = np.cov(rows, rowvar=False)
+    values, vectors = np.linalg.eigh(covariance)
+    common = (vectors * values)[:, -n_components:] @ vectors[:, -n_components:].T
+    return common + np.diag(np.diag(covariance - common))
+
+
+def binary_segmentation(X: ArrayLike, cost: str) -> Any:
+    """ruptures' Binseg on standardised columns, ready to `predict`. It tries every fifth row."""
+    from ruptures import Binseg
+
+    rows = np.asarray(X, dtype=float)
+    # The normal cost of a segment falls without bound as its rows get as few as the columns.
+    min_size = 2 * rows.shape[1] if cost == "normal" else 2
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return Binseg(model=cost, min_size=min_size).fit((rows - rows.mean(0)) / rows.std(0))
+
+
+def ruptures_events(X: ArrayLike, count: int, cost: str) -> dict[str, Any]:
+    """The rows that Binseg finds when told their count, and at each penalty around the BIC's."""
+    n_rows, d = np.shape(X)
+    bic = np.log(n_rows) * (d * (d + 3) // 2 if cost == "normal" else d)
+    search = binary_segmentation(X, cost)
+    # A penalty stops the search at its first smaller gain. Past this many splits F1 is poor anyway.
+    path = [[n_rows], *(search.predict(n_bkps=k + 1) for k in range(2 * count + 2))]
+    gains = np.append(-np.diff([search.cost.sum_of_costs(ends) for ends in path]), -np.inf)
+    stops = [np.argmax(gains <= penalty) for penalty in bic * 2 ** np.arange(-4, 6, 0.125)]
+    return {"told": path[count][:-1], "not told": [path[stop][:-1] for stop in stops]}
+
+
+def changeforest_events(X: ArrayLike, count: int) -> dict[str, Any]:
+    """The splits that changeforest's test accepts, and the `count` of them that gain most."""
+    from changeforest import changeforest
+
+    nodes, gains = [changeforest(np.array(X, dtype=float, order="C"), "random_forest", "bs")], {}
+    for node in nodes:
+        if node.is_significant:
+            gains[node.best_split] = node.max_gain
+            nodes += [node.left, node.right]
+    return {"told": sorted(gains, key=gains.get, reverse=True)[:count], "not told": [sorted(gains)]}

@@ -8,11 +8,12 @@ import pandas as pd
 
 import peers
 import tvmrf
+from arguments import FIRST_SEED
 from tuning import best, search
 from tvmrf.datasets import make_changing_network
 
 from .methods import EXACT, LASSO, recovery
-from .study import FIRST_SEED, Study, show
+from .study import Study, show
 
 ALPHA = 1 / 3
 FIRST_NOISE = 0.1

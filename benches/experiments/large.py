@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arguments import FIRST_SEED
 from tuning import Scores
 from tvmrf import TemporalNetwork
 from tvmrf.datasets import make_changing_network
 from tvmrf.metrics import change_scores, edge_scores, estimation_error
 
 from .methods import CONSTRAINED, EXACT, GOALS, PENALIZED, Constants, fitter, recovery, tune
-from .study import FIRST_SEED, TUNING_SEED, Study, add_legend, draw_curves, show
+from .study import TUNING_SEED, Study, add_legend, draw_curves, show
 
 Settings = dict[str, tuple[str, Constants | None]]
 COLUMNS = [

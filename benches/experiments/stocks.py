@@ -12,9 +12,10 @@ from scipy.signal import find_peaks
 
 import peers
 import tvmrf
+from arguments import FIRST_SEED
 
 from .kernel import bandwidth_for
-from .study import FIRST_SEED, Study, show
+from .study import Study, show
 
 N_STOCKS, PERIOD, ALPHA = 214, 30, 0.9
 THRESHOLDS, RADII = (2.0, 3.0, 4.0), (0.08, 0.16, 0.32)

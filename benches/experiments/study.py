@@ -9,11 +9,11 @@ import pandas as pd
 from joblib import Memory
 
 import peers
+from arguments import FIRST_SEED
 from tables import print_table
 
 # Constants are tuned on one instance, and every reported figure comes from others.
 TUNING_SEED = 0
-FIRST_SEED = 1000
 
 
 @dataclass(frozen=True)
