@@ -246,9 +246,12 @@ def test_rows_fall_in_their_periods(findings, labels, times):
     assert network.shifts()["time"].tolist() == [labels[10], labels[24], labels[24]]
 
 
-def test_only_the_labels_in_use_are_kept(findings):
-    network = assemble(**findings | {"labels": pd.Index(np.arange(10**6)), "times": range(4)})
-    assert len(pickle.dumps(network)) < 10_000 and "(0 to 999999)" in repr(network)
+@pytest.mark.parametrize("n_levels", [1, 2])
+def test_only_the_labels_in_use_are_kept(findings, n_levels):
+    rows = np.arange(10**5)
+    labels = pd.Index(rows) if n_levels == 1 else pd.MultiIndex.from_arrays([rows // 7, rows])
+    network = assemble(**findings | {"labels": labels, "times": labels[:40:10].tolist()})
+    assert len(pickle.dumps(network)) < 10_000 and "99999)" in repr(network)
 
 
 def test_every_part_is_saved_pickled_and_compared(full_network, findings, tmp_path):

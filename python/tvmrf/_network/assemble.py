@@ -46,10 +46,10 @@ def assemble(
     times, names = as_labels(times, "times"), as_labels(names, "names")
     labels = times if labels is None else labels
     arrays = series_to_arrays(links, len(times)) | prefixed(
-        lagged=lagged and series_to_arrays(lagged, len(times)),
-        shift=shifts and _in_order(shifts),
-        event=events and vars(events),
-        factor=factors and vars(factors),
+        lagged=series_to_arrays(lagged, len(times)) if lagged else {},
+        shift=_in_order(shifts) if shifts else {},
+        event=vars(events) if events else {},
+        factor=vars(factors) if factors else {},
     )
     absent = absent if absent is not None and np.any(absent) else None
     single = {"scale": scale, "absent": absent, "faintest_change": faintest_change}

@@ -31,7 +31,10 @@ def keep_rows(labels: pd.Index, rows: NDArray, times: pd.Index) -> Rows:
     """Keep the `rows` of `labels`, which has a label for every row of the input."""
     starts = np.append(_first_rows(labels, times), len(labels))
     place = np.interp(rows, starts, np.arange(len(times) + 1))
-    return Rows(as_labels(labels.take(rows), "labels"), place)
+    kept = labels.take(rows)
+    if isinstance(kept, pd.MultiIndex):  # Its levels still hold every label of the input.
+        kept = kept.remove_unused_levels()
+    return Rows(as_labels(kept, "labels"), place)
 
 
 def _first_rows(labels: pd.Index, times: pd.Index) -> NDArray:

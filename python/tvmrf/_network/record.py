@@ -224,10 +224,10 @@ class Record:
         arrays = self.links.arrays()
         arrays |= {name: np.asarray(part) for name, part in single.items() if part is not None}
         return arrays | prefixed(
-            lagged=self.lagged and self.lagged.arrays(),
-            shift=self.shifts and vars(self.shifts),
-            event=self.events and vars(self.events),
-            factor=self.factors and vars(self.factors),
+            lagged=self.lagged.arrays() if self.lagged else {},
+            shift=vars(self.shifts) if self.shifts else {},
+            event=vars(self.events) if self.events else {},
+            factor=vars(self.factors) if self.factors else {},
         )
 
     def equals(self, other: Record) -> bool:
@@ -251,12 +251,12 @@ def as_json(info: dict[str, Any] | None) -> dict[str, Any]:
     return json.loads(json.dumps(dict(info or {}), default=convert), parse_constant=str)
 
 
-def prefixed(**groups: Mapping[str, Any] | None) -> dict[str, Any]:
+def prefixed(**groups: Mapping[str, Any]) -> dict[str, Any]:
     """Join groups of arrays, each under its prefix: ``shift={"row": x}`` gives "shift_row"."""
     return {
         f"{prefix}_{name}": array
         for prefix, group in groups.items()
-        for name, array in (group or {}).items()
+        for name, array in group.items()
     }
 
 

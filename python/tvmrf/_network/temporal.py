@@ -206,12 +206,12 @@ class TemporalNetwork:
     @property
     def n_times(self) -> int:
         """Number of times."""
-        return len(self.times)
+        return self._record.n_times
 
     @property
     def n_variables(self) -> int:
         """Number of variables."""
-        return len(self.names)
+        return self._record.n_variables
 
     @property
     def runs(self) -> NDArray:
