@@ -43,6 +43,7 @@ def in_order(periods):
         (PANEL.to_numpy(), np.tile(DAYS, 3), list(WHO)),
         (np.c_[np.repeat([1, 2, 3], 40), PANEL], None, 0),
         (CUBE, None, ["A", "B", "C"]),
+        ([PANEL.loc[[who]] for who in "CAB"], None, None),
         ([PANEL.loc[who] for who in "CAB"], None, ["C", "A", "B"]),
     ],
 )
@@ -132,6 +133,7 @@ def test_covariates_leave_the_variables_and_follow_the_rows(read):
     ("extras", "message"),
     [
         ({"subjects": WHO[:-1]}, "subjects has 119 entries"),
+        ({"subjects": DOSE}, "differs in every row"),
         ({"subjects": "whom"}, "names 'whom', but there is no such"),
         ({"subjects": [None, *WHO[1:]]}, "missing for row 0"),
         ({"covariates": ["a", "c"]}, "names 'c'"),
@@ -180,7 +182,9 @@ def test_scored_rows_are_coded_as_in_the_fit(read):
     np.testing.assert_array_equal(in_order(periods), found[["a", "b"]])
     assert list(rows.subjects) == list(found.who.map({"B": 1, "C": 2, "D": -1}))
     assert list(rows.covariates[:, 2]) == list(found.site == "z")
-    assert list(fitted.repeat(np.diff(rows.boundaries))) == list((found.day.dt.day_of_year - 1) // 10)
+    assert list(fitted.repeat(np.diff(rows.boundaries))) == list(
+        (found.day.dt.day_of_year - 1) // 10
+    )
     with pytest.raises(ValueError, match="must be those of the fit: 'dose', 'site'"):
         assign_rows(
             as_table(PANEL, coder=coder), None, fit.times, fit.names, fit.sizes, False, coder

@@ -33,7 +33,8 @@ def client(tmp_path_factory):
     with dask.config.set(SETTINGS):
         # Workers, also those that replace the killed, are forked with everything imported.
         get_mp_context()
-        multiprocessing.set_forkserver_preload([PenalizedGMRF().fit.__module__, cluster.__name__])
+        estimators = ["tvmrf._estimators.constrained", "tvmrf._estimators.penalized"]
+        multiprocessing.set_forkserver_preload([*estimators, cluster.__name__])
         with (
             LocalCluster(n_workers=2, local_directory=folder, **options) as local,
             Client(local) as client,

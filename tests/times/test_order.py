@@ -60,7 +60,7 @@ def test_dates_newest_first(spelling):
         (pd.Categorical(["pre", "post", "pre"]), [0, 1, 0], True),
         (pd.Categorical([1, 2], [2, 1], ordered=True), [1, 0], False),
         (pl.Series(["post", "pre"], dtype=pl.Enum(["pre", "post"])), [1, 0], False),
-        (pa.chunked_array([pa.DictionaryArray.from_arrays([1, 0], ["b", "a"])]), [1, 0], False),
+        (pa.DictionaryArray.from_arrays([1, 0], ["b", "a"]), [1, 0], False),
     ],
 )
 def test_the_rule_of_order(labels, ranks, is_guess):

@@ -42,23 +42,23 @@ def _known_names(block: Any) -> list[Hashable]:
 
 def gather(
     given: Any, names: list[Hashable], blocks: list[Any], option: str
-) -> tuple[pd.DataFrame | None, bool]:
-    """The values with a row for each row of the blocks, and whether they came one to a block."""
+) -> pd.DataFrame | None:
+    """The values, with a row for each row of the blocks."""
     if names:
         parts = [_named(pd.DataFrame(block, copy=False), names, option) for block in blocks]
-        return pd.concat(parts, ignore_index=True), False
+        return pd.concat(parts, ignore_index=True)
     given = as_pandas(given)
     if given is None or (isinstance(given, list | tuple) and len(given) == 0):
-        return None, False
+        return None
     lengths = [len(block) for block in blocks]
     if _comes_in_blocks(given, lengths):
         parts = [_as_frame(part, block, option) for part, block in zip(given, blocks, strict=True)]
-        return pd.concat(parts, ignore_index=True), False
+        return pd.concat(parts, ignore_index=True)
     values = _as_frame(given, blocks[0], option)
     if len(values) == sum(lengths):
-        return values, False
+        return values
     if len(values) == len(blocks) > 1:
-        return values.loc[values.index.repeat(lengths)].reset_index(drop=True), True
+        return values.loc[values.index.repeat(lengths)].reset_index(drop=True)
     each_block = f", or for each of its {len(blocks)} tables" if len(blocks) > 1 else ""
     raise ValueError(
         Message(

@@ -116,6 +116,8 @@ def _order_split(table: Table, y: Any) -> tuple[Timeline, pd.Index, pd.Index]:
         raise ValueError("y repeats a label: give each period of X its own.")
     order = np.argsort(rank_labels(times).ranks, kind="stable")
     timeline = order_blocks(table, times, np.argsort(order))
+    for guess in timeline.guesses:
+        warn(guess)
     is_dated = y is None and table.is_labelled
     labels = take(table.row_index, timeline.order) if is_dated else timeline.labels
     return timeline, times if (np.diff(order) > 0).all() else times[order], labels

@@ -11,6 +11,7 @@ import pandas as pd
 from tvmrf._data.coder import Coder, learn_categories, refuse_collinear
 from tvmrf._data.table import Table
 from tvmrf._data.timeline import Timeline, take
+from tvmrf._runtime.messages import Message, Option
 from tvmrf._times.gaps import follows_on
 
 Piece = tuple[int, range | np.ndarray]
@@ -58,6 +59,11 @@ def describe_fitted_rows(table: Table, timeline: Timeline, labels: pd.Index) -> 
     subjects = None
     if table.subjects is not None:
         subjects = table.subjects.factorize(sort=True)[1]
+        if len(subjects) == len(labels):
+            problem = (
+                " differs in every row. Give the rows of one person or machine the same label."
+            )
+            raise ValueError(Message(Option("subjects"), problem))
     elif timeline.subjects is not None:
         subjects = pd.Index([])
     coder = Coder(

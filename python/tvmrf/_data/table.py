@@ -15,7 +15,7 @@ from tvmrf._data.extras import gather, has_names, names_in, split_index, without
 from tvmrf._runtime.limits import check_columns
 from tvmrf._runtime.messages import Message, Option, listing, show
 from tvmrf._times.frames import as_pandas
-from tvmrf._times.meaning import as_dates
+from tvmrf._times.meaning import DATE_INDEXES, as_dates
 
 Converter = Callable[[list[Any], pd.Index], list[np.ndarray]]
 
@@ -67,8 +67,8 @@ def as_table(
     if has_names(blocks[0], fitted.covariate_columns):
         leaving += fitted.covariate_columns
         covariate_columns = fitted.covariate_columns if covariates is None else covariate_columns
-    subjects, is_by_block = gather(subjects, subject_columns, blocks, "subjects")
-    covariates, _ = gather(covariates, covariate_columns, blocks, "covariates")
+    subjects = gather(subjects, subject_columns, blocks, "subjects")
+    covariates = gather(covariates, covariate_columns, blocks, "covariates")
     blocks = [_with_time_index(without(b, leaving) if leaving else b) for b in blocks]
 
     blocks, names = _align_columns(blocks)
@@ -82,7 +82,8 @@ def as_table(
         )
     if is_split and (dates := as_dates(row_index)) is None:
         row_index = pd.RangeIndex(lengths.sum())
-    if is_by_block:  # the tables are recordings of subjects, not periods
+    subjects = _subject_labels(indexed_subjects if subjects is None else subjects)
+    if is_split and subjects is not None and _are_recordings(subjects, lengths):
         values, is_split = [join_blocks(values)], False
     index = _block_labels(dates, lengths) if is_split else row_index
     return Table(
@@ -93,7 +94,7 @@ def as_table(
         not index.equals(pd.RangeIndex(len(index))),
         lengths,
         row_index,
-        _subject_labels(indexed_subjects if subjects is None else subjects),
+        subjects,
         covariates,
         subject_columns,
         covariate_columns,
@@ -156,9 +157,9 @@ def _with_time_index(frame: Any) -> Any:
         if dtype.kind == "M"
         or (dtype == np.dtype(object) and pd.Index(frame.iloc[:, position]).inferred_type == "date")
     ]
-    if len(dated) == 1 and as_dates(split_index(frame.index)[0]) is None:
-        return frame.set_index(dated[0])
-    return frame
+    if len(dated) != 1 or isinstance(split_index(frame.index)[0], DATE_INDEXES):
+        return frame
+    return frame.set_index(dated[0])
 
 
 def _check_shapes(blocks: list[Any], is_split: bool) -> None:
@@ -222,6 +223,12 @@ def _subject_labels(subjects: pd.DataFrame | None) -> pd.Index | None:
     if subjects.shape[1] == 1:
         return pd.Index(subjects.iloc[:, 0].to_numpy())
     return pd.MultiIndex.from_frame(subjects).to_flat_index()
+
+
+def _are_recordings(subjects: pd.Index, lengths: np.ndarray) -> bool:
+    """Whether the subject changes between blocks alone, so that they are no periods."""
+    changes = np.flatnonzero(np.diff(subjects.factorize()[0])) + 1
+    return len(changes) > 0 and bool(np.isin(changes, np.cumsum(lengths)).all())
 
 
 def _numeric_block(block: Any, names: pd.Index) -> np.ndarray:

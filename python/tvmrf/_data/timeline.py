@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -68,7 +69,7 @@ def order_rows(table: Table, y: Any) -> Timeline:
     if y is None:
         return _arrange(table, times, None, table.row_index)
     y = as_pandas(y)
-    if np.shape(y)[:1] == (len(table.lengths),) != (n_rows,) and len(table.lengths) > 1:
+    if 1 < len(table.lengths) < n_rows and isinstance(y, Sized) and len(y) == len(table.lengths):
         labels = as_labels(y, len(table.lengths), "table").repeat(table.lengths)
     else:
         labels = as_labels(y, n_rows, "row")
@@ -88,8 +89,9 @@ def as_labels(y: Any, length: int, unit: str) -> pd.Index:
     y = as_pandas(y)
     is_kept = isinstance(y, pd.Series | pd.Index | pd.api.extensions.ExtensionArray | list)
     values = y if is_kept else np.asarray(y)
-    if getattr(values, "ndim", 1) != 1 or len(values) != length:
-        raise ValueError(f"y must hold one time label per {unit} of X ({length}): {np.shape(y)}.")
+    shape = (len(values),) if isinstance(values, list) else values.shape
+    if shape != (length,):
+        raise ValueError(f"y must hold one time label per {unit} of X ({length}): {shape}.")
     labels = pd.Index(values, tupleize_cols=False)
     if labels.hasnans:
         raise ValueError(f"y has no time label for {unit} {np.argmax(labels.isna())}.")
@@ -176,7 +178,6 @@ def _only_stamp(groups: np.ndarray, subjects: np.ndarray | None) -> bool:
 
 def _runs_backwards(index: pd.Index) -> bool:
     """Falling numbers, other than the row numbers of a frame that its owner turned over."""
-    is_numeric = index.dtype.kind in "iu" and not isinstance(index, pd.RangeIndex)
-    return (
-        is_numeric and len(index) > 1 and index[0] > index[-1] > 1 and index.is_monotonic_decreasing
-    )
+    if index.dtype.kind not in "iu" or isinstance(index, pd.RangeIndex) or len(index) < 2:
+        return False
+    return index.is_monotonic_decreasing and index[0] > index[-1] > 1

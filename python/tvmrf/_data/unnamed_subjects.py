@@ -29,7 +29,7 @@ def infer_subjects(block: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, Me
     return subjects, Message(
         f"The dates repeat, and the rows are taken as those of {subjects.max() + 1} subjects, "
         f"{layout}. To say whose they are, ",
-        Wording("give PenalizedGMRF.fit ", "pass "),
+        Wording("index the rows by (subject, date) or pass ", "pass "),
         Option("subjects"),
         ".",
     )

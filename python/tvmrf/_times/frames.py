@@ -13,6 +13,9 @@ def as_pandas(data: Any) -> Any:
     """A frame or series of polars, pyarrow and the like in pandas' form; anything else as it is."""
     if isinstance(data, np.ndarray | pd.DataFrame | pd.Series | pd.Index | list | tuple):
         return data
+    pyarrow = nw.dependencies.get_pyarrow()
+    if pyarrow is not None and isinstance(data, pyarrow.Array):  # narwhals takes only chunks
+        data = pyarrow.chunked_array([data])
     wrapped = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(wrapped, nw.LazyFrame):
         wrapped = wrapped.collect()

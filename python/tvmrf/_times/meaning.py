@@ -12,6 +12,8 @@ from tvmrf._runtime.messages import show
 from tvmrf._runtime.options import is_number
 from tvmrf._times.dates import ISO, AmbiguousDates, dates_from_numbers, is_date, parse_dates
 
+DATE_INDEXES = (pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
+
 _TIME_NAME = re.compile(
     r"(?:.+[ _])?(?:date|datetime|timestamp|time)s?(?:[ _/(\[].*)?"
     r"|(?:year|quarter|month|week|day|hour|minute|second|period|step|epoch|wave|visit)s?"

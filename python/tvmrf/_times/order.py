@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tvmrf._runtime.messages import listing, show
-from tvmrf._times.meaning import distinct_labels, names_time, read_dates
+from tvmrf._times.meaning import DATE_INDEXES, distinct_labels, names_time, read_dates
 
 # A hyphen after a letter, as in "T-1", joins; elsewhere it is a sign.
 _NUMBER = re.compile(r"((?:(?<!\w)[-+])?\d+(?:\.\d+)?)")
@@ -26,7 +26,7 @@ class Ranking:
 
     @property
     def is_dated(self) -> bool:
-        return isinstance(self.clock, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+        return isinstance(self.clock, DATE_INDEXES)
 
 
 def rank_labels(labels: pd.Index) -> Ranking:
