@@ -2,6 +2,7 @@ import datetime as dt
 import io
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 from sklearn.exceptions import NotFittedError
 
-from tvmrf import PenalizedGMRF, TemporalNetwork, plot
-from tvmrf.plot import _scene
+from tvmrf import DataWarning, PenalizedGMRF, TemporalNetwork, plot
+from tvmrf.plot import _layout
 from tvmrf.plot._common import CHANGE_COLORS, NEGATIVE, NEUTRAL, POSITIVE
 from tvmrf.plot._routes import route_edges
 
@@ -23,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 TIMES = pd.date_range("2020-01-01", periods=3, freq="YS", tz="Asia/Tokyo")
 AXES_PLOTS = [
     plot.changes,
+    plot.events,
     plot.timeline,
     plot.network,
     plot.difference,
@@ -97,17 +99,19 @@ def test_changes_stacks_the_counts_on_their_dates():
 def test_changes_over_thousands_of_times(ax):
     network = TemporalNetwork([0], [1], [700], [2000], [1.0], times=range(3000), names=["a", "b"])
     spikes = {
-        area.get_label(): [tuple(path.get_extents().extents) for path in area.get_paths()]
-        for area in plot.changes(network, ax=ax).collections
+        lines.get_label(): [segment.tolist() for segment in lines.get_segments()]
+        for lines in plot.changes(network, ax=ax).collections
     }
-    assert spikes["added"] == [(699.5, 0, 700.5, 1)]
-    assert spikes["removed"] == [(1999.5, 0, 2000.5, 1)]
+    assert spikes["added"] == [[[700, 0], [700, 1]]]
+    assert spikes["removed"] == [[[2000, 0], [2000, 1]]]
 
 
 @pytest.mark.parametrize(
     ("times", "places"),
     [
         ([0, 250, 500], [0, 250, 500]),
+        ([0, 1, 5000], [0, 1, 5000]),
+        (pd.to_timedelta([0, 1, 3], unit="min"), [0, 60, 180]),
         ([0.5, 1.5, 4.0], [0.5, 1.5, 4.0]),
         (pd.period_range("1970-01", periods=3, freq="M"), [0, 31, 59]),
         ([dt.date(1970, 1, day) for day in (2, 4, 6)], [1, 3, 5]),
@@ -194,7 +198,7 @@ def test_a_subset_of_variables_is_announced(monkeypatch):
     chosen = plot.network(example(), variables=["c", "d", 4])
     assert set(drawn_edges(chosen)) == {"cd"}
     assert "3 of 5 variables" in chosen.get_title("left")
-    monkeypatch.setattr(_scene, "MAX_NODES", 2)
+    monkeypatch.setattr(_layout, "MAX_NODES", 2)
     assert set(drawn_edges(plot.network(example()))) == {"ab"}
 
 
@@ -213,21 +217,107 @@ def test_groups_are_matched_by_name(ax):
 def test_edge_of_a_bare_network_is_the_estimate_alone():
     ax = plot.edge(example(), "d", "c")
     _, estimate = ax.lines
-    assert ax.yaxis_inverted()
-    assert estimate.get_ydata().tolist() == [-0.2, -0.2, -0.6, -0.6]
+    assert not ax.yaxis_inverted() and ax.get_ylabel() == "partial correlation"
+    assert estimate.get_ydata()[::2] == pytest.approx([0.1, 0.1, 0.3])
 
 
-def test_edge_of_an_estimator_shows_its_evidence():
-    rows = np.random.default_rng(0).normal(size=(600, 3))
-    rows[300:, 1] += rows[300:, 0]
-    model = PenalizedGMRF(period=100).fit(pd.DataFrame(rows, columns=list("abc")))
-    evidence = model.evidence("a", "b")
+def test_edge_of_an_estimator_shows_its_evidence_as_partial_correlations():
+    rows = np.random.default_rng(0).normal(size=(6000, 3))
+    rows[3000:, 1] += rows[3000:, 0]
+    model = PenalizedGMRF(period=1000).fit(pd.DataFrame(rows * [50, 0.1, 1], columns=list("abc")))
     ax = plot.edge(model, "a", "b")
     _, estimate, observed = ax.lines
-    np.testing.assert_array_equal(estimate.get_ydata()[:-1], evidence["estimate"])
-    np.testing.assert_array_equal(observed.get_ydata(), evidence["observed"])
-    band = ax.collections[0].get_paths()[0].vertices[:, 1]
-    assert set(band) == {*evidence["lower"], *evidence["upper"]}
+    truth = np.repeat([0, np.sqrt(0.5)], 3)
+    assert estimate.get_ydata()[::2] == pytest.approx(truth, abs=0.06)
+    assert observed.get_ydata() == pytest.approx(truth, abs=0.12)
+    boxes = [path.get_extents() for path in ax.collections[0].get_paths()]
+    assert all(box.y0 < y < box.y1 for box, y in zip(boxes, observed.get_ydata(), strict=True))
+
+
+def test_evidence_that_only_the_estimator_holds_is_freed_of_the_scale(eventful):
+    class Keeper:
+        network_ = eventful
+
+        def evidence(self, a, b):
+            entry = -0.2 * np.sqrt(
+                [eventful.precision(t).diagonal()[[0, 3]].prod() for t in range(5)]
+            )
+            return pd.DataFrame({"observed": entry, "upper": entry / 2})
+
+    observed = plot.edge(Keeper(), 0, 3).lines[2].get_ydata()
+    assert observed == pytest.approx([0.2] * 3)
+
+
+def test_a_move_in_scale_is_no_move_of_the_link_and_short_periods_are_pooled(eventful):
+    ax = plot.edge(eventful, "pump", "valve")
+    _, estimate, observed = ax.lines
+    assert estimate.get_ydata() == pytest.approx([0.5] * 10)
+    # The one-row period saw 0.75 +- 0.2 and the next 0.5 +- 0.1, so they count 1 to 4.
+    assert observed.get_ydata() == pytest.approx([0.5, 0.55, 0.5, 0.5])
+    assert ax.collections[0].get_paths()[1].get_extents().height == pytest.approx(0.2 / 1.25**0.5)
+
+
+def day(row):
+    return matplotlib.dates.date2num(np.datetime64("2001-01-03")) + np.asarray(row)
+
+
+def test_events_stand_at_their_rows_with_their_intervals(eventful):
+    ax = plot.events(eventful)
+    sure, doubtful = ax.lines
+    np.testing.assert_allclose(sure.get_xydata(), [[day(300), 40], [day(1500), 90]], rtol=1e-12)
+    assert (doubtful.get_xdata(), doubtful.get_markerfacecolor()) == (day(1800), "white")
+    intervals = [segment[:, 0] for segment in ax.collections[1].get_segments()]
+    np.testing.assert_allclose(intervals, day([[290, 320], [1500, 1500], [1700, 1950]]), rtol=1e-12)
+    assert ax.texts[0].get_text().startswith("2005-02-11\nvalve, ")
+    assert ax.get_xlim() == pytest.approx(day([0, 1999]), rel=1e-12)
+
+
+def test_events_of_a_network_without_dates_of_its_own_are_its_counts():
+    (dots,) = plot.events(example([0, 10, 30])).lines
+    assert dots.get_xydata().tolist() == [[10, 1], [30, 2]]
+
+
+def test_the_first_and_last_date_are_always_named(eventful):
+    text = rendered_text(plot.changes(eventful).figure)
+    assert ">2001-01-03<" in text and ">2006-06-25<" in text
+
+
+def test_no_link_is_drawn_where_a_variable_has_no_data(eventful):
+    def hatched(ax):
+        ax.figure.canvas.draw()
+        boxes = [
+            patch.get_window_extent().transformed(ax.transData.inverted()) for patch in ax.patches
+        ]
+        return [[box.x0, box.x1, (box.y0 + box.y1) / 2] for box in boxes]
+
+    ax = plot.timeline(eventful)
+    row = row_labels(ax).index("flow – heat")
+    assert ax.collections[0].get_array().mask[row].tolist() == [True] + [False] * 4
+    np.testing.assert_allclose(hatched(ax), [[day(0), day(300), row]], atol=1e-6)
+    ax = plot.edge(eventful, "flow", "heat")
+    assert np.isnan(ax.lines[1].get_ydata()[::2]).tolist() == [True] + [False] * 4
+    assert hatched(ax)[0][:2] == pytest.approx(day([0, 300]), rel=1e-9)
+    assert "flowheat" not in drawn_edges(plot.network(eventful, 0))
+    assert "flowheat" not in drawn_edges(plot.difference(eventful, 0, 1))
+    assert "flowheat" in drawn_edges(plot.network(eventful, 1))
+
+
+@pytest.mark.parametrize("retitle", [lambda ax: ax.set_title("Mine"), lambda ax: plt.title("Mine")])
+def test_a_title_of_ones_own_replaces_ours_and_clears_the_key(retitle):
+    ax = plot.changes(example())
+    title = retitle(ax)
+    assert "Changes over time" not in rendered_text(ax.figure)
+    ax.figure.canvas.draw()
+    assert title.get_window_extent().y0 >= ax.get_legend().get_window_extent().y1
+
+
+def test_missing_glyphs_give_one_warning():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure = plot.overview(example(names=["温度", "压力", "流量", "d", "e"]))
+        figure.savefig(io.BytesIO(), dpi=20)
+    assert [warning.category for warning in caught] == [DataWarning]
+    assert "温" in str(caught[0].message)
 
 
 def test_edge_says_when_no_evidence_was_kept():
@@ -263,15 +353,15 @@ def test_long_names_are_shortened_but_never_confused():
 @pytest.mark.parametrize(
     ("network", "expected"),
     [
-        (TemporalNetwork([], [], [], [], [], times=TIMES, names=["a", "b"]), "no edges"),
+        (TemporalNetwork([], [], [], [], [], times=TIMES, names=["a", "b"]), "no links"),
         (TemporalNetwork.from_dense([[[1, 0.5], [0.5, 1]]], times=TIMES[:1]), "no changes"),
-        (TemporalNetwork.from_dense(np.ones((2, 1, 1))), "no edges"),
+        (TemporalNetwork.from_dense(np.ones((2, 1, 1))), "no links"),
         (
             TemporalNetwork([0], [2], [1], [2], [3], times=[5, 6], names=[*"abc"], kind="discrete"),
             "strength (blank: none)",
         ),
     ],
-    ids=["no edges", "one period", "one variable", "discrete"],
+    ids=["no links", "one period", "one variable", "discrete"],
 )
 def test_overview_of_sparse_results(network, expected):
     assert f">{expected}<" in rendered_text(plot.overview(network))
@@ -297,6 +387,7 @@ def test_each_plot_uses_the_given_axes_even_without_edges(draw, ax):
         (lambda: plot.network(example(), variables=[]), ValueError, "1 to 1,000"),
         (lambda: plot.network(example(), variables="ab"), TypeError, "list of names"),
         (lambda: plot.edge(example(), "a", "z"), ValueError, "no variable 'z'"),
+        (lambda: plot.edge(example(), "a", "a"), ValueError, "two different"),
         (lambda: plot.edge(example(names="aabcd"), "a", "b"), ValueError, "Several"),
         (
             lambda: plot.network(TemporalNetwork.from_dense([np.eye(21)]), groups=range(21)),

@@ -1,10 +1,13 @@
 """Pictures of a fitted estimator or a `TemporalNetwork`.
 
-Drawing needs matplotlib (``pip install 'tvmrf[plot]'``), which is imported only then.
+Drawing needs matplotlib (``pip install 'tvmrf[plot]'``), which is imported only then. The report
+shares what does without it, from `_common`, `_layout`, `_link_series` and `_time_scale`.
 """
 
+from tvmrf.plot._edge import edge
+from tvmrf.plot._events import changes, events
 from tvmrf.plot._graphs import difference, network
 from tvmrf.plot._overview import overview
-from tvmrf.plot._series import changes, edge, timeline
+from tvmrf.plot._timeline import timeline
 
-__all__ = ["changes", "difference", "edge", "network", "overview", "timeline"]
+__all__ = ["changes", "difference", "edge", "events", "network", "overview", "timeline"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 from collections import Counter
 from types import ModuleType
@@ -11,25 +12,35 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tvmrf._network.record import Record
+from tvmrf._network.runs import find_runs
 from tvmrf._network.summary import label_texts
-from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._network.temporal import TemporalNetwork, record_of
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.text import Text
 
 # These stay distinct under the common forms of colour blindness.
 CHANGE_COLORS = {"added": "#009e73", "removed": "#d55e00", "reweighted": "#7b68b5"}
 POSITIVE, NEGATIVE, NEUTRAL = "#2166ac", "#b2182b", "#8c8c8c"
+_NO_DATA: dict[str, Any] = {
+    "facecolor": "none",
+    "edgecolor": "0.7",
+    "hatch": "////",
+    "linewidth": 0,
+}
+DOUBTFUL = 0.05  # By convention, an event with a larger p-value could be chance.
 
 _LONGEST_NAME = 20
 
 
-def as_network(result: Any) -> TemporalNetwork:
-    """Return `result` if it is a network, or the network of a fitted estimator."""
+def as_record(result: Any) -> Record:
+    """Return the record of a network, or of a fitted estimator's network."""
     network = getattr(result, "network_", result)
     if isinstance(network, TemporalNetwork):
-        return network
+        return record_of(network)
     name = type(result).__name__
     if hasattr(result, "fit"):
         from sklearn.exceptions import NotFittedError
@@ -64,9 +75,9 @@ def texts(labels: pd.Index, positions: Any, longest: int = 32) -> list[str]:
     return [literal(short[text] if n_alike[short.get(text, "")] == 1 else text) for text in full]
 
 
-def name_texts(network: TemporalNetwork, positions: Any) -> list[str]:
+def name_texts(record: Record, positions: Any) -> list[str]:
     """Write the names of variables, which get less room than other labels."""
-    return texts(network.names, positions, _LONGEST_NAME)
+    return texts(record.names, positions, _LONGEST_NAME)
 
 
 def literal(text: str) -> str:
@@ -76,38 +87,18 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else text
 
 
-def pair_texts(network: TemporalNetwork, i: Any, j: Any) -> list[str]:
+def pair_texts(record: Record, i: Any, j: Any) -> list[str]:
     """Write "a – b" for each pair of positions."""
-    names = name_texts(network, np.append(i, j))
+    names = name_texts(record, np.append(i, j))
     pairs = zip(names[: len(i)], names[len(i) :], strict=True)
     return [f"{source} – {target}" for source, target in pairs]
 
 
-def variable_position(network: TemporalNetwork, variable: Any) -> int:
-    """Find a variable by name or, failing that, by position."""
-    names = network.names.to_flat_index()
-    if variable in names:
-        found = np.atleast_1d(np.arange(len(names))[names.get_loc(variable)])
-        if len(found) > 1:
-            raise ValueError(f"Several variables are named {variable!r}. Give a position.")
-        return int(found[0])
-    if isinstance(variable, int | np.integer) and 0 <= variable < len(names):
-        return int(variable)
-    raise ValueError(f"There is no variable {variable!r}. The network's names lists them.")
-
-
-def pair_values(network: TemporalNetwork, i: int, j: int) -> NDArray:
-    """Return one pair's value at every time."""
-    runs = network.runs
-    values = np.zeros(network.n_times)
-    for _, _, start, stop, value in runs[(runs["i"] == min(i, j)) & (runs["j"] == max(i, j))]:
-        values[start:stop] = value
-    return values
-
-
 def add_heading(ax: Axes, title: str, key: dict[str, Artist] | None = None) -> None:
     """Put the title, and under it a one-line key, above the axes where they hide no data."""
-    ax.set_title(title, loc="left", pad=22 if key else 6)
+    # matplotlib forgets a title's place at each set_title, so the user's own would land on the key.
+    vars(ax)["set_title"] = functools.partial(_set_title, ax, 22 if key else 6)
+    ax.set_title(title)
     if key:
         ax.legend(
             key.values(),
@@ -122,6 +113,40 @@ def add_heading(ax: Axes, title: str, key: dict[str, Artist] | None = None) -> N
             handletextpad=0.5,
             columnspacing=1.2,
         )
+
+
+def _set_title(
+    ax: Axes,
+    room: float,
+    label: str,
+    fontdict: Any = None,
+    loc: Any = None,
+    pad: Any = None,
+    **options: Any,
+) -> Text:
+    """Call the axes' own set_title, by default on the left and `room` points above the axes."""
+    pad = room if pad is None else pad
+    return type(ax).set_title(ax, label, fontdict, loc or "left", pad, **options)
+
+
+def text_backing(ax: Axes) -> dict[str, Any]:
+    """Return the box that keeps a label legible over lines."""
+    # An outline would be neater than a box, but it turns the text of an SVG or PDF into shapes.
+    return {"boxstyle": "round,pad=0.1", "fc": ax.get_facecolor(), "lw": 0, "alpha": 0.75}
+
+
+def add_grid(ax: Axes) -> None:
+    """Draw faint level lines behind the data."""
+    ax.grid(axis="y", color=NEUTRAL, alpha=0.2)
+    ax.set_axisbelow(True)
+
+
+def shade_unseen(ax: Axes, bounds: NDArray, unseen: NDArray, **extent: float) -> dict[str, Artist]:
+    """Hatch the periods that `unseen` marks, and return their entry in the key."""
+    _, start, stop = find_runs(unseen[:, None])
+    spans = zip(bounds[start], bounds[stop], strict=True)
+    patches = [ax.axvspan(*span, **extent, **_NO_DATA) for span in spans]
+    return {"no data": patches[0]} if patches else {}
 
 
 def add_notice(ax: Axes, text: str) -> None:

@@ -1,4 +1,4 @@
-"""Plots of nodes and edges: the network at one time, and the difference between two."""
+"""Plots of nodes and links: the network at one time, and the difference between two."""
 
 from __future__ import annotations
 
@@ -13,10 +13,11 @@ from tvmrf.plot._common import (
     NEUTRAL,
     POSITIVE,
     add_heading,
-    as_network,
+    as_record,
     prepare_axes,
     texts,
 )
+from tvmrf.plot._glyphs import with_glyphs_checked
 from tvmrf.plot._scene import Scene
 
 if TYPE_CHECKING:
@@ -27,10 +28,11 @@ if TYPE_CHECKING:
 def network(
     result: Any, t: int = -1, *, groups: Any = None, variables: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw the network at one time. Wider lines are stronger edges.
+    """Draw the network at one time. Wider lines are stronger links.
 
     The layout comes from all times together, so a variable has the same place at every time and
-    in `difference`. Above 70 variables, only the most strongly linked are named.
+    in `difference`. Above 70 variables, only the most strongly linked are named. A variable
+    that has no data at that time is hollow, and its links are left out.
 
     Parameters
     ----------
@@ -50,10 +52,10 @@ def network(
     -------
     matplotlib.axes.Axes
     """
-    temporal = as_network(result)
-    t = temporal._position(t)
-    scene = Scene(temporal, groups, variables)
-    return draw_network(_prepare_axes(ax, scene), scene, t)
+    record = as_record(result)
+    t = record.time_position(t)
+    scene = Scene(record, groups, variables)
+    return with_glyphs_checked(draw_network(_prepare_axes(ax, scene), scene, t))
 
 
 def difference(
@@ -65,7 +67,7 @@ def difference(
     variables: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the edges that differ between two times. Wider lines are larger changes.
+    """Draw the links that differ between two times. Wider lines are larger changes.
 
     The layout is that of `network`. Above 70 variables, only those that changed most are named.
 
@@ -86,35 +88,37 @@ def difference(
     -------
     matplotlib.axes.Axes
     """
-    temporal = as_network(result)
-    before, after = temporal._position(before), temporal._position(after)
-    scene = Scene(temporal, groups, variables)
-    return draw_difference(_prepare_axes(ax, scene), scene, before, after)
+    record = as_record(result)
+    before, after = record.time_position(before), record.time_position(after)
+    scene = Scene(record, groups, variables)
+    return with_glyphs_checked(draw_difference(_prepare_axes(ax, scene), scene, before, after))
 
 
 def draw_network(ax: Axes, scene: Scene, t: int) -> Axes:
     """Draw `scene` at position `t`."""
-    edges, weight = scene.network._edges_at(t)
-    shown = scene.shows(edges["i"], edges["j"])
+    edges, weight = scene.record.link_runs(t)
+    absent = scene.absent([t])
+    shown = scene.shows(edges["i"], edges["j"], absent)
     i, j, weight = edges["i"][shown], edges["j"][shown], weight[shown]
-    # The strongest edge of any time sets the scale, so that widths compare between times.
-    size = _relative_size(weight, scene.network._edge_runs()[1])
+    # The strongest link of any time sets the scale, so that widths compare between times.
+    size = _relative_size(weight, scene.record.link_runs()[1])
     layers = {"positive": (weight >= 0, POSITIVE), "negative": (weight < 0, NEGATIVE)}
-    if scene.network.kind == "discrete" and (weight >= 0).all():
-        layers = {"edges": layers["positive"]}
+    if scene.record.kind == "discrete" and (weight >= 0).all():
+        layers = {"links": layers["positive"]}
     key = _draw_layers(ax, scene, i, j, size, layers)
-    scene.draw_nodes(ax, i, j, size)
+    scene.draw_nodes(ax, i, j, size, absent)
     (time,) = _time_texts(scene, t)
-    add_heading(ax, scene.title(f"Network at {time}"), key)
+    add_heading(ax, scene.title(f"Network at {time}"), key | _absent_key(absent))
     return ax
 
 
 def draw_difference(ax: Axes, scene: Scene, before: int, after: int) -> Axes:
     """Draw what differs in `scene` between two positions."""
+    absent = scene.absent([before, after])
     i, j, values, weights = _side_by_side(scene, before, after)
     changed = values[0] != values[1]
     shift = (weights[1] - weights[0]) * changed
-    size = 0.1 + 0.9 * _relative_size(shift, shift)  # The floor keeps every edge visible.
+    size = 0.1 + 0.9 * _relative_size(shift, shift)  # The floor keeps every link visible.
     masks = {
         "added": values[0] == 0,
         "removed": values[1] == 0,
@@ -122,9 +126,9 @@ def draw_difference(ax: Axes, scene: Scene, before: int, after: int) -> Axes:
     }
     layers = {change: (masks[change], color) for change, color in CHANGE_COLORS.items()}
     key = _draw_layers(ax, scene, i, j, size, layers | {"unchanged": (~changed, NEUTRAL)})
-    scene.draw_nodes(ax, i[changed], j[changed], size[changed], fade_others=True)
+    scene.draw_nodes(ax, i[changed], j[changed], size[changed], absent, fade_others=True)
     first, second = _time_texts(scene, before, after)
-    add_heading(ax, scene.title(f"Changes from {first} to {second}"), key)
+    add_heading(ax, scene.title(f"Changes from {first} to {second}"), key | _absent_key(absent))
     return ax
 
 
@@ -136,17 +140,24 @@ def _prepare_axes(ax: Axes | None, scene: Scene) -> Axes:
     return ax
 
 
+def _absent_key(absent: NDArray) -> dict[str, Artist]:
+    from matplotlib.lines import Line2D
+
+    ring = Line2D([], [], marker="o", linestyle="", color=NEUTRAL, markerfacecolor="none")
+    return {"no data": ring} if absent.any() else {}
+
+
 def _time_texts(scene: Scene, *positions: int) -> list[str]:
     """Write times for a title, where a bare number would not read as one."""
-    times = scene.network.times
+    times = scene.record.times
     prefix = "time " if times.dtype.kind in "iuf" else ""
     return [prefix + text for text in texts(times, list(positions))]
 
 
 def _side_by_side(scene: Scene, *times: int) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     """Return the drawn pairs linked at any of `times`, and their values and weights at each."""
-    n_variables = scene.network.n_variables
-    found = [scene.network._edges_at(t) for t in times]
+    n_variables = scene.record.n_variables
+    found = [scene.record.link_runs(t) for t in times]
     keys = [edges["i"] * n_variables + edges["j"] for edges, _ in found]
     pairs = np.unique(np.concatenate(keys))
     values, weights = np.zeros((2, len(times), len(pairs)))
@@ -154,7 +165,7 @@ def _side_by_side(scene: Scene, *times: int) -> tuple[NDArray, NDArray, NDArray,
         columns = np.searchsorted(pairs, keys[row])
         values[row, columns], weights[row, columns] = edges["value"], weight
     i, j = np.divmod(pairs, n_variables)
-    shown = scene.shows(i, j)
+    shown = scene.shows(i, j, scene.absent(list(times)))
     return i[shown], j[shown], values[:, shown], weights[:, shown]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._network.record import Record
 from tvmrf.plot._common import texts
 
 if TYPE_CHECKING:
@@ -21,8 +21,8 @@ _MAX_GROUPS = 20
 class Groups:
     """The groups of the drawn variables."""
 
-    def __init__(self, network: TemporalNetwork, groups: Any, variables: NDArray) -> None:
-        of_variable = pd.Index(_in_order(network, groups), dtype=object, tupleize_cols=False)
+    def __init__(self, record: Record, groups: Any, variables: NDArray) -> None:
+        of_variable = pd.Index(_in_order(record, groups), dtype=object, tupleize_cols=False)
         # A variable without a group gets the code -1.
         self._codes, labels = of_variable.take(variables).factorize(sort=True)
         self._labels = pd.Index(labels)
@@ -45,7 +45,7 @@ class Groups:
         if (self._codes < 0).any():
             names.append("(no group)")
         colors = self._palette()[: len(names)]
-        # A Legend of its own, since ax.legend would replace the key to the edges.
+        # A Legend of its own, since ax.legend would replace the key to the links.
         legend = Legend(
             ax,
             [Line2D([], [], marker="o", linestyle="", color=color) for color in colors],
@@ -72,19 +72,19 @@ class Groups:
         return np.vstack([colors[: len(self._labels)], (0, 0, 0, 1)])
 
 
-def _in_order(network: TemporalNetwork, groups: Any) -> list[Any]:
+def _in_order(record: Record, groups: Any) -> list[Any]:
     if isinstance(groups, Mapping | pd.Series):
         lookup = dict(groups.items())
-        if not any(name in lookup for name in network.names):
+        if not any(name in lookup for name in record.names):
             raise ValueError(
-                f"groups must be keyed by the variables' names, such as {network.names[0]!r}, "
+                f"groups must be keyed by the variables' names, such as {record.names[0]!r}, "
                 "but it has none of them. For a table, use table.set_index(name)[group]."
             )
-        return [lookup.get(name) for name in network.names]
+        return [lookup.get(name) for name in record.names]
     is_list = hasattr(groups, "__len__") and not isinstance(groups, str | pd.DataFrame)
-    if not is_list or len(groups) != network.n_variables:
+    if not is_list or len(groups) != record.n_variables:
         raise ValueError(
             "groups must map names to groups, or list the group of each of the "
-            f"{network.n_variables:,} variables."
+            f"{record.n_variables:,} variables."
         )
     return list(groups)

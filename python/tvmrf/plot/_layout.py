@@ -5,16 +5,33 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
+from tvmrf._network.matrices import symmetric_sparse
+from tvmrf._network.record import Record
+
+# More nodes than this cannot be told apart, and the layout's cost is quadratic in them.
+MAX_NODES = 1000
 _N_STEPS = 250
 _PULL = 0.8
 _ELBOW_ROOM = 6.0
+
+
+def affinity_of(record: Record) -> sparse.csr_array:
+    """Sum each pair's absolute weight over the periods."""
+    runs, weight = record.link_runs()
+    total = np.abs(weight) * (runs["stop"] - runs["start"])
+    return symmetric_sparse(runs, total, record.n_variables)
+
+
+def most_linked(affinity: sparse.csr_array) -> NDArray:
+    """Return the positions of the `MAX_NODES` most strongly linked variables, in order."""
+    return np.sort(np.argsort(-affinity.sum(axis=1), kind="stable")[:MAX_NODES])
 
 
 def force_layout(affinity: sparse.csr_array) -> NDArray:
     """Place nodes in [0, 1]^2, of shape (n, 2), so that those of high affinity are close.
 
     Nodes repel like charges in a plane and are drawn to the centre, which alone would fill a disc
-    evenly, and edges pull like springs.
+    evenly, and links pull like springs.
     """
     n = affinity.shape[0]
     if n < 3:

@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tvmrf._network.summary import headline, rank_changes
-from tvmrf.plot._common import as_network, literal, pyplot
+from tvmrf._network.summary import headline
+from tvmrf.plot._common import as_record, literal, pyplot
+from tvmrf.plot._edge import draw_edge, find_evidence
+from tvmrf.plot._events import draw_changes, draw_events
+from tvmrf.plot._glyphs import with_glyphs_checked
 from tvmrf.plot._graphs import draw_difference, draw_network
+from tvmrf.plot._link_series import most_changed_pairs
 from tvmrf.plot._scene import Scene
-from tvmrf.plot._series import changes, edge, timeline
+from tvmrf.plot._timeline import draw_timeline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,9 +26,9 @@ _MAX_ROWS = 25
 def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -> Figure:
     """Draw one figure that answers "which links changed, and when?".
 
-    It shows the changes over time, the edges that changed most, the edge with the clearest
-    change, the last network, and the step with the most changes. If nothing changed, it shows the
-    strongest edges and the network.
+    It shows the events, the changes over time, the links that changed most, the link with the
+    clearest change, the last network, and the time with the most changes. If no link changed, it
+    shows the strongest links and the network.
 
     Parameters
     ----------
@@ -39,40 +43,45 @@ def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -
     -------
     matplotlib.figure.Figure
     """
-    network = as_network(result)
-    scene = Scene(network, groups, None)
+    record = as_record(result)
+    scene = Scene(record, groups, None)
     if figure is None:
         figure = pyplot().figure(figsize=(16, 11))
     figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.08)
-    figure.suptitle(literal(headline(network)), fontsize="x-large")
+    figure.suptitle(literal(headline(record)), fontsize="x-large")
     halves = figure.add_gridspec(1, 2, width_ratios=[1, 0.85 if groups is None else 1])
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
 
-    found = network._changes()
-    if len(found.time) == 0:
-        top, bottom = left.subplots(2, height_ratios=[1, 3.2])
-        changes(network, ax=top)
-        timeline(network, ax=bottom)
+    changed = most_changed_pairs(record)[:_MAX_ROWS]
+    # Events that the estimator did not date itself would only repeat the counts of changes.
+    panels = {"events": 1.0} if record.events else {}
+    if len(changed):
+        panels |= {"changes": 0.7, "timeline": 0.3 + 0.08 * len(changed), "edge": 1.0}
+    else:
+        panels = (panels or {"changes": 1.0}) | {"timeline": 3.2}
+    column = left.subplots(len(panels), height_ratios=list(panels.values()))
+    axes = dict(zip(panels, column, strict=True))
+    if "events" in axes:
+        draw_events(axes["events"], record)
+    if "changes" in axes:
+        draw_changes(axes["changes"], record)
+    draw_timeline(axes["timeline"], record, _MAX_ROWS, "change" if len(changed) else "strength")
+    if len(changed) == 0:
         _draw_last_network(right.add_subplot(box_aspect=1), scene)
-        return figure
+        return with_glyphs_checked(figure)
 
-    n_rows = min(_MAX_ROWS, len(np.unique(found.i * network.n_variables + found.j)))
-    top, middle, bottom = left.subplots(3, height_ratios=[1, 0.3 + 0.08 * n_rows, 1])
-    changes(network, ax=top)
-    timeline(network, n_edges=n_rows, by="change", ax=middle)
-    clearest = rank_changes(network, found)[0]
-    pair = found.i[clearest], found.j[clearest]
+    i, j = divmod(int(changed[0]), record.n_variables)
     # Names are looked up before positions, so a position is safe only if names are ambiguous.
-    a, b = network.names.take(pair) if network.names.is_unique else pair
-    edge(result, a, b, ax=bottom)
+    a, b = record.names.take([i, j]) if record.names.is_unique else (i, j)
+    draw_edge(axes["edge"], record, i, j, find_evidence(result, a, b))
     top, bottom = right.subplots(2)
-    busiest = int(np.bincount(found.time).argmax())
+    busiest = int(np.bincount(record.changes.time).argmax())
     _draw_last_network(top, scene)
     draw_difference(bottom, scene, busiest - 1, busiest)
-    return figure
+    return with_glyphs_checked(figure)
 
 
 def _draw_last_network(ax: Axes, scene: Scene) -> None:
-    draw_network(ax, scene, scene.network.n_times - 1)
+    draw_network(ax, scene, scene.record.n_times - 1)
     if scene.groups is not None:
         scene.groups.draw_legend(ax)

@@ -1,4 +1,4 @@
-"""The path of each edge. A straight line through a third node would read as two other edges."""
+"""The path of each link. A straight line through a third node would read as two other links."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,12 @@ _BENDS = np.array([0, 0.5, -0.5, 1, -1, 1.5, -1.5, 2.2, -2.2])
 def route_edges(points: NDArray, ends: NDArray, clearance: float) -> NDArray:
     """Join the nodes `ends`, (n_edges, 2), by arcs that keep `clearance` from the other `points`.
 
-    Returns (n_edges, _N_POINTS, 2). An edge stays straight if nothing is in its way.
+    Returns (n_edges, _N_POINTS, 2). A link stays straight if nothing is in its way.
     """
     start, chord = points[ends[:, 0]], points[ends[:, 1]] - points[ends[:, 0]]
     length = np.maximum(np.linalg.norm(chord, axis=1, keepdims=True), 1e-9)
     normal = chord[:, ::-1] * (1, -1) / length
-    # Each node's share of the way along each edge, and its distance to the side.
+    # Each node's share of the way along each link, and its distance to the side.
     relative = points - start[:, None]
     along = np.einsum("enk,ek->en", relative, chord) / length**2
     aside = np.einsum("enk,ek->en", relative, normal)

@@ -8,18 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from tvmrf._network.matrices import symmetric_sparse
-from tvmrf._network.temporal import TemporalNetwork
-from tvmrf.plot._common import name_texts, variable_position
+from tvmrf._network.record import Record
+from tvmrf.plot._common import name_texts, text_backing
 from tvmrf.plot._groups import Groups
-from tvmrf.plot._layout import force_layout
+from tvmrf.plot._layout import MAX_NODES, affinity_of, force_layout, most_linked
 from tvmrf.plot._routes import route_edges
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# More nodes than this cannot be told apart, and the layout's cost is quadratic in them.
-MAX_NODES = 1000
 _MAX_FULLY_NAMED = 70
 _N_NAMED_IN_A_CROWD = 20
 # Where a name may go, seen from its node, and how it is aligned there.
@@ -31,24 +28,31 @@ _PLAIN_NODE = "#5f6b7a"
 class Scene:
     """The variables to draw, with their places and groups."""
 
-    def __init__(self, network: TemporalNetwork, groups: Any, variables: Any) -> None:
-        self.network = network
-        affinity = _affinity(network)
-        self.variables = _choose_variables(network, variables, affinity)
-        self._node = np.full(network.n_variables, -1)
+    def __init__(self, record: Record, groups: Any, variables: Any) -> None:
+        self.record = record
+        affinity = affinity_of(record)
+        self.variables = _choose_variables(record, variables, affinity)
+        self._node = np.full(record.n_variables, -1)
         self._node[self.variables] = np.arange(len(self.variables))
-        self.groups = None if groups is None else Groups(network, groups, self.variables)
+        self.groups = None if groups is None else Groups(record, groups, self.variables)
         self._affinity = affinity[self.variables][:, self.variables]
         self.places = force_layout(self._affinity)
         self._is_crowd = len(self.variables) > _MAX_FULLY_NAMED
 
-    def shows(self, i: NDArray, j: NDArray) -> NDArray:
-        """Tell which pairs have both ends in the drawing."""
-        return (self._node[i] >= 0) & (self._node[j] >= 0)
+    def absent(self, periods: list[int]) -> NDArray:
+        """Mark the nodes that have no data in one of `periods`."""
+        if self.record.absent is None:
+            return np.zeros(len(self.variables), dtype=bool)
+        return self.record.absent[periods].any(axis=0)[self.variables]
+
+    def shows(self, i: NDArray, j: NDArray, absent: NDArray) -> NDArray:
+        """Tell which pairs have both ends in the drawing, and neither among the `absent` nodes."""
+        present = self.variables[~absent]
+        return np.isin(i, present) & np.isin(j, present)
 
     def title(self, subject: str) -> str:
         """Add to `subject` that variables were left out, if they were."""
-        n_shown, n_all = len(self.variables), self.network.n_variables
+        n_shown, n_all = len(self.variables), self.record.n_variables
         return subject if n_shown == n_all else f"{subject} ({n_shown:,} of {n_all:,} variables)"
 
     def draw_edges(
@@ -79,9 +83,16 @@ class Scene:
         lines.set(clip_on=False, in_layout=False)  # An arc may bulge past the outermost nodes.
 
     def draw_nodes(
-        self, ax: Axes, i: NDArray, j: NDArray, size: NDArray, *, fade_others: bool = False
+        self,
+        ax: Axes,
+        i: NDArray,
+        j: NDArray,
+        size: NDArray,
+        absent: NDArray,
+        *,
+        fade_others: bool = False,
     ) -> None:
-        """Draw the nodes, and name first those that the given pairs touch most."""
+        """Draw the nodes, hollow if `absent`. Those that the pairs touch most are named first."""
         from matplotlib.colors import to_rgba_array
 
         n_nodes = len(self.variables)
@@ -99,6 +110,7 @@ class Scene:
         if fade_others:
             untouched = involvement == 0
             colors[untouched] = 0.3 * colors[untouched] + 0.7 * outlines[untouched]
+        colors[absent], outlines[absent] = outlines[absent], colors[absent]
         if self._is_crowd:  # A ring shows which of the nearby nodes a name belongs to.
             outlines[named] = to_rgba_array("black")
         ax.scatter(
@@ -117,7 +129,7 @@ class Scene:
 
     def _draw_names(self, ax: Axes, nodes: NDArray, diameter: float) -> list[int]:
         """Put each name on the side of its node where it covers least; return the nodes named."""
-        names = name_texts(self.network, self.variables[nodes])
+        names = name_texts(self.record, self.variables[nodes])
         longest = max(map(len, names), default=0)
         font_size = 9 if len(self.variables) <= 30 and longest <= 10 else 7.5
         # The margins leave room for a name above or below the outermost nodes.
@@ -130,8 +142,6 @@ class Scene:
         # Rows of centre x, centre y, half width and half height, in points.
         taken = np.column_stack([points, np.full_like(points, diameter / 2)])
         taken = taken[nodes] if self._is_crowd else taken
-        # An outline would be neater than a box, but it turns the text of an SVG or PDF into shapes.
-        backing = {"boxstyle": "round,pad=0.1", "fc": ax.get_facecolor(), "lw": 0, "alpha": 0.75}
         gap = diameter / 2 + 1.5
         named = []
         for node, name in zip(nodes, names, strict=True):
@@ -154,7 +164,7 @@ class Scene:
                 ha=_ALIGNMENTS[side][0],
                 va=_ALIGNMENTS[side][1],
                 fontsize=font_size,
-                bbox=backing,
+                bbox=text_backing(ax),
                 zorder=4,
                 in_layout=False,
             )
@@ -172,21 +182,12 @@ def _size_in_points(ax: Axes) -> NDArray:
     return 72 * np.array(ax.bbox.size) / ax.figure.dpi
 
 
-def _affinity(network: TemporalNetwork) -> sparse.csr_array:
-    """Sum each pair's absolute weight over time."""
-    runs, weight = network._edge_runs()
-    total = np.abs(weight) * (runs["stop"] - runs["start"])
-    return symmetric_sparse(runs, total, network.n_variables)
-
-
-def _choose_variables(
-    network: TemporalNetwork, variables: Any, affinity: sparse.csr_array
-) -> NDArray:
+def _choose_variables(record: Record, variables: Any, affinity: sparse.csr_array) -> NDArray:
     if variables is None:
-        return np.sort(np.argsort(-affinity.sum(axis=1), kind="stable")[:MAX_NODES])
+        return most_linked(affinity)
     if isinstance(variables, str):
         raise TypeError(f"variables must be a list of names, not the single text {variables!r}.")
-    chosen = np.unique([variable_position(network, variable) for variable in variables])
+    chosen = np.unique([record.variable_position(variable) for variable in variables])
     if not 1 <= len(chosen) <= MAX_NODES:
         raise ValueError(f"variables must list 1 to {MAX_NODES:,} variables, not {len(chosen):,}.")
     return chosen

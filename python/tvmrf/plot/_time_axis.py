@@ -1,77 +1,66 @@
-"""Where a network's times lie along the horizontal axis."""
+"""The horizontal axis of the plots over time."""
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from tvmrf._network.record import Record
 from tvmrf.plot._common import literal, texts
+from tvmrf.plot._time_scale import TimeScale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# If the mean gap is this many typical gaps, a true scale would crush the times into slivers.
-_MAX_UNEVENNESS = 4
-_MAX_LABELS = 12
 _CHARACTERS_ACROSS = 45
+_MILLISECONDS_A_DAY = 86_400_000
 
 
-def set_time_axis(ax: Axes, times: pd.Index) -> tuple[NDArray, NDArray]:
-    """Label the horizontal axis; return each time's place and the n_times + 1 edges of their cells.
+class Places(NamedTuple):
+    """A `TimeScale` in the units of the axes."""
 
-    Rising dates and numbers are drawn to scale, so that users can add marks of their own, and a
-    time's cell runs up to the next time. Other labels sit at 0, 1, ..., in the middle of a cell.
-    """
+    periods: NDArray
+    bounds: NDArray
+    events: NDArray
+
+
+def set_time_axis(ax: Axes, record: Record) -> Places:
+    """Label the horizontal axis. It is to scale if it can be, so that users can add marks."""
     from matplotlib import dates, ticker
 
-    calendar = _as_dates(times)
-    if calendar is not None:
-        places = dates.date2num(calendar.tz_convert(None) if calendar.tz else calendar)
-    elif times.dtype.kind in "iuf":
-        places = times.to_numpy(dtype=float, na_value=np.nan)
-    else:
-        places = np.zeros(0)
-    if isinstance(times.name, str) and calendar is None:
-        ax.set_xlabel(literal(times.name))
-
-    gaps = np.diff(places)
-    if len(gaps) == 0 or not (gaps.min() > 0 and gaps.mean() < _MAX_UNEVENNESS * np.median(gaps)):
-        return _set_label_axis(ax, times)
-    edges = np.append(places, places[-1] + np.median(gaps))
-    if calendar is not None:
-        ax.xaxis_date(calendar.tz)
-        locator = dates.AutoDateLocator(calendar.tz, minticks=3, maxticks=9)
+    scale = TimeScale(record)
+    places = Places(scale.places, scale.bounds, scale.event_places())
+    ax.set_xlabel(literal(scale.title))
+    if scale.is_dates:
+        origin = dates.date2num(np.datetime64(0, "s"))
+        places = Places(*(origin + part / _MILLISECONDS_A_DAY for part in places))
+        ax.xaxis_date(scale.zone)
+        locator = dates.AutoDateLocator(scale.zone, minticks=3, maxticks=9)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, calendar.tz))
-    elif times.dtype.kind in "iu":
+        formatter = dates.ConciseDateFormatter(locator, scale.zone, show_offset=False)
+        ax.xaxis.set_major_formatter(formatter)
+        _name_the_ends(ax, record, places.bounds)
+    elif not scale.is_to_scale:
+        ticks = scale.ticks()
+        labels = texts(record.times, ticks)
+        if len(labels) * max(map(len, labels)) > _CHARACTERS_ACROSS:
+            ax.set_xticks(ticks, labels, rotation=30, ha="right", rotation_mode="anchor")
+        else:
+            ax.set_xticks(ticks, labels)
+    elif record.times.dtype.kind in "iu":
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
         ax.ticklabel_format(axis="x", useOffset=False)
-        if (gaps == 1).all():  # These count the periods, and do not say where they start.
-            edges -= 0.5
-    ax.set_xlim(edges[0], edges[-1])
-    return places, edges
+    ax.set_xlim(places.bounds[0], places.bounds[-1])
+    return places
 
 
-def _as_dates(times: pd.Index) -> pd.DatetimeIndex | None:
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    elif times.inferred_type == "date":
-        times = pd.to_datetime(times, errors="coerce")
-    return times if isinstance(times, pd.DatetimeIndex) else None
-
-
-def _set_label_axis(ax: Axes, times: pd.Index) -> tuple[NDArray, NDArray]:
-    places = np.arange(len(times))
-    ticks = places[:: math.ceil(len(times) / _MAX_LABELS)]
-    labels = texts(times, ticks)
-    if len(labels) * max(map(len, labels)) > _CHARACTERS_ACROSS:
-        ax.set_xticks(ticks, labels, rotation=30, ha="right", rotation_mode="anchor")
-    else:
-        ax.set_xticks(ticks, labels)
-    edges = np.arange(len(times) + 1) - 0.5
-    ax.set_xlim(edges[0], edges[-1])
-    return places, edges
+def _name_the_ends(ax: Axes, record: Record, bounds: NDArray) -> None:
+    """Write the first and last date under the ticks, which are round and so can skip a year."""
+    ax.xaxis.remove_overlapping_locs = False
+    ends = texts(record.times, [0]) + texts(record.row_labels, [-1])
+    ax.set_xticks(bounds[[0, -1]], ends, minor=True)
+    ax.tick_params(axis="x", which="minor", length=0, pad=19, labelsize="small", labelcolor="0.4")
+    for label, side in zip(ax.get_xticklabels(minor=True), ("left", "right"), strict=False):
+        label.set_horizontalalignment(side)

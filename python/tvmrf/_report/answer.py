@@ -1,0 +1,45 @@
+"""The words with which the report opens."""
+
+import numpy as np
+
+from tvmrf._network.events import events_of, involvement, names_and_factors, shifts_of
+from tvmrf._network.record import Record
+from tvmrf._network.summary import counted, label_texts, remarks
+from tvmrf.plot._common import DOUBTFUL
+
+N_LEADERS = 3  # As many of an event's variables as read well in a sentence or a cell.
+
+
+def title(record: Record) -> str:
+    """Say what the data were."""
+    ends = dict.fromkeys(label_texts(record.times, [0]) + label_texts(record.row_labels, [-1]))
+    return f"{counted(record.n_variables, 'variable')}, {' to '.join(ends)}"
+
+
+def answer(record: Record) -> list[str]:
+    """Say when the network changed, which variables took part, and how sure that is."""
+    events, labels = events_of(record)
+    if len(events.row) == 0:
+        if record.n_times == 1 and record.events is None:
+            return ["There is only one period, so no change could show.", *remarks(record)]
+        return ["No event was found.", *remarks(record)]
+
+    parts = [counted(len(record.changes.time), "link change")]
+    if n_shifts := len(shifts_of(record).row):
+        parts.append(counted(n_shifts, "shift"))
+    sentences = [f"Found {counted(len(events.row), 'event')}, {' and '.join(parts)}."]
+
+    top = np.argmax(events.strength)
+    time, earliest, latest = label_texts(
+        labels, [events.row[top], events.earliest[top], events.latest[top]]
+    )
+    interval = f" (95% interval: {earliest} to {latest})" if earliest != latest else ""
+    leaders = label_texts(
+        names_and_factors(record)[0], involvement(record).variables[top][:N_LEADERS]
+    )
+    involving = f", and most involves {', '.join(leaders)}" if leaders else ""
+    subject = "The strongest event" if len(events.row) > 1 else "The event"
+    sentences.append(f"{subject} is at {time}{interval}{involving}.")
+    if n_doubtful := np.count_nonzero(events.p_value > DOUBTFUL):
+        sentences.append(f"{counted(n_doubtful, 'event')} could be chance (p > {DOUBTFUL}).")
+    return [*sentences, *remarks(record)]

@@ -1,0 +1,116 @@
+// The tables. Their text is set as text, never as markup.
+
+// More rows than this would slow every click, and the search reaches the rest.
+const MAX_ROWS = 300;
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+/** A button that can be found again by `key`, to give it back the focus after a redraw. */
+function choice(text, key, isChosen, onclick) {
+  const button = element("button", { type: "button", id: key, onclick }, text);
+  if (isChosen) button.setAttribute("aria-current", "true");
+  return button;
+}
+
+/** Fill `id` with a table. A column is [heading, row => text or element, whether it is a number]. */
+function showTable(id, caption, rows, allColumns) {
+  const shown = rows.slice(0, MAX_ROWS);
+  const columns = allColumns.filter(([, cell]) => shown.some((row) => cell(row) !== ""));
+  const line = (tag, content) =>
+    columns.map(([heading, cell, isNumber]) =>
+      element(tag, { className: isNumber ? "number" : "" }, content(heading, cell)),
+    );
+  const onclick = ({ target }) => {
+    if (!target.closest("button")) target.closest("tr").querySelector("button")?.click();
+  };
+  const cut = rows.length > MAX_ROWS ? ` (the first ${MAX_ROWS}; search for others)` : "";
+  byId(id).replaceChildren(
+    element(
+      "table",
+      {},
+      ...(caption + cut ? [element("caption", {}, caption + cut)] : []),
+      element("thead", {}, element("tr", {}, ...line("th", (heading) => heading))),
+      element(
+        "tbody",
+        {},
+        ...shown.map((row) => element("tr", { onclick }, ...line("td", (_, cell) => cell(row)))),
+      ),
+    ),
+  );
+}
+
+const chance = ["probability", (row) => chanceText(row.probability), true];
+
+const shiftColumns = [["what moved", (row) => row.kind], ["before → after", moveText, true], chance];
+
+function linkChoice(link, key) {
+  return choice(pairName(link), key, link === state.link, () => chooseLink(link));
+}
+
+function showEvents(listed) {
+  const ordered = [...listed];
+  if (byId("order").value === "strength") ordered.sort((a, b) => b.strength - a.strength);
+  const time = ({ id, time }) =>
+    choice(time, `event-${id}`, id === state.event?.id, () => chooseEvent(events[id]));
+  const count = (name) => (event) => (data[name].event.length ? String(event[name].length) : "");
+  const caption = state.variable ? `${counted(listed.length, "event")} with ${state.variable.name}` : "";
+  showTable("events", caption, ordered, [
+    ["time", time],
+    ["most involved", (event) => event.leaders],
+    ["links", count("changes"), true],
+    ["shifts", count("shifts"), true],
+    ["p-value", (event) => pValueText(event.pValue), true],
+  ]);
+}
+
+function showEvent(event) {
+  byId("event-parts").hidden = !event;
+  byId("event-title").textContent = event ? `What changed at ${event.time}?` : "No event to show";
+  const facts = [
+    event?.interval && `95% interval: ${event.interval}.`,
+    event && event.pValue !== null && `p-value ${pValueText(event.pValue)}.`,
+    event?.isDoubtful && "This could be chance.",
+  ];
+  byId("event-facts").textContent = facts.filter(Boolean).join(" ");
+  if (!event) return;
+
+  const of = (rows, total, noun) =>
+    `${rows.length < total ? `${rows.length} of ` : ""}${counted(total, noun)}`;
+  const link = (row) =>
+    row.link === null ? pairName(row) : linkChoice(links[row.link], `change-${row.id}`);
+  showTable("changes", of(event.changes, event.nChanges, "link change"), event.changes, [
+    ["link", link],
+    ["change", (row) => row.change],
+    [data.unit, (row) => `${weightText(row.before)} → ${weightText(row.after)}`, true],
+    chance,
+  ]);
+  const variable = ({ id, i, name }) =>
+    i === null ? name : choice(name, `shift-${id}`, false, () => chooseVariable(variables[i]));
+  byId("shifts").hidden = event.nShifts === 0;
+  const caption = of(event.shifts, event.nShifts, "shift");
+  showTable("shifts", caption, event.shifts, [["variable", variable], ...shiftColumns]);
+}
+
+function showOwnShifts() {
+  const rows = state.variable ? shifts.filter((row) => passes(row) && touches(row)) : [];
+  rows.sort((a, b) => a.period - b.period);
+  byId("own-shifts").hidden = rows.length === 0;
+  const caption = `${counted(rows.length, "shift")} of ${state.variable?.name}, at any time`;
+  showTable("own-shifts", caption, rows, [["time", (row) => row.time], ...shiftColumns]);
+}
+
+function showLinks(current) {
+  const rows = current.filter((step) => touches(links[step.link]));
+  const whose = state.variable ? ` of ${state.variable.name}` : "";
+  showTable("links", `${counted(rows.length, "link")}${whose} in this period`, rows, [
+    ["link", (step) => linkChoice(links[step.link], `link-${step.link}`)],
+    [data.unit, (step) => weightText(step.weight), true],
+    chance,
+  ]);
+}

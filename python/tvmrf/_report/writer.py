@@ -1,0 +1,55 @@
+"""Join the page, its scripts and the network in one file."""
+
+import base64
+import gzip
+import html
+import json
+import os
+from importlib.resources import files
+from string import Template
+
+from tvmrf._network.temporal import TemporalNetwork, record_of
+from tvmrf._report.answer import answer, title
+from tvmrf._report.content import content
+from tvmrf._runtime.atomic import atomic_path
+
+# They run as one module, and each uses the names of those before it.
+_SCRIPTS = ("model.js", "charts.js", "tables.js", "page.js")
+
+
+def write_report(network: TemporalNetwork, path: str | os.PathLike[str]) -> None:
+    """Write the report to `path`, which is replaced only once the new file is complete."""
+    try:
+        from plotly.offline import get_plotlyjs
+    except ModuleNotFoundError as error:
+        raise ImportError("The report needs plotly: pip install 'tvmrf[report]'") from error
+
+    record = record_of(network)
+    with atomic_path(path) as temporary:
+        data, omissions = content(record)
+        packed = gzip.compress(
+            json.dumps(data, separators=(",", ":"), allow_nan=False).encode(), 6, mtime=0
+        )
+        page = Template(_source("page.html")).substitute(
+            title=html.escape(title(record)),
+            answer=html.escape(" ".join(answer(record))),
+            warnings="".join(
+                f"<li>{html.escape(note)}</li>" for note in [*record.notes, *omissions]
+            ),
+            settings=html.escape(
+                ", ".join(
+                    f"{name}={value}"
+                    for name, value in record.info.items()
+                    if not isinstance(value, list | dict | float | None)
+                )
+            ),
+            style=_source("style.css"),
+            data=base64.b64encode(packed).decode(),
+            plotly=get_plotlyjs(),
+            script="\n".join(map(_source, _SCRIPTS)),
+        )
+        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _source(name: str) -> str:
+    return (files("tvmrf._report") / name).read_text(encoding="utf-8")

@@ -1,0 +1,89 @@
+"""Where a network's periods and rows lie along a horizontal axis."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tvmrf._network.events import events_of
+from tvmrf._network.record import Record
+
+_MAX_TICKS = 12
+
+
+class TimeScale:
+    """Rising dates, durations and numbers are to scale. Other labels sit at 0, 1, ...
+
+    Dates count in milliseconds since 1970 (UTC), and durations in seconds. `places`, (T,), is where
+    each period's label belongs, and `bounds`, (T + 1,), where the periods begin and the last ends.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        times, rows = record.times, record.rows
+        places = _as_numbers(times)
+        gaps = np.diff(places)
+        own = _own_places(record, places)
+        self.is_to_scale = bool((gaps > 0).all() and (len(gaps) or own is not None))
+        dates = _as_dates(times) if self.is_to_scale else None
+        self.is_dates, self.zone = dates is not None, None if dates is None else dates.tz
+        self.title = times.name if isinstance(times.name, str) and dates is None else ""
+        if self.is_to_scale and isinstance(times, pd.TimedeltaIndex):
+            self.title = f"{self.title or 'time'} (seconds)"
+
+        if not self.is_to_scale:
+            places, own = np.arange(len(times), dtype=float), None
+        self.places = places
+        if own is not None:
+            end = own[-1] if own[-1] > places[-1] else places[-1] + gaps.min()
+            self.bounds = np.append(places, end)
+        elif (
+            np.diff(places) == 1
+        ).all():  # These count the periods, and do not say where they start.
+            self.bounds = np.append(places, places[-1] + 1) - 0.5
+        else:
+            self.bounds = np.append(places, places[-1] + np.median(gaps))
+        if rows is not None and own is None:
+            own = np.interp(rows.place, np.arange(len(self.bounds)), self.bounds)
+        self._row_places = places if own is None else own
+
+    def event_places(self) -> NDArray:
+        """Return the place of each event, and of the ends of its interval, as (3, n_events)."""
+        events, _ = events_of(self._record)
+        places = self.places if self._record.events is None else self._row_places
+        return places[np.array([events.row, events.earliest, events.latest])]
+
+    def ticks(self) -> NDArray:
+        """Choose the periods to label, on an axis that is not to scale."""
+        return np.arange(0, len(self.places), math.ceil(len(self.places) / _MAX_TICKS))
+
+
+def _own_places(record: Record, starts: NDArray) -> NDArray | None:
+    """Place the rows by their own labels, if those are finer steps of the periods' scale."""
+    if record.rows is None:
+        return None
+    own, period = _as_numbers(record.rows.labels), record.rows.period
+    inside = (starts[period] <= own) & (own <= np.append(starts[1:], np.inf)[period])
+    return own if inside.all() and (own > starts[period]).any() else None
+
+
+def _as_numbers(labels: pd.Index) -> NDArray:
+    """Return the labels as numbers, or NaN for those that are no quantity."""
+    if (dates := _as_dates(labels)) is not None:
+        in_utc = dates.tz_convert(None) if dates.tz else dates
+        return (in_utc.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "ms")
+    if isinstance(labels, pd.TimedeltaIndex):
+        return labels.total_seconds().to_numpy()
+    if labels.dtype.kind in "iuf":
+        numbers = labels.to_numpy(dtype=float, na_value=np.nan)
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+    return np.full(len(labels), np.nan)
+
+
+def _as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    elif labels.inferred_type == "date":
+        labels = pd.to_datetime(labels, errors="coerce")
+    return labels if isinstance(labels, pd.DatetimeIndex) else None

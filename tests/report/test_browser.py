@@ -1,0 +1,182 @@
+"""The report as a reader meets it, in headless Chromium."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.ui import Select, WebDriverWait
+
+from tvmrf import TemporalNetwork
+
+CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
+pytestmark = pytest.mark.skipif(
+    not (CHROMIUM and DRIVER or os.environ.get("TVMRF_REQUIRE_BROWSER")),
+    reason="The report's browser tests need Debian's packages chromium and chromium-driver.",
+)
+
+
+class Page:
+    def __init__(self, browser):
+        self.browser = browser
+
+    def open(self, network, path):
+        network.report(path)
+        self.browser.get(path.as_uri())
+        self.wait(lambda: self.all("body[data-ready]"))
+
+    def wait(self, condition):
+        WebDriverWait(self.browser, 30, 0.05).until(lambda _: condition())
+
+    def all(self, selector):
+        return self.browser.find_elements("css selector", selector)
+
+    def one(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def run(self, script, *arguments):
+        return self.browser.execute_script(f"return {script}", *arguments)
+
+    def texts(self, selector):
+        return self.run(
+            "[...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector
+        )
+
+    def rows(self, table):
+        rows = f"[...document.querySelectorAll('#{table} tbody tr')]"
+        return self.run(f"{rows}.map(row => [...row.cells].map(cell => cell.textContent))")
+
+    def traces(self, chart):
+        return self.run("arguments[0].data", self.one(f"#{chart}-chart"))
+
+    def click_on(self, element, x=0):
+        """Click with the mouse, whatever layer of a chart lies on top."""
+        self.run("arguments[0].scrollIntoView({block: 'center'})", element)
+        mouse = ActionChains(self.browser, 0).move_to_element_with_offset(element, x, 0)
+        mouse.pause(0.2).click().perform()
+
+    def n_lines(self):
+        paths = self.all("#network-chart .shapelayer path")
+        return sum(path.get_attribute("d").count("M") for path in paths)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    assert CHROMIUM and DRIVER, "TVMRF_REQUIRE_BROWSER is set, but there is no browser."
+    options = webdriver.ChromeOptions()
+    options.binary_location = CHROMIUM
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    # Chromium's sandbox does not run as root. No host resolves, so the page is truly offline.
+    for flag in (
+        "headless=new",
+        "no-sandbox",
+        "disable-gpu",
+        "disable-dev-shm-usage",
+        "window-size=1300,1000",
+        "host-resolver-rules=MAP * ~NOTFOUND",
+    ):
+        options.add_argument(f"--{flag}")
+    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as browser:
+        browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": "America/Denver"})
+        yield browser
+
+
+@pytest.fixture
+def blank(browser):
+    yield Page(browser)
+    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
+
+
+@pytest.fixture
+def page(blank, network, tmp_path):
+    blank.open(network, tmp_path / "report.html")
+    return blank
+
+
+def test_events_lead_to_their_changes_and_links(page, network):
+    markup = " – ".join(network.names[3:])
+    assert "3 events" in page.one("#answer").text
+    assert page.texts("#warnings li") == ["Column <i>flow</i> costs $5."]
+    assert page.one("#event-title").text == "What changed at 2020-03-21?"
+    assert page.rows("changes") == [
+        [markup, "reweighted", "0.10 → 0.45", ">99%"],
+        ["valve – flow", "removed", "0.20 → none", "60%"],
+        ["flow → pump (lag 1, coefficient)", "added", "none → 0.70", ">99%"],
+    ]
+    assert page.rows("shifts") == [["valve", "mean", "1000.3 → 1000.8", ">99%"]]
+    assert "<b>a&amp;b</b>" in page.texts("#network-chart text")
+    assert page.all("img") == []
+
+    Select(page.one("#level")).select_by_value("0.05")
+    assert [row[1] for row in page.rows("changes")] == ["reweighted", "added"]
+    assert page.one("#changes caption").text == "2 of 3 link changes"
+
+    page.click_on(page.all("#event-chart .point")[0])
+    page.wait(lambda: page.one("#event-title").text == "What changed at 2020-01-21?")
+    assert "2020-01-16 to 2020-01-25" in page.one("#event-facts").text
+    assert page.rows("changes") == [["pump – flow", "added", "none → −0.30", "98%"]]
+    assert page.one("#link-title").text == "pump – flow over time"
+    _, observed, estimate = page.traces("link")
+    assert estimate["y"][::2] == [0, -0.3, -0.3, -0.3]
+    assert estimate["x"][2] == "2020-01-21T00:00:00.000"
+    assert observed["y"] == [-0.05, -0.35, -0.35]
+
+    page.one("#links button").send_keys(Keys.ENTER)
+    assert page.one("#link-title").text == "pump – valve over time"
+    assert page.browser.switch_to.active_element.text == "pump – valve"
+    page.one("#event-1").send_keys(Keys.ENTER)
+    assert page.rows("shifts") == [["factor 1", "factor", "1 → 2", ">99%"]]
+
+
+def test_the_slider_the_search_and_a_narrow_screen(page):
+    nodes, slider = page.traces("network")[1], page.one("#slider")
+    slider.send_keys(Keys.HOME)
+    assert page.one("#network-title").text == "The network, 2020-01-01 to 2020-01-21"
+    assert [row[:2] for row in page.rows("links")] == [
+        ["pump – valve", "0.50"],
+        ["valve – flow", "0.20"],
+    ]
+    assert page.n_lines() == 2
+    slider.send_keys(Keys.ARROW_RIGHT)
+    assert page.one("#network-title").text == "The network, 2020-01-21 to 2020-01-22"
+    # Three tenths of the way is in the third of four periods, since the slider is to scale.
+    page.click_on(slider, -0.2 * slider.size["width"])
+    assert page.one("#network-title").text == "The network, 2020-01-22 to 2020-03-21"
+    assert page.n_lines() == 4
+    assert all(page.traces("network")[1][axis] == nodes[axis] for axis in "xy")
+
+    page.one("#search").send_keys("VAL")
+    assert [row[0] for row in page.rows("events")] == ["2020-03-21"]
+    assert [row[0] for row in page.rows("links")] == ["pump – valve"]
+    page.one("#search").send_keys("x")
+    assert "No variable" in page.one("#matches").text and len(page.rows("events")) == 3
+    page.click_on(page.all("#network-chart .trace:last-child .point")[2])
+    page.wait(lambda: page.one("#search").get_attribute("value") == "flow")
+
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
+    page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    page.wait(lambda: page.run("document.documentElement.scrollWidth") <= 360)
+
+
+@pytest.mark.parametrize(
+    ("network", "event", "links"),
+    [
+        (TemporalNetwork.from_dense([np.eye(1)]), "", []),
+        (
+            TemporalNetwork(
+                [0], [1], [1], [2], [3], times=["<calm>", "storm"], names=[*"ab"], kind="discrete"
+            ),
+            "What changed at storm?",
+            [["a – b", "3.00"]],
+        ),
+    ],
+    ids=["one period, no links, no events", "discrete, with labels and no probabilities"],
+)
+def test_plain_networks(blank, network, event, links, tmp_path):
+    blank.open(network, tmp_path / "report.html")
+    assert blank.one("#event-title").text == event
+    assert blank.rows("links") == links
+    assert not blank.one("#level").is_displayed()
