@@ -246,6 +246,11 @@ def test_rows_fall_in_their_periods(findings, labels, times):
     assert network.shifts()["time"].tolist() == [labels[10], labels[24], labels[24]]
 
 
+def test_periods_may_be_told_where_they_start(findings):
+    network = assemble(**findings | {"times": range(4), "starts": [0, 11, 15, 24]})
+    assert [network.variables(t)["shifts"].sum() for t in range(4)] == [1, 0, 0, 1]
+
+
 @pytest.mark.parametrize("n_levels", [1, 2])
 def test_only_the_labels_in_use_are_kept(findings, n_levels):
     rows = np.arange(10**5)

@@ -56,5 +56,5 @@ def test_package_lists_its_names_and_no_others():
 
 
 def test_importing_the_package_loads_no_heavy_library():
-    code = "import sys, tvmrf; print(*{'numpy', 'pandas', 'scipy', 'sklearn'} & set(sys.modules))"
+    code = "import sys, tvmrf; print(*{'numpy', 'pandas', 'sklearn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []

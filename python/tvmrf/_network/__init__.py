@@ -7,9 +7,9 @@ position. Others may use:
 - `temporal.TemporalNetwork`, `temporal.load`, and `temporal.record_of`, which gives a network's
   record. Of a record, `variable_position` finds a variable by name or position, and `series` and
   `series_in_units` turn a pair's runs into a series;
-- `events.events_of` and `events.involvement`, for a record's events and their variables;
+- the functions in `events`, for a record's events, its shifts and their variables;
 - `summary.headline`, `summary.remarks`, `summary.counted` and `summary.label_texts`, for words;
-- `matrices.symmetric_sparse`, and `runs.CHANGE_KINDS` and `runs.off_diagonal`.
+- `matrices.symmetric_sparse`, and the arithmetic in `runs`.
 """
 
 from tvmrf._pickles import moved_from

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tvmrf._network.checks import as_positions, require_between
+from tvmrf._network.checks import as_positions, require_between, require_shape
 from tvmrf._network.findings import Events, Factors, PairSeries, Shifts
-from tvmrf._network.labels import as_labels, keep_rows
+from tvmrf._network.labels import as_labels, first_rows, keep_rows
 from tvmrf._network.links import series_to_arrays
 from tvmrf._network.record import Record, prefixed
 from tvmrf._network.runs import ROW_MARKS
@@ -26,6 +26,7 @@ def assemble(
     kind: str = "gaussian",
     info: dict[str, Any] | None = None,
     labels: pd.Index | None = None,
+    starts: ArrayLike | None = None,
     scale: ArrayLike | None = None,
     shifts: Shifts | None = None,
     events: Events | None = None,
@@ -37,11 +38,12 @@ def assemble(
 ) -> TemporalNetwork:
     """Build the network of T `times` and d `names`. Nothing that is given is kept or changed.
 
-    `labels` has a label for each row of the input, in order of time; a period starts at the first
-    row that has its label. Without `labels`, each period counts as one row. The precision in the
-    data's units is ``links.values[t] / (scale[t, i] * scale[t, j])``, and `absent` marks the
-    periods in which a variable has no data; both are (T, d). `notes` are the fit's warnings, and
-    `faintest_change` is about the smallest step in weight that the rows could have shown.
+    `labels` has a label for each row of the input, in order of time; without it, each period
+    counts as one row. `starts`, (T,), is each period's first row, and is needed only where that is
+    not the first row with the period's label. The precision in the data's units is
+    ``links.values[t] / (scale[t, i] * scale[t, j])``, and `absent` marks the periods in which a
+    variable has no data; both are (T, d). `notes` are the fit's warnings, and `faintest_change` is
+    about the smallest step in weight that the rows could have shown.
     """
     times, names = as_labels(times, "times"), as_labels(names, "names")
     labels = times if labels is None else labels
@@ -58,7 +60,9 @@ def assemble(
     named = {n: as_positions(a, n) for n, a in arrays.items() if n.endswith(_ROW_SUFFIXES)}
     kept = np.unique(np.concatenate([[0, len(labels) - 1], *named.values()]))
     require_between("A row", kept, 0, len(labels) - 1)
-    rows = keep_rows(labels, kept, times)
+    starts = first_rows(labels, times) if starts is None else as_positions(starts, "starts")
+    require_shape("starts", starts, (len(times),))
+    rows = keep_rows(labels, kept, starts)
     arrays |= {name: np.searchsorted(kept, column) for name, column in named.items()}
     arrays["row_place"] = rows.place
     record = Record.from_arrays(

@@ -27,17 +27,16 @@ class Rows:
         return Rows(times.take(self.period), self.place)
 
 
-def keep_rows(labels: pd.Index, rows: NDArray, times: pd.Index) -> Rows:
-    """Keep the `rows` of `labels`, which has a label for every row of the input."""
-    starts = np.append(_first_rows(labels, times), len(labels))
-    place = np.interp(rows, starts, np.arange(len(times) + 1))
+def keep_rows(labels: pd.Index, rows: NDArray, starts: NDArray) -> Rows:
+    """Keep these `rows` of the input's `labels`, in which the periods begin at `starts`."""
+    place = np.interp(rows, np.append(starts, len(labels)), np.arange(len(starts) + 1))
     kept = labels.take(rows)
     if isinstance(kept, pd.MultiIndex):  # Its levels still hold every label of the input.
         kept = kept.remove_unused_levels()
     return Rows(as_labels(kept, "labels"), place)
 
 
-def _first_rows(labels: pd.Index, times: pd.Index) -> NDArray:
+def first_rows(labels: pd.Index, times: pd.Index) -> NDArray:
     """Find the row at which each period starts: the first that has the period's label."""
     codes, _ = times.to_flat_index().append(labels.to_flat_index()).factorize(use_na_sentinel=False)
     of_times, of_rows = codes[: len(times)], codes[len(times) :]

@@ -31,7 +31,6 @@ class _Table(NamedTuple):
 
 def headline(record: Record) -> str:
     """Give the network's size in one line."""
-    record = getattr(record, "_record", record)
     ends = label_texts(record.times, [0])
     if len(record.row_labels) > 1:
         ends += label_texts(record.row_labels, [-1])
@@ -100,10 +99,6 @@ def label_texts(labels: pd.Index, positions: Any) -> list[str]:
         if labels.tz_localize(None).is_unique:
             chosen = labels.take(positions).tz_localize(None)
     return [_printable(label) for label in chosen]
-
-
-def rank_changes(network: Any, changes: Any) -> NDArray:
-    return network._record.ranked_changes()
 
 
 def _printable(label: object) -> str:

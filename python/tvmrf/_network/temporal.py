@@ -493,25 +493,6 @@ class TemporalNetwork:
         parts = state.pop("_record", None) or _take_first_release_parts(state)
         vars(self).update(state, _record=Record.from_arrays(**parts))
 
-    # Until plot/ uses record_of.
-    def _weight(self, *arguments: Any) -> NDArray:
-        return self._record.weight(*arguments)
-
-    def _edge_runs(self) -> tuple[NDArray, NDArray]:
-        return self._record.link_runs()
-
-    def _edges_at(self, t: int) -> tuple[NDArray, NDArray]:
-        return self._record.link_runs(t)
-
-    def _changes(self) -> Any:
-        return self._record.changes
-
-    def _change_weights(self, changes: Any) -> tuple[NDArray, NDArray]:
-        return self._record.change_weights()
-
-    def _position(self, t: int) -> int:
-        return self._record.time_position(t)
-
 
 def _take_first_release_parts(state: dict[str, Any]) -> dict[str, Any]:
     runs, z_scores = state.pop("_runs"), state.pop("_z_scores")
