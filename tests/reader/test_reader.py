@@ -20,16 +20,6 @@ LONG = CLEAN.melt(var_name="name", ignore_index=False).dropna()
 HEADER, BODY = CSV.split("\n", 1)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
-
-    return read
-
-
 def assert_clean(frame):
     np.testing.assert_array_equal(frame.to_numpy(), VALUES)
     assert list(frame.columns) == list(CLEAN.columns)
@@ -118,7 +108,7 @@ WARNED = {
 def test_what_is_assumed_or_left_out_is_said(read, message):
     with pytest.warns(DataWarning, match=message) as caught:
         assert_clean(read(WARNED[message]))
-    assert [warning.filename for warning in caught] == [__file__]
+    assert [warning.filename for warning in caught] == [read.__code__.co_filename]
 
 
 @pytest.mark.parametrize("options", [{}, {"sep": ";", "decimal": ","}])
@@ -245,8 +235,8 @@ def test_times_that_may_be_dates_name_the_option(read, times, date_format, first
 def test_a_numbered_subject_is_pointed_out_and_a_measurement_is_not(read):
     scores = np.random.default_rng(2).integers(1, 6, 40)
     panel = pd.DataFrame({"wave": np.arange(40) // 5, "id": np.arange(40) % 5, "score": scores})
-    with pytest.warns(DataWarning, match=r"drop=\['id'\]") as caught:
-        read(panel.to_csv(index=False))
+    with pytest.warns(DataWarning, match=r"each 'id'.*keep=\['id'\]") as caught:
+        read(panel.assign(other=scores[::-1]).to_csv(index=False))
     assert len(caught) == 1
 
 
@@ -333,14 +323,14 @@ SETTLED = [
         lambda frame: list(frame.index.year) == [2019, 2020, 2021],
     ),
     (
-        LONG.assign(volume=1.5).to_csv(),
-        "a row for each 'name'.*keep one of 'value', 'volume'",
+        LONG.assign(volume=np.arange(len(LONG))).to_csv(),
+        "a row for each 'name'.*field='value' or field='volume'",
         {"drop": "volume"},
         lambda frame: np.array_equal(frame, VALUES, equal_nan=True),
     ),
     (
         CLEAN.T.to_csv(),
-        "named by times.*transpose the table, or pass time_column=False",
+        "named by times.*transpose=True.*time_column=False",
         {"time_column": False},
         lambda frame: frame.shape == (3, 30),
     ),

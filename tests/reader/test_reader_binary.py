@@ -1,6 +1,8 @@
 """Workbooks, Parquet and .npy files."""
 
+import datetime
 import sys
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -52,7 +54,7 @@ def test_workbook_with_several_sheets(tmp_path):
     notes = [["Read me"], ["Source", "a survey"], ["Rows", 12]]
     longer = [["x", "y"]] + [[1, 2.5]] * 50
     path = write_workbook(tmp_path / "a.xlsx", notes=notes, one=workbook_rows(), two=longer)
-    with pytest.warns(DataWarning, match="'one' was read; for 'notes', 'two' pass sheet="):
+    with pytest.warns(DataWarning, match="'one' was read; .*sheet='notes' or sheet='two'"):
         assert_same(read_table(path))
     assert list(read_table(path, sheet="two").columns) == ["x", "y"]
     with pytest.raises(ValueError, match="no sheet 'three'.*'one', 'two'"):
@@ -139,3 +141,78 @@ def test_a_file_cut_short(tmp_path, suffix):
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(ValueError, match="not a readable|cut short"):
         read_table(path)
+
+
+def test_prose_on_the_first_sheet_is_passed_over(tmp_path):
+    prose = [[f"Note {k}", "What this column holds, and its source"] for k in range(30)]
+    path = write_workbook(tmp_path / "a.xlsx", about=prose, data=workbook_rows()[:8])
+    with pytest.warns(DataWarning, match="'data' was read"):
+        assert_same(read_table(path), FRAME[:5])
+
+
+@pytest.mark.parametrize("cell", [datetime.timedelta(minutes=90), datetime.time(1, 30)])
+def test_a_duration_in_a_workbook_is_a_variable(tmp_path, cell):
+    rows = [["Date", "slept", "a"], *([day, cell, 1.5] for day in DATES)]
+    frame = read_table(write_workbook(tmp_path / "a.xlsx", data=rows))
+    assert frame["slept"].to_dict() == dict.fromkeys(DATES, 5400)
+
+
+@pytest.mark.parametrize("options", [{}, {"date_format": "serial"}])
+def test_day_numbers_count_from_the_workbooks_epoch(tmp_path, options):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.epoch = datetime.datetime(1904, 1, 1)
+    for row in [
+        ["Date", *FRAME],
+        *(((day - book.epoch).days, *v) for day, *v in FRAME.itertuples()),
+    ]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    assert_same(read_table(tmp_path / "a.xlsx", **options))
+
+
+def test_a_formula_that_was_never_calculated_is_pointed_out(tmp_path):
+    rows = workbook_rows()
+    rows[4][2] = "=C4+1"
+    with pytest.warns(DataWarning, match="'C5' were never calculated"):
+        frame = read_table(write_workbook(tmp_path / "a.xlsx", data=rows))
+    assert frame.count().tolist() == [11, 12, 12]
+
+
+def test_a_merged_time_holds_for_all_its_rows(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in [["wave", *FRAME], *([k // 6, *v] for k, v in enumerate(FRAME.to_numpy()))]:
+        book.active.append(row)
+    book.active.merge_cells("A2:A7")
+    book.active.merge_cells("A8:A13")
+    book.save(tmp_path / "a.xlsx")
+    assert_same(read_table(tmp_path / "a.xlsx"), FRAME.set_axis([0] * 6 + [1] * 6))
+
+
+def test_a_typed_number_is_not_guessed_at_again(tmp_path):
+    pytest.importorskip("pyarrow")
+    saved = pd.DataFrame({"a": [Decimal("1.101"), Decimal("2.202")], "b": ["1,2", "3,4"]})
+    saved.to_parquet(tmp_path / "a")
+    assert read_table(tmp_path / "a").to_numpy().tolist() == [[1.101, 1.2], [2.202, 3.4]]
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_parquet_categories_keep_their_declared_order(tmp_path, ordered):
+    pytest.importorskip("pyarrow")
+    wave = pd.Categorical(["post"] * 6 + ["pre"] * 6, ["pre", "post"], ordered)
+    dose = pd.Categorical(["high", "low"] * 6, ["low", "high"], ordered)
+    FRAME.assign(wave=wave, dose=dose).to_parquet(tmp_path / "a", index=False)
+    frame = read_table(tmp_path / "a", keep_text=True)
+    assert list(frame.index) == ["pre"] * 6 + ["post"] * 6
+    assert list(frame["dose"].cat.categories) == ["low", "high"]
+
+
+def test_one_field_of_a_parquet_file(tmp_path):
+    pytest.importorskip("pyarrow")
+    pd.concat({"Close": FRAME, "Volume": FRAME * 9}, axis=1).to_parquet(tmp_path / "a")
+    assert read_table(tmp_path / "a").columns[0] == "Close a"
+    assert_same(read_table(tmp_path / "a", field="Close"))
+
+
+def test_npy_transposed(tmp_path):
+    np.save(tmp_path / "a.npy", FRAME.T)
+    np.testing.assert_array_equal(read_table(tmp_path / "a.npy", transpose=True), FRAME)

@@ -1,10 +1,8 @@
 """Reads the tables that people save, and asks where a file can be read in two ways.
 
-    source (bytes, compression, encoding)
-      -> delimited or binary (cells, with the header found by layout)
-      -> tidy (times, values, shape) -> DataFrame
-
-Messages spell an option as ``name=value``; the command turns that into its own flag.
+source (bytes, compression, encoding)
+  -> delimited or binary (a table of cells, found by layout)
+  -> tidy (shape, times, values) -> DataFrame
 """
 
 from __future__ import annotations
@@ -14,6 +12,8 @@ from collections.abc import Iterable
 from typing import Literal
 
 import pandas as pd
+
+from tvmrf._runtime.messages import Message
 
 from . import binary, delimited, source
 from .table import Options
@@ -30,6 +30,9 @@ def read_table(
     decimal: str | None = None,
     na_values: Iterable[str | float] | str = (),
     drop: Iterable[str | int] | str = (),
+    keep: Iterable[str] | str = (),
+    field: str | None = None,
+    transpose: bool = False,
     rename_duplicates: bool = False,
     keep_text: bool = False,
     header_row: int | Literal[False] | None = None,
@@ -48,7 +51,7 @@ def read_table(
     ----------
     path : str or path-like
         A delimited text, xlsx, Parquet or .npy file, plain or compressed with gzip,
-        bzip2, xz or zip. Workbooks and Parquet need the extra ``files``.
+        bzip2, xz or zip; "-" is standard input. Workbooks and Parquet need the extra ``files``.
     time_column : str, int or False, optional
         Name, or position from 0, of the column of times; False if there is none. By
         default the column of dates, else one with a name such as "time" or "period".
@@ -61,6 +64,12 @@ def read_table(
         Cells to read as missing, beside empty ones, NA, #N/A and the like.
     drop : str or list, default=()
         Names or positions of columns to leave out.
+    keep : str or list, default=()
+        Columns of subjects or covariates, which stay as they are even if they hold text.
+    field : str, optional
+        The one field to read, such as "Close", from a header of two rows or a long table.
+    transpose : bool, default=False
+        Read each row as a variable, and the header as the times.
     rename_duplicates : bool, default=False
         Read columns that share a name as "x", "x (2)" and so on.
     keep_text : bool, default=False
@@ -72,7 +81,7 @@ def read_table(
     encoding : str, optional
         The encoding of a text file, such as "cp1251".
     sheet : str, optional
-        The name of the workbook's sheet. By default the first that holds a table.
+        The workbook's sheet, or the archive's file. By default the first that holds a table.
 
     Returns
     -------
@@ -87,22 +96,11 @@ def read_table(
     ValueError
         If the file is damaged or ambiguous, or a cell cannot be read.
     """
-    options = Options(
-        time_column=time_column,
-        date_format=date_format,
-        decimal=decimal,
-        na_values=frozenset(str(value).strip() for value in _as_list(na_values)),
-        drop=tuple(_as_list(drop)),
-        rename_duplicates=rename_duplicates,
-        keep_text=keep_text,
-        header_row=header_row,
-        delimiter=delimiter,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    given = {name: value for name, value in locals().items() if name != "path"}
+    given["na_values"] = frozenset(str(value).strip() for value in _as_list(na_values))
+    options = Options(**given | {"drop": _as_list(drop), "keep": _as_list(keep)})
     try:
-        kind, content = source.open_source(path)
-        options.check_applies_to(kind)
+        kind, content = source.open_source(path, options)
         if kind == "npy":
             return binary.read_npy(content, options)
         if kind == "xlsx":
@@ -111,7 +109,8 @@ def read_table(
             return tidy(binary.read_parquet(content), options)
         return tidy(delimited.read_delimited(source.as_utf8(content, encoding), options), options)
     except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
+        cause = error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
+        raise ValueError(Message(f"{os.fspath(path)}: ", cause)) from error.__cause__
 
 
 def _as_list(values: object) -> list:

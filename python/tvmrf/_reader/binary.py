@@ -4,63 +4,98 @@ from __future__ import annotations
 
 import importlib
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tvmrf._runtime.messages import warn
 
-from .layout import SAMPLE_ROWS, find_layout
-from .table import CellGrid, Column, Options, as_text, listing
+from .advice import caution, listing
+from .cells import kind_of
+from .layout import ROWS_ON_A_COVER, find_layout
+from .source import check_size
+from .table import CellGrid, Column, Options, as_text
 from .tidy import tidy
 
-# A sheet with no more rows than this, of two cells or more, may be notes in front of the data.
-_ROWS_ON_A_COVER = 10
+# openpyxl's fast mode shows neither merged cells nor formulas that have no stored result.
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_UNCALCULATED = re.compile(
+    rb'<c r="(\w+)"(?![^>]*"str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
+_DAYS_FROM_1900_TO_1904 = 1462
 
 
 def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
     """Read one sheet. A formula gives the value that the spreadsheet last computed."""
-    _require("openpyxl", "an xlsx workbook")
-    with _damage_reported("workbook"), warnings.catch_warnings():
-        # openpyxl warns of styles and extensions that it would lose on saving.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        with pd.ExcelFile(_stream(content), engine="openpyxl") as book:
-            visible = [s.title for s in book.book.worksheets if s.sheet_state == "visible"]
-            wanted = visible if options.sheet is None else {options.sheet} & {*book.sheet_names}
-            sheets = {}
-            for name in wanted:
-                sheets[name] = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
-                if _count_table_rows(sheets[name]) > _ROWS_ON_A_COVER:
-                    break
+    openpyxl = _require("openpyxl", "an xlsx workbook")
+    with _damage_reported("workbook"):
+        book = openpyxl.load_workbook(_stream(content), read_only=True, data_only=True)
+    visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    wanted = visible if options.sheet is None else {options.sheet} & {*book.sheetnames}
+    sheets, sizes = {}, {}
+    for name in wanted:
+        sheets[name] = _cells_of(book[name])
+        # Prose may fill many rows too, but with no numbers.
+        values = sheets[name].head(1000).map(lambda cell: kind_of(as_text(cell)))
+        n_rows = [
+            ((values == "number") | (values == "date")).sum(axis=1),
+            (values != "").sum(axis=1),
+        ]
+        sizes[name] = [int((count > 1).sum()) for count in n_rows]
+        if sizes[name][0] > ROWS_ON_A_COVER:
+            break
     if not sheets:
         raise ValueError(f"there is no sheet {options.sheet!r}; the sheets are {listing(visible)}")
-    name, cells = max(sheets.items(), key=lambda item: (_count_table_rows(item[1]), item[1].size))
-    if cells.empty:
+    name = max(sheets, key=sizes.__getitem__)
+    if (cells := sheets[name]).empty:
         raise ValueError("the sheet is empty")
-    others = [n for n in wanted if n != name and not (n in sheets and sheets[n].empty)]
-    if others:
-        warn(f"the sheet {name!r} was read; for {listing(others)} pass sheet=NAME")
+    if others := [n for n in wanted if n != name and not (n in sheets and sheets[n].empty)]:
+        caution(f"the sheet {name!r} was read", "for another pass {sheet}", sheet=tuple(others[:6]))
 
-    cells = cells.loc[:, (cells != "").any().cummax()]  # the table may begin right of column A
-    opening = cells.head(SAMPLE_ROWS + (options.header_row or 0)).to_numpy()
-    layout = find_layout([list(map(as_text, row)) for row in opening], options.header_row, "row")
-    cells = cells.iloc[layout.start :]
-    cells = cells[(cells != "").any(axis=1)]
-    names = (layout.names or []) + [""] * cells.shape[1]
-    columns = [Column.of(names[p], p, cells.iloc[:, p]) for p in range(cells.shape[1])]
-    return CellGrid(columns, cells.index.to_numpy() + 1)
+    with _damage_reported("workbook"):
+        xml = book[name]._get_source().read()
+    for merged in _MERGED.findall(xml):
+        left, top, _, bottom = openpyxl.utils.range_boundaries(merged.decode())
+        if top - 1 in cells.index and left - 1 in cells:
+            cells.loc[top - 1 : bottom - 1, left - 1] = cells.at[top - 1, left - 1]
+    if formulas := [cell.decode() for cell in _UNCALCULATED.findall(xml)]:
+        warn(
+            f"the formulas in {listing(formulas, 3)} were never calculated, and count as missing; "
+            "open the workbook in a spreadsheet and save it"
+        )
+    cells = cells.loc[:, cells.notna().any().cummax()]  # the table may begin right of column A
+    filled, rows = cells.index.to_numpy(), dict(zip(cells.index, cells.to_numpy(), strict=True))
+    layout = find_layout(lambda k: [*map(as_text, rows[k])], filled, options.header_row, "row")
+    named = zip(layout.names, cells.loc[layout.rows].items(), layout.levels, strict=False)
+    columns = [Column.of(n, p, column, levels) for p, (n, (_, column), levels) in enumerate(named)]
+    day_offset = _DAYS_FROM_1900_TO_1904 * (book.epoch.year == 1904)
+    return CellGrid(columns, layout.rows + 1, day_offset=day_offset)
 
 
-def _count_table_rows(cells: pd.DataFrame) -> int:
-    return int(((cells != "").sum(axis=1) > 1).sum())
+def _cells_of(sheet: Any) -> pd.DataFrame:
+    """The rows that hold something, by their number from 0."""
+    with _damage_reported("workbook"):
+        sheet.reset_dimensions()  # some programs state them wrongly
+        rows = {k: row for k, row in enumerate(sheet.values) if any(map(as_text, row))}
+    check_size(width := max(map(len, rows.values()), default=0), len(rows))
+    padded = [[*row, *[None] * (width - len(row))] for row in rows.values()]
+    return pd.DataFrame(padded, index=list(rows), dtype=object)
 
 
 def read_parquet(content: Path | bytes) -> CellGrid:
     _require("pyarrow", "a Parquet file")
+    from pyarrow import parquet
+
+    with _damage_reported("Parquet file"):
+        metadata = parquet.read_metadata(_stream(content))
+    check_size(metadata.num_columns, metadata.num_rows)
     with _damage_reported("Parquet file"):
         return _table_of(pd.read_parquet(_stream(content), engine="pyarrow"))
 
@@ -79,53 +114,53 @@ def read_npy(content: Path | bytes, options: Options) -> pd.DataFrame:
             f"the array holds {array.dtype} in shape {array.shape}; it must hold real numbers "
             "in shape (rows, variables) or (periods, rows, variables)"
         )
-    frame = pd.DataFrame(array.reshape(-1, array.shape[-1]), copy=False)
-    has_times = options.date_format or not (
-        options.time_column is None or options.time_column is False
-    )
+    rows = array.swapaxes(-1, -2) if options.transpose else array
+    frame = pd.DataFrame(rows.reshape(-1, rows.shape[-1]), copy=False)
+    check_size(frame.shape[1])
+    has_times = options.date_format or str(options.time_column) not in ("None", "False")
     if array.ndim == 3 and has_times:
         raise ValueError("a 3-D array has no time column: its first axis is the period")
-    if has_times or options.drop or options.na_values or array.dtype.kind == "U":
+    if has_times or options.drop or options.keep or options.na_values or array.dtype.kind == "U":
+        options = replace(options, transpose=False)
         frame = tidy(_table_of(frame.set_axis([""] * frame.shape[1], axis=1)), options, guess=False)
     if array.ndim == 3:
-        frame.index = pd.Index(np.repeat(np.arange(len(array)), array.shape[1]), name="period")
+        frame.index = pd.Index(np.repeat(np.arange(len(rows)), rows.shape[1]), name="period")
     return frame
 
 
 def _table_of(frame: pd.DataFrame) -> CellGrid:
-    series = [(_flat(name), cells) for name, cells in frame.items()]
-    index = frame.index
+    series, index = list(frame.items()), frame.index
     # An unnamed index of integers is what is left of row numbers.
     if any(index.names) or index.dtype.kind not in "iu":
         levels = [index.get_level_values(level) for level in range(index.nlevels)]
-        series = [(_flat(level.name or ""), level.to_series()) for level in levels] + series
-    columns = [Column.of(name, p, cells) for p, (name, cells) in enumerate(series)]
+        series = [(level.name or "", level.to_series()) for level in levels] + series
+    columns = []
+    for position, (name, cells) in enumerate(series):
+        parts = tuple(map(as_text, name if isinstance(name, tuple) else [name]))
+        columns.append(Column.of(" ".join(parts).strip(), position, cells, parts))
     labels = columns[0] if len(columns) == frame.shape[1] + 1 else None
     return CellGrid(columns, np.arange(len(frame)) + 1, index=labels)
-
-
-def _flat(name: object) -> str:
-    return " ".join(map(as_text, name)).strip() if isinstance(name, tuple) else as_text(name)
 
 
 def _stream(content: Path | bytes) -> Path | io.BytesIO:
     return content if isinstance(content, Path) else io.BytesIO(content)
 
 
-def _require(module: str, purpose: str) -> None:
+def _require(module: str, purpose: str) -> Any:
     try:
-        importlib.import_module(module)
+        return importlib.import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f"reading {purpose} needs {module}: pip install 'tvmrf[files]'"
-        ) from error
+        raise ImportError(f"{purpose} needs {module}: pip install 'tvmrf[files]'") from error
 
 
 @contextmanager
 def _damage_reported(kind: str) -> Iterator[None]:
     """Each library fails on a damaged file in ways of its own; callers get ValueError."""
     try:
-        yield
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it would lose on saving.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            yield
     except MemoryError:
         raise
     except Exception as error:

@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import chain, islice
+from functools import cache
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
-from .layout import SAMPLE_ROWS, Row, find_layout, kind_of
-from .numbers import MISSING, evident_decimal
+from tvmrf._runtime.messages import warn
+
+from .advice import listing, refusal
+from .cells import MISSING, MISSING_NUMBER, evident_decimal, is_time_name, kind_of
+from .layout import REMARK, SAMPLE_ROWS, Row, find_layout
+from .source import check_size
 from .table import CellGrid, Column, Options
-from .times import is_time_name
 
 _DELIMITERS = "\t;|,"
+_COMMENTS = (b"# ", b"#\t", b"## ")
+_QUOTED_CELL = re.compile(rb'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
 # Older pandas rounds the last digit unless asked not to; newer pandas deprecates the asking.
 _PANDAS_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
@@ -27,73 +34,58 @@ _UNDECIDED = "\x01"
 
 def read_delimited(data: bytes, options: Options) -> CellGrid:
     """Split UTF-8 text into named columns."""
-    n_lines = SAMPLE_ROWS + (options.header_row or 0)
-    lines = [line.decode() for line in islice(io.BytesIO(data), n_lines)]
-    declared = lines[0].strip('"\n') if lines else ""
-    if declared.lower().startswith("sep=") and declared[4:5].isascii() and declared[4:5]:
-        delimiter = options.delimiter or declared[4]
-        lines[0] = " " * (len(lines[0].encode()) - 1) + "\n"
-    else:
-        delimiter = options.delimiter or _find_delimiter(lines)
+    lines, has_quotes = data.split(b"\n"), b'"' in data
+    if has_quotes and any(line.count(b'"') % 2 for line in lines):  # a cell may span lines
+        lines = _QUOTED_CELL.sub(lambda cell: cell[0].replace(b"\n", b" "), data).split(b"\n")
+    if declared := re.match(rb'(?i)"?sep=([ -~\t])', lines[0]):
+        lines[0] = b""
+    delimiter = options.delimiter or (declared[1].decode() if declared else _find_delimiter(lines))
+    padding = b' \t"\xc2\xa0' + delimiter.encode()
 
-    rows, first_lines = [], [0]
-    for row, end in _split(iter(lines), delimiter):
-        rows.append(row)
-        first_lines.append(end)
-    layout = find_layout(rows, options.header_row, "line")
-    n_skipped = first_lines[layout.start]
-    body = data[sum(len(line.encode()) for line in lines[:n_skipped]) :]
-    sample = rows[layout.start :]
+    @cache
+    def row_at(k: int) -> Row:
+        row = _split(lines[k], delimiter) or [""]
+        check_size(len(row))
+        return row
 
-    decimal = options.decimal or evident_decimal(chain.from_iterable(sample))
-    if decimal is None and delimiter == "," and b'"' not in body:
-        decimal = "."
-    names = layout.names or [""] * Counter(len(r) for r in sample if any(r)).most_common(1)[0][0]
-    cells = _parse(body, delimiter, decimal, names, max(map(len, sample)), options)
+    filled = np.flatnonzero(np.fromiter(map(bytes.lstrip, lines, repeat(padding)), bool))
+    layout = find_layout(row_at, filled, options.header_row, "line", delimiter == " ")
+    rows, names = layout.rows.tolist(), layout.names
+    rows = [k for k in rows if not lines[k].startswith(_COMMENTS)] if b"#" in data else rows
+    body = [lines[k] for k in rows]
+    check_size(len(names), len(rows))
+    decimal = options.decimal or evident_decimal(chain.from_iterable(map(row_at, rows[:30])))
+    decimal = decimal or ("." if delimiter == "," and not has_quotes else None)
 
-    table = CellGrid(
-        [Column.of(name, p, cells[p]) for p, name in enumerate(names)],
-        np.arange(len(cells)) + n_skipped + 1,
-        "line",
-        decimal,
-        delimiter,
-    )
-    surplus = cells.iloc[:, len(names) :].notna().any(axis=1).to_numpy()
-    if surplus.any():
-        raise ValueError(
-            f"line {table.rows[surplus][0]} has more cells than the table's {len(names)} columns; "
-            f"put quotes around a cell that holds {delimiter!r}, or pass delimiter=CHARACTER "
-            "or header_row=NUMBER"
-        )
-    _inspect_open_ended_lines(table, body, delimiter)
+    cells = _parse(body, delimiter, decimal, names, options)
+    columns = [Column.of(name, p, cells[p], layout.levels[p]) for p, name in enumerate(names)]
+    table = CellGrid(columns, np.array(rows, dtype=int) + 1, "line", decimal, delimiter)
+    _check_widths(table, body, delimiter, names)
     return table
 
 
-def _split(lines: Iterator[str], delimiter: str) -> Iterator[tuple[Row, int]]:
-    """Yield each row's stripped cells and the number of lines read so far."""
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _split(line: bytes, delimiter: str) -> Row:
+    text = line.decode(errors="ignore")
+    text = text.replace("\t", " ").strip() if delimiter == " " else text
     try:
-        for row in reader:
-            yield [cell.strip() for cell in row], reader.line_num
+        row = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
-        raise ValueError(
-            f"a cell up to line {reader.line_num} is too long; look for a quote that is not closed"
-        ) from error
+        raise ValueError(f"a cell is too long in the line that begins {text[:40]!r}") from error
+    return list(map(str.strip, row))
 
 
-def _find_delimiter(lines: list[str]) -> str:
+def _find_delimiter(lines: list[bytes]) -> str:
     """Choose the character that splits most lines alike, and into cells that are values."""
-    filled = [line[:2000] for line in lines if line.strip()]
+    plain = (line[:2000] for line in lines if line.strip() and not REMARK.match(str(line[:9])[2:]))
+    filled = list(islice(plain, SAMPLE_ROWS))
     filled = filled if len(filled) <= 40 else filled[len(filled) // 2 :][:40]
     scores = {}
     for delimiter in _DELIMITERS + " ":
-        rows = [next(_split(iter([line]), delimiter))[0] for line in filled]
-        widths = Counter(min(len(row), 10) for row in rows if len(row) > 1)
+        rows = [_split(line, delimiter)[:10] for line in filled]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
         if widths.total() > len(rows) / 3:
             width, n_alike = widths.most_common(1)[0]
-            alike = [row[:10] for row in rows if min(len(row), 10) == width]
+            alike = [row for row in rows if len(row) == width]
             kinds = [kind_of(cell) for row in alike[-8:] for cell in row]
             scores[delimiter] = (n_alike, 1 - kinds.count("word") / len(kinds))
     spaces = scores.pop(" ", None)
@@ -105,65 +97,53 @@ def _find_delimiter(lines: list[str]) -> str:
 
 
 def _parse(
-    body: bytes, delimiter: str, decimal: str | None, names: Row, width: int, options: Options
-) -> pd.DataFrame:
-    # A date in digits alone, 01022024, must reach its format with its zeros.
-    verbatim = [
-        position
-        for position, name in enumerate(names)
-        if options.date_format
-        and (
-            position == 0 or is_time_name(name) or str(options.time_column) in (name, str(position))
-        )
-    ]
+    body: list[bytes], delimiter: str, decimal: str | None, names: Row, options: Options
+) -> list[pd.Series]:
+    text = b"\n".join([delimiter.join(map(str, range(len(names)))).encode(), *body])
+    is_padded = b" " in text and f"{delimiter} ".encode() in text  # looking for it slows pandas
 
-    def read(n_columns: int) -> pd.DataFrame:
-        return pd.read_csv(
-            io.BytesIO(body),
-            sep=r"\s+" if delimiter == " " else delimiter,
-            header=None,
-            names=range(max(n_columns, len(names))),
-            dtype=dict.fromkeys(verbatim, object) or None,
-            decimal=decimal if decimal and decimal != delimiter else _UNDECIDED,
-            na_values=list(MISSING),
-            keep_default_na=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            low_memory=False,
-            **_EXACT,
-        )
+    def read(positions: Any, **details: Any) -> pd.DataFrame:
+        stream, sep = io.BytesIO(text), r"\s+" if delimiter == " " else delimiter
+        details |= {"keep_default_na": False, "skipinitialspace": is_padded, "low_memory": False}
+        return pd.read_csv(stream, sep=sep, usecols=positions, index_col=False, **details, **_EXACT)
 
+    # A mark that pandas does not know would turn its whole column into text, which is slow.
+    marks = [*MISSING, *MISSING_NUMBER, *(m for m in options.na_values if kind_of(m) == "word")]
+    mark = decimal if decimal and decimal != delimiter else _UNDECIDED
     try:
-        return read(width)
+        cells = read(range(len(names)), decimal=mark, na_values=[*marks, "None", "ND"])
     except pd.errors.ParserError:
-        widest = max(len(row) for row, _ in _split(io.StringIO(body.decode()), delimiter))
-    try:
-        return read(widest)
-    except pd.errors.ParserError as error:
-        odd = next((line for line in body.split(b"\n") if line.count(b'"') % 2), None)
-        if odd is None:
-            raise ValueError(f"the lines cannot be split into cells ({error})") from error
-        start = odd.decode()[:40]
-        raise ValueError(f"a quote is not closed in the line that begins {start!r}") from error
+        cells = None
+    if cells is None or len(cells) != len(body):
+        odd = next((line for line in body if line.count(b'"') % 2), body[0]).decode()
+        raise ValueError(f"a quote is not closed in the line that begins {odd[:40]!r}")
+    # Among words NA may be a ticker, and a date such as 01022024 needs its zeros.
+    columns, verbatim = dict(cells.items()), []
+    for p, (name, (key, column)) in enumerate(zip(names, columns.items(), strict=True)):
+        is_time = not p or str(options.time_column) in (name, key) or is_time_name(name)
+        has_gaps = column.dtype.kind == "O" and column.hasnans and infer_dtype(column) == "string"
+        if has_gaps or (is_time and options.date_format):
+            verbatim.append(key)
+    columns.update(read(verbatim, dtype=object).items() if verbatim else [])
+    return list(columns.values())
 
 
-def _inspect_open_ended_lines(table: CellGrid, body: bytes, delimiter: str) -> None:
-    """Remove blank lines and note short ones: pandas pads both, like lines that say NA."""
-    suspects = np.flatnonzero(pd.isna(table.columns[-1].values))
-    if not len(suspects):
-        return
-    mark = delimiter.encode()
-    lines = body.removesuffix(b"\n").split(b"\n")
-    if len(lines) != len(table.rows):  # a quoted cell spans lines
-        rows = _split(io.StringIO(body.decode()), delimiter)
-        lines = [delimiter.join(row).encode() for row, _ in rows]
-    width = max((c.position + 1 for c in table.columns if c.name != c.position), default=0)
-    keep = np.ones(len(table.rows), dtype=bool)
-    for k in suspects:
-        n_cells = len(lines[k].split()) if delimiter == " " else lines[k].count(mark) + 1
-        if not lines[k].strip(b' \t"\xc2\xa0' + mark):
-            keep[k] = False
-        elif n_cells < (width or len(table.columns)):
-            table.short_rows.append(int(table.rows[k]))
-    if not keep.all():
-        table.keep_rows(keep)
+def _check_widths(table: CellGrid, body: list[bytes], delimiter: str, names: Row) -> None:
+    """pandas pads a short line and cuts a long one, both without a word."""
+    mark, short = delimiter.encode(), []
+    n_named = max((p + 1 for p, name in enumerate(names) if name), default=len(names))
+    counts = (
+        map(len, map(bytes.split, body)) if mark == b" " else map(bytes.count, body, repeat(mark))
+    )
+    for k in np.flatnonzero(np.fromiter(counts, int) + (mark != b" ") != len(names)):
+        row, number = _split(body[k], delimiter), int(table.rows[k])
+        short += [number] if len(row) < n_named else []
+        if any(row[len(names) :]):
+            problem = f"line {number} has more cells than the table's {len(names)} columns"
+            remedy = "quote a cell that holds the separator, or pass {delimiter:CHARACTER} or "
+            raise refusal(problem, remedy + "{header_row:NUMBER}")
+    if short and delimiter == " ":
+        raise ValueError(f"line {short[0]} has too few cells; write NA where a value is missing")
+    if short:
+        lines = f"line {short[0]} has" if len(short) == 1 else f"lines {listing(short, 3)} have"
+        warn(f"{lines} too few cells; the last columns were read as missing there")

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import os
 import re
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from typing import IO, Any
 
-from tvmrf._runtime.messages import warn
+import charset_normalizer
 
-from .table import listing
+from tvmrf._runtime import limits
 
-_DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"\xfd7zXZ\x00": lzma.decompress,
-    **{b"BZh%d1AY&SY" % level: bz2.decompress for level in range(1, 10)},
+from .advice import caution, listing, refusal
+from .table import Options
+
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
 _KINDS = {b"\x93NUMPY": "npy", b"PAR1\x15": "Parquet"}
 _UNSUPPORTED = {
@@ -40,57 +44,90 @@ _UNSUPPORTED = {
 }
 _REMEDY = "save the table as CSV, xlsx, Parquet or .npy"
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as errors="surrogateescape" leaves one
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_NOT_A_TABLE = re.compile(
+    r"(?i)__MACOSX|(^|/)(\.|read.?me|licen[cs]e|metadata|citation)|(/|\.(md|pdf|html?|xml|json))$"
+)
+_PIECE = 2**26  # bytes
+_WIDE_ENCODINGS = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le"]
+# The code pages in which Windows saves other scripts than the Latin.
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 
 
-def open_source(path: str | os.PathLike[str]) -> tuple[str, Path | bytes]:
+class _Trickle(io.BytesIO):
+    """Gives a thousandth of its bytes at a time, so that `tell` shows how far unpacking is."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(min(size or 0, 64 + len(self.getvalue()) // 1000))
+
+
+def check_size(n_columns: int, n_rows: int = 0) -> None:
+    limits.check_columns(n_columns, "the table")
+    limits.check_unpacked(8 * n_columns * n_rows, "the table")
+
+
+def open_source(path: str | os.PathLike[str], options: Options) -> tuple[str, Path | bytes]:
     """Return the file's kind, told from its contents, and its bytes or a path to map."""
-    location = Path(path).expanduser()
-    with location.open("rb") as file:
-        kind = _kind(file.peek(8))
-        if kind != "text" and file.seekable():
-            return kind, location
-        data = file.read()
+    if path == "-":
+        data = sys.stdin.buffer.read()
+    else:
+        with (location := Path(path).expanduser()).open("rb") as file:
+            if (kind := _kind(file.peek(8))) != "text" and file.seekable():
+                options.check_applies_to(kind)
+                return kind, location
+            data = file.read()
+    kinds = []
     try:
-        for magic, decompress in _DECOMPRESSORS.items():
+        for magic, unpack in _DECOMPRESSORS.items():
             if data.startswith(magic):
-                data = decompress(data)
-        if data.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if "xl/workbook.xml" in archive.namelist():
-                    return "xlsx", data
-                data = archive.read(_only_member(archive))
+                data = _unpacked(data, unpack)
+        if data.startswith(b"PK\x03\x04") and not _is_workbook(data):
+            data, kinds = _member(zipfile.ZipFile(io.BytesIO(data)), options.sheet), ["zip"]
+        kind = "xlsx" if data.startswith(b"PK\x03\x04") and _is_workbook(data) else _kind(data)
     except (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as e:
         raise ValueError(f"the compressed file is damaged or cut short ({e})") from e
     for magic, description in _UNSUPPORTED.items():
         if data.startswith(magic):
             raise ValueError(f"this is {description}; {_REMEDY}")
-    return _kind(data), data
+    options.check_applies_to(kind, *kinds)
+    return kind, data
 
 
 def _kind(start: bytes) -> str:
     return next((kind for magic, kind in _KINDS.items() if start.startswith(magic)), "text")
 
 
-def _only_member(archive: zipfile.ZipFile) -> str:
-    names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
-    if len(names) != 1:
-        raise ValueError(f"this is an archive of {listing(names, 3)}, not one table; {_REMEDY}")
-    return names[0]
+def _unpacked(data: bytes, unpack: Callable[[IO[bytes]], Any]) -> bytes:
+    """Unpack in pieces, and stop as soon as the share done foretells too large a whole."""
+    stream, pieces = unpack(packed := _Trickle(data)), []
+    while piece := stream.read(_PIECE):
+        pieces.append(piece)
+        limits.check_unpacked((len(pieces) - 1) * _PIECE * len(data) // packed.tell(), "the file")
+    return b"".join(pieces)
+
+
+def _is_workbook(data: bytes) -> bool:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    limits.check_unpacked(sum(member.file_size for member in archive.filelist), "the file")
+    return "xl/workbook.xml" in archive.namelist()
+
+
+def _member(archive: zipfile.ZipFile, wanted: str | None) -> bytes:
+    """The one table in an archive, or the one that is `wanted`."""
+    names = archive.namelist()
+    tables = [name for name in names if not _NOT_A_TABLE.search(name)]
+    chosen = [wanted] if wanted in names else names if len(names) == 1 else tables
+    if len(chosen) != 1:
+        remedy = "pass {sheet}" if tables else _REMEDY
+        raise refusal(f"this is an archive of {listing(names)}", remedy, sheet=tuple(tables[:3]))
+    return archive.read(chosen[0])
 
 
 def as_utf8(content: Path | bytes, encoding: str | None) -> bytes:
     """Return the text as UTF-8, with no byte-order mark and with Unix line ends."""
     data = content.read_bytes() if isinstance(content, Path) else content
-    encoding = encoding or _marked_encoding(data)
-    if encoding is not None or not data.isascii():
+    if encoding is None and b"\0" in data[:4096]:
+        encoding = _detect(data[:4096], _WIDE_ENCODINGS)
+    if encoding is not None or not (data.isascii() or b"\0" in data):
         data = _decode(data, encoding).lstrip("\ufeff").encode()
     if b"\0" in data:
         raise ValueError(f"this is not a text file, or it is damaged; {_REMEDY}")
@@ -99,44 +136,29 @@ def as_utf8(content: Path | bytes, encoding: str | None) -> bytes:
     return data.rstrip(b"\x1a")  # the end-of-file mark of DOS programs
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Digits in UTF-16 leave every other byte zero.
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > min(len(data), 4096) / 4 > 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def _detect(data: bytes, candidates: list[str]) -> str | None:
+    match = charset_normalizer.from_bytes(data, cp_isolation=candidates).best()
+    return match.encoding if match else None
 
 
 def _decode(data: bytes, encoding: str | None) -> str:
     try:
         return data.decode(encoding or "utf-8")
     except LookupError:
-        raise ValueError(f"encoding={encoding!r} is not a known text encoding") from None
+        raise refusal("", "{encoding} is not a known text encoding", encoding=encoding) from None
     except UnicodeDecodeError as error:
-        if encoding is not None:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise ValueError(
-                f"line {line} is not {encoding} text; name the file's encoding with encoding=NAME"
-            ) from None
-    if b"\0" in data:
-        return "\0"
+        line = data.count(b"\n", 0, error.start) + 1
+    if encoding is not None:
+        raise refusal(f"line {line} is not {encoding} text", "name its own with {encoding:NAME}")
     text = data.decode(errors="surrogateescape")
-    strays = _STRAY_BYTE.findall(text)
-    n_sound = len(text) - len(text.encode("ascii", "ignore")) - len(strays)
-    if n_sound > len(strays):  # UTF-8, edited in a program that did not know it
-        line = text.count("\n", 0, text.index(strays[0])) + 1
-        warn(
-            f"bytes that are not UTF-8, the first in line {line}, were read as Windows-1252; if "
-            "names look wrong, pass encoding=NAME"
-        )
-        return _STRAY_BYTE.sub(_as_windows_1252, text)
-    text = _decode(data, "cp1252")
-    warn("the file was read as Windows-1252, not UTF-8; if names look wrong, pass encoding=NAME")
+    n_strays = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * n_strays:  # UTF-8, later edited
+        text = _STRAY_BYTE.sub(lambda c: bytes([ord(c[0]) % 256]).decode("cp1252", "replace"), text)
+        done = f"bytes that are not UTF-8, the first in line {line}, were read as Windows-1252"
+    else:
+        # Accents stand singly among plain letters, and other scripts in runs.
+        runs = re.findall(rb"[^\s,;]*[\x80-\xff]{4}[^\s,;]*", data[: 2**16])
+        encoding = (runs and _detect(b" ".join(runs), _CODE_PAGES)) or "Windows-1252"
+        text, done = _decode(data, encoding), f"the file was read as {encoding}, not UTF-8"
+    caution(done, "if names look wrong, pass {encoding:NAME}")
     return text
-
-
-def _as_windows_1252(stray: re.Match[str]) -> str:
-    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+import datetime
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, Literal
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from tvmrf._runtime import messages
+from tvmrf._runtime.messages import Message, Option
 from tvmrf._times.dates import DATE_ORDERS
+
+from .advice import listing
+from .cells import is_missing, kind_of
 
 _KINDS_BY_OPTION = {
     "delimiter": ("text",),
     "encoding": ("text",),
     "header_row": ("text", "xlsx"),
-    "sheet": ("xlsx",),
+    "sheet": ("xlsx", "zip"),
 }
 
 
@@ -29,7 +34,10 @@ class Options:
     date_format: str | None
     decimal: str | None
     na_values: frozenset[str]
-    drop: tuple[str | int, ...]
+    drop: list[str | int]
+    keep: list[str]
+    field: str | None
+    transpose: bool
     rename_duplicates: bool
     keep_text: bool
     header_row: int | Literal[False] | None
@@ -38,34 +46,26 @@ class Options:
     sheet: str | None
 
     def __post_init__(self) -> None:
+        spelling, mark, row = self.date_format, self.delimiter, self.header_row
         if self.decimal not in (None, ".", ","):
-            raise ValueError(f"decimal={self.decimal!r} must be '.' or ','")
-        if self.date_format not in (None, *DATE_ORDERS, "serial") and "%" not in str(
-            self.date_format
-        ):
-            raise ValueError(
-                f"date_format={self.date_format!r} must be dmy, mdy, ymd, serial or a format "
-                "like %d%m%Y"
-            )
-        if self.date_format is not None and self.time_column is False:
-            raise ValueError(f"date_format={self.date_format!r} needs a time column")
-        if self.delimiter is not None and (
-            len(self.delimiter.encode()) != 1 or self.delimiter in '"\r\n'
-        ):
-            raise ValueError(f"delimiter={self.delimiter!r} must be one character, such as ';'")
-        row = self.header_row
+            raise self.refusal("decimal", "must be '.' or ','")
+        if spelling not in (None, *DATE_ORDERS, "serial") and "%" not in str(spelling):
+            raise self.refusal("date_format", "must be dmy, mdy, ymd, serial or like %d%m%Y")
+        if spelling is not None and self.time_column is False:
+            raise self.refusal("date_format", "needs a time column")
+        if mark is not None and (len(mark.encode()) != 1 or mark in '"\r\n'):
+            raise self.refusal("delimiter", "must be one character, such as ';'")
         if row is not None and row is not False and (not isinstance(row, int) or row < 1):
-            raise ValueError(
-                f"header_row={row!r} must count from 1; for a file without names pass "
-                "header_row=False"
-            )
+            raise self.refusal("header_row", "must count from 1, or be False if there are no names")
 
-    def check_applies_to(self, kind: str) -> None:
+    def check_applies_to(self, kind: str, container: str = "") -> None:
         """Refuse an option that this kind of file would ignore."""
         for name, kinds in _KINDS_BY_OPTION.items():
-            value = getattr(self, name)
-            if value is not None and kind not in kinds:
-                raise ValueError(f"{name}={value!r} does not apply to {kind} files")
+            if getattr(self, name) is not None and kind not in kinds and container not in kinds:
+                raise self.refusal(name, f"does not apply to {kind} files")
+
+    def refusal(self, name: str, fault: str) -> ValueError:
+        return ValueError(Message(Option(name, getattr(self, name)), " ", fault))
 
 
 @dataclass(eq=False)
@@ -75,42 +75,67 @@ class Column:
     name: str | int  # the position where the file gives no name
     position: int
     values: np.ndarray | pd.DatetimeIndex
+    levels: tuple[str, ...] = ()  # its cell in each row of a header that has several
+    categories: pd.CategoricalDtype | None = None  # as the file declares them
 
     @classmethod
-    def of(cls, name: str, position: int, cells: pd.Series) -> Column:
+    def of(cls, name: str, position: int, cells: pd.Series, levels: tuple[str, ...] = ()) -> Column:
         """Bring a column of any pandas dtype to one of the three forms."""
         values: np.ndarray | pd.DatetimeIndex
-        if isinstance(cells.dtype, pd.PeriodDtype):
-            cells = cells.dt.to_timestamp()
-        if cells.dtype.kind == "M":
-            values = pd.DatetimeIndex(cells)
-        elif cells.dtype.kind == "m":
-            values = cells.dt.total_seconds().to_numpy()
-        elif cells.dtype.kind in "biuf" and isinstance(cells.dtype, np.dtype):
-            values = cells.to_numpy()
-        elif cells.dtype.kind in "biuf":
-            values = cells.to_numpy(dtype=float, na_value=np.nan)
+        dtype = cells.dtype
+        if dtype.kind in "biuf":
+            is_plain = isinstance(dtype, np.dtype)
+            values = cells.values if is_plain else cells.to_numpy(dtype=float, na_value=np.nan)
+        elif dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
+            values = pd.DatetimeIndex(cells if dtype.kind == "M" else cells.dt.to_timestamp())
         else:
-            values = np.empty(len(cells), dtype=object)
-            values[:] = [_plain(cell) for cell in cells.to_numpy(dtype=object)]
-        return cls(_composed(name) or position, position, values)
+            values = np.fromiter(map(_plain, cells.to_numpy(dtype=object)), object, len(cells))
+        categories = dtype if isinstance(dtype, pd.CategoricalDtype) else None
+        return cls(normalize("NFC", name) or position, position, values, levels, categories)
 
     @property
     def is_text(self) -> bool:
         return self.values.dtype == object
 
+    def with_declared_order(self, labels: Any) -> Any:
+        """The column's `labels` as the categories that the file declares, if it does."""
+        if self.categories is None:
+            return labels
+        declared = dict.fromkeys(as_text(_plain(label)) for label in self.categories.categories)
+        codes = pd.Index([*declared]).get_indexer(pd.Index([*map(as_text, labels)]))
+        return pd.Categorical.from_codes(codes, pd.Index([*declared]), self.categories.ordered)
 
-def _composed(text: str) -> str:
-    """An accent may be stored apart from its letter, as macOS does; the word is the same."""
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    @cached_property
+    def spread(self) -> list[str]:
+        """Some cells from all along the column, without the missing ones."""
+        cells = self.values[~pd.isna(self.values)]
+        # Steps of the golden ratio fall in with no cycle, such as that of a long table's names.
+        rows = np.unique((np.arange(21) * 0.618034 % 1 * len(cells)).astype(int))
+        cells = cells if len(cells) <= 21 else cells[rows]
+        return [text for text in map(as_text, cells) if not is_missing(text)]
+
+    @property
+    def has_words(self) -> bool:
+        return self.is_text and "word" in map(kind_of, self.spread)
+
+    @cached_property
+    def kind(self) -> str:
+        """What most cells hold: "number", "date" or "word"."""
+        if not self.is_text:
+            return "date" if isinstance(self.values, pd.DatetimeIndex) else "number"
+        kinds = [kind_of(text) for text in self.spread]
+        return max(["word", "number", "date"], key=kinds.count) if kinds else "number"
 
 
 def _plain(cell: object) -> object:
-    if isinstance(cell, str):
-        return _composed(cell.strip()) or np.nan
-    if isinstance(cell, int | float):
-        return cell
-    return np.nan if cell is None or cell is pd.NA or cell is pd.NaT else str(cell)
+    """A typed number stays a number: as text, 1.101 could be taken for 1101."""
+    if isinstance(cell, str):  # macOS stores an accent apart from its letter
+        return normalize("NFC", cell).strip() or np.nan
+    if isinstance(cell, int | float | Decimal):
+        return float(cell) if isinstance(cell, Decimal) else cell
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return np.nan
+    return cell.total_seconds() if isinstance(cell, datetime.timedelta) else str(cell)
 
 
 @dataclass
@@ -123,20 +148,16 @@ class CellGrid:
     decimal: str | None = None
     delimiter: str | None = None
     index: Column | None = None  # the column that the file itself marks as the row labels
-    short_rows: list[int] = field(default_factory=list)
+    day_offset: int = 0  # from the workbook's day numbers to those that count from 1900
 
     def cell(self, column: Column, row: int) -> str:
         """Describe a cell so that the user can find it."""
-        return f"{self.unit} {self.rows[row]}, column {column.name!r}"
-
-    def keep_rows(self, rows: slice | np.ndarray) -> None:
-        self.rows = self.rows[rows]
-        for column in self.columns:
-            column.values = column.values[rows]
+        across = "row" if self.unit == "column" else "column"
+        return f"{self.unit} {self.rows[row]}, {across} {column.name!r}"
 
     def find(self, wanted: str | int) -> Column:
         """Look a column up by name, then by name in any letter case, then by position."""
-        text = _composed(str(wanted).strip())
+        text = normalize("NFC", str(wanted).strip())
         for matches in (
             [c for c in self.columns if str(c.name) == text],
             [c for c in self.columns if str(c.name).casefold() == text.casefold()],
@@ -144,16 +165,16 @@ class CellGrid:
         ):
             if len(matches) == 1:
                 return matches[0]
-        names = listing([column.name for column in self.columns])
+        names = listing(column.name for column in self.columns)
         raise ValueError(f"there is no single column {wanted!r}; the columns are {names}")
+
+    def leave_out(self, columns: list[Column]) -> None:
+        unwanted = set(columns)
+        self.columns = [column for column in self.columns if column not in unwanted]
 
 
 def as_text(cell: object) -> str:
     """Spell a cell as a text file would, so that 3.0 and "3" are one label."""
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else str(cell).removesuffix(".0")
-    return str(cell).strip()
-
-
-def listing(items: Sequence[object], limit: int = 6) -> str:
-    return messages.listing(map(repr, items), limit)
+    return "" if cell is None else str(cell).strip()

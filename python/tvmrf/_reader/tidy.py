@@ -2,141 +2,103 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
+from itertools import count
 
 import numpy as np
 import pandas as pd
 
 from tvmrf._runtime.messages import warn
+from tvmrf._times.order import rank_index, rank_labels
 
-from .layout import kind_of
-from .shape import refuse_transposed, report_identifiers, widen
-from .table import CellGrid, Options, as_text, listing
-from .times import counts_rows, take_times
-from .values import settle_decimal, to_variable
-
-_SUMMARY = re.compile(
-    r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg|mean|median|min|max|count)\b",
-    re.IGNORECASE,
-)
+from . import shape
+from .advice import listing, refusal
+from .table import CellGrid, Options
+from .times import numbers_rows, take_times
+from .values import report_missing_codes, settle_decimal, to_variable
 
 
 def tidy(table: CellGrid, options: Options, *, guess: bool = True) -> pd.DataFrame:
     """Build the frame. Without `guess`, no column of numbers is taken for the time."""
     if not len(table.rows):
         raise ValueError("there are no rows of data")
+    table = shape.transposed(table) if options.transpose else table
+    has_field = shape.name_by_levels(table, options.field)
     _settle_names(table, options)
-    _remove_footer(table)
-    _report_short_rows(table)
-    table.columns = [
-        column
-        for column in table.columns
-        if isinstance(column.name, str) or not pd.isna(column.values).all()
-    ]
+    table.leave_out([c for c in table.columns if isinstance(c.name, int) and not c.spread])
     if not table.columns:
         raise ValueError("no column holds any data")
-    table.decimal = settle_decimal(table, options)
+    table.decimal = options.decimal or table.decimal or settle_decimal(table)
+    if options.time_column is None and not options.transpose:
+        shape.refuse_transposed(table)
     index = take_times(table, options, guess=guess)
-    first = table.columns[0] if table.columns else None
-    if guess and index is not None and first and first.position == 0 and counts_rows(first):
-        if isinstance(first.name, str):
-            warn(f"the column {first.name!r} only counts the rows and was left out")
-        del table.columns[0]
-    return _oldest_first(_variables(table, index, options))
+    for position, column in enumerate(table.columns if guess and index is not None else []):
+        if column.position != position or column.name in options.keep or not numbers_rows(column):
+            break
+        if isinstance(column.name, str):
+            warn(f"the column {column.name!r} only counts the rows and was left out")
+        table.leave_out([column])
+
+    identifiers = [] if index is None else shape.find_identifiers(index, table, options)
+    table.leave_out([column for column in identifiers if column.has_words])
+    frame, text = _variables(table, index, options)
+    report_missing_codes(frame)
+    if identifiers:
+        frame = shape.widen(frame, table, identifiers, options)
+    elif options.field is not None and not has_field:
+        raise options.refusal("field", "is in no second row of names, and the table is not long")
+    elif text:
+        warn(f"columns that hold no numbers were left out: {listing(text)}")
+    return frame if index is None else _oldest_first(frame)
 
 
 def _settle_names(table: CellGrid, options: Options) -> None:
-    if options.rename_duplicates:
-        taken = {column.name for column in table.columns}
-        seen = set()
-        for column in table.columns:
-            if column.name in seen:
-                fresh = (f"{column.name} ({n})" for n in range(2, len(table.columns) + 2))
-                column.name = next(name for name in fresh if name not in taken)
-                taken.add(column.name)
-            seen.add(column.name)
-    dropped = [table.find(name) for name in options.drop]
-    table.columns = [column for column in table.columns if column not in dropped]
-    for name, count in Counter(column.name for column in table.columns).items():
-        if count > 1:
-            raise ValueError(
-                f"{count} columns are named {name!r}; rename them in the file, or pass "
-                "rename_duplicates=True to number them"
-            )
+    taken, seen = {column.name for column in table.columns}, set()
+    for column in table.columns if options.rename_duplicates else []:
+        if column.name in seen:
+            column.name = next(n for k in count(2) if (n := f"{column.name} ({k})") not in taken)
+            taken.add(column.name)
+        seen.add(column.name)
+    table.leave_out([table.find(name) for name in options.drop])
+    for name in options.keep:
+        table.find(name).name = name
+    for name, n_times in Counter(column.name for column in table.columns).items():
+        if n_times > 1:
+            remedy = "rename them in the file, or pass {rename_duplicates} to number them"
+            raise refusal(f"{n_times} columns are named {name!r}", remedy, rename_duplicates=True)
 
 
-def _remove_footer(table: CellGrid) -> None:
-    """Remove totals and notes: last rows that begin with a word, in a column of values."""
-    end, label = len(table.rows), ""
-    while end > 1:
-        filled = [(c, text) for c in table.columns if (text := as_text(c.values[end - 1]))]
-        if not filled:
-            break
-        column, text = filled[0]
-        above = [kind_of(as_text(cell)) for cell in column.values[: min(end - 1, 9)]]
-        if kind_of(text) != "word" or above.count("word") >= len(above) / 2:
-            break
-        is_note = column is table.columns[0] and all(kind_of(t) == "word" for _, t in filled)
-        if not is_note and not _SUMMARY.match(text):
-            break
-        end, label = end - 1, text
-    if label:
-        warn(f"the table ends above {table.unit} {table.rows[end]}: {label!r} is not a row of data")
-        table.keep_rows(slice(end))
-
-
-def _report_short_rows(table: CellGrid) -> None:
-    short = [row for row in table.short_rows if row <= table.rows[-1]]
-    if short and table.delimiter == " ":
-        raise ValueError(f"line {short[0]} has too few cells; write NA where a value is missing")
-    if short:
-        lines = f"line {short[0]} has" if len(short) == 1 else f"lines {listing(short, 3)} have"
-        warn(f"{lines} too few cells; the last columns were read as missing there")
-
-
-def _variables(table: CellGrid, index: pd.Index | None, options: Options) -> pd.DataFrame:
+def _variables(
+    table: CellGrid, index: pd.Index | None, options: Options
+) -> tuple[pd.DataFrame, list]:
+    """The frame, and the names of the columns of text that were left out."""
     variables, text, empty = {}, [], []
     for column in table.columns:
-        values = to_variable(table, column, options)
-        if values is None:
-            text.append(column)
-        elif pd.isna(values).all():
+        if (values := to_variable(table, column, options)) is None:
+            text.append(column.name)
+        elif pd.isna(values).all() and column.name not in options.keep:
             empty.append(column.name)
         else:
             variables[column.name] = values
-    if not variables:
-        found = f", only text in {listing([column.name for column in text])}" if text else ""
-        raise ValueError(
-            f"no column holds numbers{found}; if the columns were not told apart, pass "
-            "delimiter=CHARACTER, and for categories pass keep_text=True"
-        )
+    if not variables.keys() - options.keep:
+        problem = "no column holds numbers" + (f", only text in {listing(text)}" if text else "")
+        remedy = "if columns ran together, pass {delimiter:CHARACTER}; for categories, {keep_text}"
+        raise refusal(problem, remedy, keep_text=True)
     if empty:
         warn(f"columns that hold no values were left out: {listing(empty)}")
-    names = list(variables)
-    if len(set(map(type, names))) > 1:
-        unnamed = [name for name in names if isinstance(name, int)]
+    if 0 < len(unnamed := [name for name in variables if isinstance(name, int)]) < len(variables):
         warn(f"columns without a name are called by their position: {listing(unnamed)}")
-        variables = {
-            f"column {name}" if name in unnamed else name: values
-            for name, values in variables.items()
-        }
-    frame = pd.DataFrame(variables, index=index)
-    if options.time_column is None:
-        refuse_transposed(frame)
-    if (wide := widen(frame, table, text)) is not None:
-        return wide
-    report_identifiers(frame)
-    if text:
-        warn(f"columns that hold no numbers were left out: {listing([c.name for c in text])}")
-    return frame
+        for column in table.columns:
+            column.name = f"column {column.name}" if column.name in unnamed else column.name
+        variables = {f"column {n}" if n in unnamed else n: v for n, v in variables.items()}
+    return pd.DataFrame(variables, index=index), text
 
 
 def _oldest_first(frame: pd.DataFrame) -> pd.DataFrame:
-    """Sort by dates and numbers. Labels in words have no order but the file's."""
-    index = frame.index
-    if index.dtype.kind not in "Miuf" or index.is_monotonic_increasing:
+    """Words need not be times at all, so they are sorted only where `fit` would sort them."""
+    ranking = (rank_labels if frame.index.dtype.kind in "Miuf" else rank_index)(frame.index)
+    if ranking is None or ((steps := np.diff(ranking.ranks)) >= 0).all():
         return frame
-    if index.is_monotonic_decreasing:
-        return frame.iloc[::-1].copy()
-    return frame.iloc[np.argsort(index.to_numpy(), kind="stable")]
+    # Rows of one time keep their order, unless the whole file runs backwards.
+    is_backwards = (steps <= 0).all()
+    return frame[::-1].copy() if is_backwards else frame.iloc[ranking.ranks.argsort(kind="stable")]

@@ -3,219 +3,207 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from tvmrf._runtime.messages import warn
-from tvmrf._times.dates import (
-    CLOCK,
-    could_be_serial,
-    dates_from_numbers,
-    dates_from_serial,
-    is_date,
-    parse_dates,
-)
+from tvmrf._times import dates
 
-from .numbers import MISSING, is_missing, spells_number
+from .advice import caution, refusal
+from .cells import MISSING, is_missing, is_time_name
+from .shape import find_identifiers
 from .table import CellGrid, Column, Options, as_text
-from .values import to_numbers
+from .values import read_numbers
 
-_TIME_NAME = re.compile(
-    r"(?:[a-z]+[ _])?(?:date|datetime|timestamp)(?:[ _/(].*)?"
-    r"|(?:time|t|seconds)(?:[ _]?[(\[].*|[ _](?:s|ms|sec|utc|stamp|step|point))?"
-    r"|dates|ts|year|quarter|month|week|day|period|step|epoch|wave|timepoint|timestep"
-    r"|datum|zeit|jahr|fecha|unnamed: 0"
-)
 # These also name ordinary variables (a temperature, a wave's height), so they must be in order.
-_WEAK_NAME = re.compile(r"(?:t|ts|step|wave|seconds)\b.*|t_.*")
+_WEAK_NAME = re.compile(r"(?:t|ts|step|wave|seconds)\b.*|t_.*", re.IGNORECASE)
+_CLOCK_NAME = re.compile(r"time\b.*|clock|hour|hr|.*zeit|heure|h?ora", re.IGNORECASE)
+_ROW_LABEL = re.compile(r"0|unnamed: 0(?:\.\d)?|\.\.\.1|index|rownames", re.IGNORECASE)
 _YEAR_AND_MORE = re.compile(r"\b(?:19|20)\d\d\D+\d|\d\D+(?:19|20)\d\d\b")
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-
-
-def is_time_name(name: str | int) -> bool:
-    return bool(_TIME_NAME.fullmatch(str(name).casefold()))
+_CALENDAR = {
+    "year": "year|yr|yy|yyyy",
+    "month": "month|mo|mon|mm",
+    "day": "day|dy|dd",
+    "hour": "hour|hr|hh",
+    "minute": "minute|min|mm",
+    "second": "second",
+}
 
 
 def take_times(table: CellGrid, options: Options, *, guess: bool) -> pd.Index | None:
     """Remove the column or columns of times from `table`, and return them as an index."""
     if options.time_column is False:
         return None
-    column: Column | None
+    free = [column for column in table.columns if column.name not in options.keep]
+    dated = [column for column in free if column.kind == "date" and not _is_clock(column)]
+    # A date that is the same in every row may be that of the download.
+    column = next((c for c in dated if (c.values != c.values[0]).any()), None)
     if options.time_column is not None:
         column = table.find(options.time_column)
-    else:
-        column = next(filter(_holds_dates, table.columns), None)
-        if column is None and (dates := _take_calendar_columns(table)) is not None:
-            return dates
-        if column is None and options.date_format:
-            column = next((c for c in table.columns if is_time_name(c.name)), table.columns[0])
-        if column is None and table.index in table.columns:
+    elif column is None and (calendar := _take_calendar_columns(table, free)) is not None:
+        return calendar
+    if column is None and free:
+        if options.date_format:
+            column = next((c for c in dated + free if c in dated or is_time_name(c.name)), free[0])
+        elif table.index in free:
             column = table.index
-        if column is None and guess:
-            column = _column_of_labels(table)
-    if column is None:
+        elif guess and not (dated and any(map(_is_clock, free))):
+            column = _column_of_labels(table, [c for c in free if c not in dated], options)
+    if (column := column or next(iter(dated), None)) is None:
         return None
-    table.columns.remove(column)
     _remove_rows_without_time(table, column)
+    table.leave_out([column])
     index = _as_index(table, column, options)
     return index.rename(column.name if isinstance(column.name, str) else None)
 
 
-def _spread(column: Column) -> list[str]:
-    """Some cells from all along the column, without the missing ones."""
-    cells = column.values[:: max(1, len(column.values) // 20)]
-    return [text for text in map(as_text, cells) if not is_missing(text)]
+def _is_clock(column: Column) -> bool:
+    cells = column.spread if column.kind == "date" else [""]
+    return all(map(dates.CLOCK.match, cells)) and not all(map(dates.is_date, cells))  # 20.12.19
 
 
-def _holds_dates(column: Column) -> bool:
-    if not column.is_text:
-        return isinstance(column.values, pd.DatetimeIndex)
-    cells = _spread(column)
-    return sum(map(is_date, cells)) > len(cells) / 2
-
-
-def _holds_numbers(column: Column) -> bool:
-    cells = _spread(column)
-    return not column.is_text or sum(map(spells_number, cells)) > len(cells) / 2
-
-
-def _column_of_labels(table: CellGrid) -> Column | None:
+def _column_of_labels(table: CellGrid, free: list[Column], options: Options) -> Column | None:
     """Without written dates, go by the name, and by whether the values run in order."""
-    named = [column for column in table.columns if is_time_name(column.name)]
-    for column in sorted(named, key=lambda c: str(c.name).casefold() == "unnamed: 0"):
-        name = str(column.name).casefold()
-        if not _holds_numbers(column):
+    named = [c for c in free if is_time_name(c.name)]
+    for column in named + [c for c in free[:3] if c.kind == "number" and c not in named]:
+        values = read_numbers(table, column)[0]
+        steps = np.diff(values := values[np.isfinite(values)].astype(float))
+        is_dated = column.kind != "number" or _as_dates(values, table, column) is not None
+        in_order = steps.any() and ((steps >= 0).all() or (steps <= 0).all())
+        if column in named and (is_dated or in_order):
             return column
-        values = _numbers(table, column)
-        if _in_order(values) or dates_from_numbers(values, name=name) is not None:
-            return column
-        if not _WEAK_NAME.fullmatch(name):
-            raise ValueError(
-                f"the column {column.name!r} is named like a time but is not in order; pass "
-                f"time_column={column.name!r} to sort by it, or time_column=False to keep it "
-                "as a variable"
-            )
+        if is_dated or (column in named and not _WEAK_NAME.fullmatch(str(column.name))):
+            # In a long table the times start again for each name.
+            if in_order or find_identifiers(column.values, table, options) or options.keep:
+                return column
+            if column in named:
+                problem = f"the column {column.name!r} is named like a time but is not in order"
+                remedy = "pass {time_column:0} to sort by it, or {time_column:1} if it is not"
+                raise refusal(problem, remedy, time_column=(column.name, False))
     first = table.columns[0]
     only_unnamed = first.name == 0 and all(isinstance(c.name, str) for c in table.columns[1:])
-    if not _holds_numbers(first):
-        is_clock = all(map(CLOCK.match, _spread(first)))
-        return first if only_unnamed or is_clock else None
-    values = _numbers(table, first)
-    is_dated = _in_order(values) and dates_from_numbers(values, name="?") is not None
-    return first if only_unnamed or is_dated or counts_rows(first) else None
+    is_label = only_unnamed or _is_clock(first) or first.name == "Unnamed: 0" or numbers_rows(first)
+    return first if is_label and first in free else None
 
 
-def counts_rows(column: Column) -> bool:
-    """Whether a column goes up or down by one in every row, which no measurement does."""
-    values = column.values
-    if values.dtype.kind not in "iufO" or len(values) < 10:
-        return False
-    steps = np.diff(pd.to_numeric(np.asarray(values), errors="coerce").astype(float))
-    return bool(abs(steps[0]) == 1 and (steps == steps[0]).all())
+def numbers_rows(column: Column) -> bool:
+    """Whether a column counts by one, which no measurement does, or holds a program's labels."""
+    values = pd.to_numeric(np.asarray(column.values), errors="coerce").astype(float)
+    if _ROW_LABEL.fullmatch(str(column.name)) and (values % 1 == 0).all():
+        return pd.Index(values).is_unique or (np.diff(values) == 1).mean() > 0.5
+    return len(values) >= 10 and set(np.diff(values)) in ({1}, {-1})
 
 
-def _numbers(table: CellGrid, column: Column) -> np.ndarray:
-    """The column's numbers without its gaps, or one zero if it has none."""
-    values = to_numbers(table, column, frozenset(), strict=False)
-    values = values[np.isfinite(values)]
-    return values if len(values) else np.zeros(1)
+def _as_dates(values: np.ndarray, table: CellGrid, column: Column) -> pd.DatetimeIndex | None:
+    if len(values) and dates.could_be_serial(values):
+        values = values + table.day_offset
+    name = column.name.casefold() if isinstance(column.name, str) else ""
+    return dates.dates_from_numbers(values, name=name) if len(values) else None
 
 
-def _in_order(values: np.ndarray) -> bool:
-    index = pd.Index(values)
-    return values[0] != values[-1] and (
-        index.is_monotonic_increasing or index.is_monotonic_decreasing
-    )
-
-
-def _take_calendar_columns(table: CellGrid) -> pd.DatetimeIndex | None:
+def _take_calendar_columns(table: CellGrid, free: list[Column]) -> pd.DatetimeIndex | None:
     """Join columns named year, month, day and so on."""
-    by_name = {str(column.name).casefold(): column for column in table.columns}
-    parts = {}
-    for name in _CALENDAR:
-        if name not in by_name or not _holds_numbers(by_name[name]):
+    parts: dict[str, Column] = {}
+    for unit, names in _CALENDAR.items():
+        found = [c for c in free if re.fullmatch(names, str(c.name), re.I) and c.kind == "number"]
+        if not (found := [column for column in found if column not in parts.values()]):
             break
-        parts[name] = by_name[name]
+        parts[unit] = found[0]
     if len(parts) < 2:
         return None
-    numbers = {name: to_numbers(table, column, frozenset()) for name, column in parts.items()}
-    dates = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame({"day": 1} | numbers), errors="coerce"))
-    if dates.hasnans:
-        row = table.rows[dates.isna()][0]
+    numbers = {unit: read_numbers(table, column)[0] for unit, column in parts.items()}
+    times = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame({"day": 1} | numbers), errors="coerce"))
+    if times.hasnans:
+        row = table.rows[times.isna()][0]
         raise ValueError(f"{table.unit} {row}: the {', '.join(parts)} do not make a date")
-    table.columns = [column for column in table.columns if column not in parts.values()]
-    return dates.rename("date")
+    table.leave_out(list(parts.values()))
+    return times.rename("date")
 
 
 def _remove_rows_without_time(table: CellGrid, column: Column) -> None:
     """Such a row is harmless only if it holds nothing else."""
     absent = np.asarray(pd.isna(column.values))
-    if column.is_text:
-        absent = absent | pd.Index(column.values, dtype=object).isin(MISSING)
+    if column.is_text and (column.name, column.kind) != (0, "word"):  # a row may be labelled NA
+        absent = absent | np.fromiter(map(MISSING.__contains__, column.values), bool)
     for row in np.flatnonzero(absent).tolist():
         if not all(is_missing(as_text(other.values[row])) for other in table.columns):
-            raise ValueError(
-                f"{table.cell(column, row)}: the time is missing; fill it in, delete the "
-                f"{table.unit}, or choose another column with time_column=NAME"
-            )
+            remedy = f"fill it in, delete the {table.unit}, or choose another {{time_column:NAME}}"
+            raise refusal(f"{table.cell(column, row)}: the time is missing", remedy)
     if absent.any():
-        table.keep_rows(~absent)
-        column.values = column.values[~absent]
+        table.rows = table.rows[~absent]
+        for other in table.columns:
+            other.values = other.values[~absent]
 
 
 def _as_index(table: CellGrid, column: Column, options: Options) -> pd.Index:
     if isinstance(column.values, pd.DatetimeIndex):
-        return column.values
-    name = column.name.casefold() if isinstance(column.name, str) else ""
-    has_format = "%" in (options.date_format or "")
-    is_serial = options.date_format == "serial"
-    if is_serial or (not has_format and not _holds_dates(column) and _holds_numbers(column)):
-        values = to_numbers(table, column, frozenset())
-        if not np.isfinite(values).all():
-            row = int(np.argmin(np.isfinite(values)))
-            raise ValueError(f"{table.cell(column, row)}: the time is missing or infinite")
-        if is_serial and (outside := (values < 61) | (values > 100_000)).any():
-            # Spreadsheets disagree on the days before March 1900.
-            row = int(np.argmax(outside))
-            raise ValueError(f"{table.cell(column, row)}: {values[row]:g} is not a day number")
-        dates = dates_from_serial(values) if is_serial else dates_from_numbers(values, name=name)
-        if dates is not None:
-            return _add_clock(table, dates)
-        if not options.date_format:
-            if could_be_serial(values):
-                warn(
-                    f"the times in the column {column.name!r} were read as plain numbers; if they "
-                    "are a spreadsheet's day numbers, pass date_format='serial'"
-                )
+        return _add_clock(table, column.values)
+    spelling, times = options.date_format, f"the times in the column {column.name!r}"
+    if column.categories is not None and column.categories.ordered:
+        return pd.CategoricalIndex(column.with_declared_order(column.values))
+    if spelling == "serial" or (column.kind == "number" and "%" not in (spelling or "")):
+        values = read_numbers(table, column)[0]
+        # Spreadsheets disagree on the days before March 1900.
+        is_wrong = ~(
+            (values > 60) & (values < 1e5) if spelling == "serial" else np.isfinite(values)
+        )
+        if is_wrong.any():
+            cell = column.values[row := int(np.argmax(is_wrong))]
+            noun = "day number" if np.isfinite(values[row]) else "number"
+            raise ValueError(f"{table.cell(column, row)}: {as_text(cell)!r} is not a {noun}")
+        if spelling == "serial":
+            return _add_clock(table, dates.dates_from_serial(values + table.day_offset))
+        if (found := _as_dates(values, table, column)) is not None:
+            return _add_clock(table, found)
+        if not spelling:
+            if dates.could_be_serial(values):
+                remedy = "if they are a spreadsheet's day numbers, pass {date_format}"
+                caution(f"{times} were read as plain numbers", remedy, date_format="serial")
             is_whole = (values % 1 == 0).all() and abs(values).max() < 2**63
             return pd.Index(values.astype(np.int64) if is_whole else values)
 
     codes, cells = pd.factorize(column.values)
-    texts = [as_text(cell) for cell in cells]
-    if options.date_format or _holds_dates(column):
+    texts = [cell if type(cell) is str else as_text(cell) for cell in cells]
+    if spelling or (column.kind == "date" and not _is_clock(column)):
+        found = _parse(texts, spelling, lambda k: table.cell(column, int(np.argmax(codes == k))))
+        return _add_clock(table, found[codes])
+    if re.search("(?i)date|datum|fecha|stamp", str(column.name)) or _YEAR_AND_MORE.search(texts[0]):
+        problem = f"{times}, such as {texts[0]!r}, are in no known spelling and stay labels"
+        caution(problem, "give the spelling with {date_format:FORMAT}")
+    elif column.name == 0 and len(texts) == len(codes) and not _is_clock(column):
+        problem = f"the rows' labels, such as {texts[0]!r}, were taken for times"
+        caution(problem, "if they name variables, pass {transpose}", transpose=True)
+    return pd.Index(column.with_declared_order(np.array(texts, dtype=object)[codes]))
 
-        def where(k: int) -> str:
-            return table.cell(column, int(np.argmax(codes == k)))
 
-        return _add_clock(table, parse_dates(texts, options.date_format, where)[codes])
-    if re.search("date|datum|fecha|stamp", name) or _YEAR_AND_MORE.search(texts[0]):
-        warn(
-            f"{texts[0]!r} in the column {column.name!r} is not a known spelling of a date, so "
-            "the rows stay in the file's order; give the spelling with date_format=FORMAT"
-        )
-    return pd.Index(texts)[codes]
+def _parse(texts: list[str], spelling: str | None, where: Callable[[int], str]) -> pd.DatetimeIndex:
+    try:
+        return dates.parse_dates(texts, spelling, where)
+    except dates.AmbiguousDates as doubt:
+        # 1/1, 2/1, 3/1 is a monthly series far more often than the first days of January.
+        for order in doubt.orders if len(texts) > 2 else []:
+            if (found := dates.parse_dates(texts, order, where)).is_month_start.all():
+                others = tuple(other for other in doubt.orders if other != order)
+                problem = f"dates such as {texts[doubt.position]!r} were read as first of the month"
+                caution(problem, "if they are not, pass {date_format}", date_format=others)
+                return found
+        raise
 
 
 def _add_clock(table: CellGrid, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Join a separate column of times of day to the dates."""
-    for column in table.columns:
-        cells = _spread(column) if column.is_text else []
-        if cells and all(map(CLOCK.match, cells)) and days.is_normalized:
-            texts = [
-                f"{day} {as_text(time)}"
-                for day, time in zip(days.strftime("%Y-%m-%d"), column.values, strict=True)
-            ]
-            table.columns.remove(column)
-            return parse_dates(texts, None, lambda k, clock=column: table.cell(clock, k))  # type: ignore[misc]
+    """Join a separate column of times of day to the dates. Any other 7:30 is a duration."""
+    for column in table.columns if days.is_normalized else []:
+        is_named, repeats = _CLOCK_NAME.fullmatch(str(column.name)), days.has_duplicates
+        if _is_clock(column) and (is_named or repeats or isinstance(column.name, int)):
+            cells = zip(days.strftime("%Y-%m-%d "), map(as_text, column.values), strict=True)
+            times = dates.parse_dates([*map("".join, cells)], None, partial(table.cell, column))
+        elif repeats and re.fullmatch(_CALENDAR["hour"], str(column.name), re.IGNORECASE):
+            times = days + pd.to_timedelta(read_numbers(table, column)[0], unit="h")
+        else:
+            continue
+        if not times.hasnans:
+            table.leave_out([column])
+            return times
     return days

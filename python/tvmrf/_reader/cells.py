@@ -1,23 +1,37 @@
-"""Numbers as they are typed: decimal commas, grouped thousands, signs and missing marks."""
+"""What one cell holds: a missing mark, a number as people type it, a date or a word."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import pairwise
+
+from tvmrf._times.dates import CLOCK, is_date
 
 # What means "missing" in any column. A column of text may use "-" or "none" as a category.
 MISSING = frozenset(
     ["", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "NULL", "null", "<NA>", "#N/A", "#NA"]
     + ["#N/A N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"]
 )
-_MISSING_NUMBER = frozenset(
+MISSING_NUMBER = frozenset(
     [mark.casefold() for mark in MISSING]
     + ["-", "--", "---", "–", "—", ".", "..", "?", "none", "n.a.", "-nan", "\\n", "#nv"]
+    + [":", "...", "…", "***", "****", "nd"]
 )
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u200e": None})
 _CURRENCY = re.compile(r" ?[$€£¥₹] ?")
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+# A bound such as <1, or a value with a statistical office's flags, such as "1.2 p" (provisional).
+QUALIFIED = re.compile(r"(?P<bound>[<>≤≥])=? ?(.*\d)|(.*\d|:) (?P<flag>[bcdefnprsuz]{1,3})")
+_YEAR = re.compile(r"(?:X|YR?|F)?((?:18|19|20)\d\d)(?: \[.*\])?")
+_TIME_NAME = re.compile(
+    r"(?:[a-z]+[ _])?(?:date|datetime|timestamp)(?:[ _/(].*)?"
+    r"|(?:time|t|seconds)(?:[ _]?[(\[].*|[ _](?:s|ms|sec|utc|stamp|step|point|period))?"
+    r"|dates|ts|year|quarter|month|week|day|period|step|epoch|wave|timepoint|timestep"
+    r"|datum|zeit|jahr|fecha"
+)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -35,7 +49,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def is_missing(text: str) -> bool:
     """Whether a cell in a column of numbers stands for no value."""
-    return text.casefold() in _MISSING_NUMBER
+    return text.casefold() in MISSING_NUMBER
 
 
 def parse_number(text: str, decimal: str) -> float | None:
@@ -62,14 +76,10 @@ def _plain_spelling(text: str) -> str:
     return "-" + text[:-1].strip() if text.endswith("-") else text
 
 
-def spells_number(text: str) -> bool:
-    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
-
-
 def evident_decimal(cells: Iterable[str]) -> str | None:
     """The decimal mark shown by cells such as 0,5 or 1,234.5, which read only one way."""
     votes = {".": 0, ",": 0}
-    for text in cells:
+    for text in map(unqualified, cells):
         if "." in text or "," in text:
             marks = [mark for mark in votes if parse_number(text, mark) is not None]
             if len(marks) == 1:
@@ -79,7 +89,28 @@ def evident_decimal(cells: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def reads_two_ways(text: str) -> bool:
-    """Whether a cell such as 1,234 depends on the decimal mark."""
-    point, comma = parse_number(text, "."), parse_number(text, ",")
-    return point is not None and comma is not None and point != comma
+def unqualified(text: str) -> str:
+    """The number in a cell such as <1 or "1.2 p"; any other cell as it is."""
+    match = QUALIFIED.fullmatch(text)
+    return match[2] or match[3] if match else text
+
+
+@lru_cache(maxsize=2**14)
+def kind_of(cell: str) -> str:
+    """Tell a "number", a "date" and a "word" apart; a missing cell is of kind ""."""
+    if is_missing(value := unqualified(cell)):
+        return ""
+    if parse_number(value, ".") is not None or parse_number(value, ",") is not None:
+        return "number"
+    return "date" if is_date(cell) or CLOCK.match(cell) else "word"
+
+
+def years_among(names: Iterable[str]) -> dict[str, str]:
+    """Map each name such as X1990 to its year, if they follow one another, as tickers do not."""
+    years = {name: match[1] for name in names if (match := _YEAR.fullmatch(name))}
+    steps = {int(later) - int(year) for year, later in pairwise(years.values())}
+    return years if len(years) > 2 and steps in ({1}, {-1}, {5}, {10}) else {}
+
+
+def is_time_name(name: str | int) -> bool:
+    return bool(_TIME_NAME.fullmatch(str(name).casefold()))
