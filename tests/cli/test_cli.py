@@ -16,7 +16,7 @@ import pytest
 import tvmrf
 from tvmrf._cli import main
 
-TABLES = ["changes.csv", "edges.csv", "network.npz"]
+TABLES = ["changes.csv", "edges.csv", "events.csv", "network.npz", "shifts.csv"]
 DATES = pd.bdate_range("2020-01-01", periods=801, name="Date")
 CHANGE = str(DATES[401].date())
 
@@ -43,7 +43,8 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capsys, monkeypatch):
     """Run a command line and return (status, stdout, stderr). Drawing is slow, so it is off."""
-    monkeypatch.setattr("tvmrf._cli.results._draw", lambda model, path: None)
+    for drawing in ("_draw", "_write_report"):
+        monkeypatch.setattr(f"tvmrf._cli.results.{drawing}", lambda model, path: None)
 
     def run(line):
         try:
@@ -68,11 +69,13 @@ def assert_same_fit(directory, model):
 
 def test_a_real_process_writes_every_file(tmp_path):
     pytest.importorskip("matplotlib")
-    line = "fit prices.csv --returns --period 200 --out deep/result"
-    done = subprocess.run([sys.executable, "-m", "tvmrf", *line.split()], capture_output=True)
+    pytest.importorskip("plotly")
+    line = "fit - --returns --out deep/result"
+    command = [sys.executable, "-m", "tvmrf", *line.split()]
+    done = subprocess.run(command, input=PRICES.to_csv().encode(), capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
     files = contents("deep/result")
-    assert sorted(files) == [*TABLES, "overview.png"]
+    assert set(files) == {*TABLES, "overview.png", "report.html"}
     assert files["overview.png"].startswith(b"\x89PNG")
 
 
@@ -86,7 +89,8 @@ def test_the_planted_change_is_in_the_files_and_the_summary(run):
     assert "Read prices.csv: 801 rows of 4 variables, 'Date' from 2020-01-01 to 2023-01-25" in out
     assert re.search(r"PenalizedGMRF, period=200, .*edge_penalty=\d", out)
     assert re.search(rf"{CHANGE} +gold +tin +added", out)
-    assert "--marginals rank" in out
+    events = pd.read_csv("result/events.csv").set_index("time")
+    assert set(events.loc[CHANGE, "variables"].split("; ")[:2]) == {"gold", "tin"}
 
 
 @pytest.mark.parametrize(
@@ -112,6 +116,18 @@ def test_the_planted_change_is_in_the_files_and_the_summary(run):
 def test_the_result_is_the_librarys(run, flags, model):
     assert run(f"fit prices.csv --returns --out result {flags}")[0] == 0
     assert_same_fit("result", model.fit(RETURNS))
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--factors 1 --season 5", {"factors": 1, "season": 5}),
+        ("--season 5 --season 20", {"season": [5, 20]}),
+    ],
+)
+def test_factors_and_seasons_reach_the_estimator(run, flags, options):
+    assert run(f"fit returns.csv --period 200 --out result {flags}")[0] == 0
+    assert_same_fit("result", tvmrf.PenalizedGMRF(period=200, **options).fit(RETURNS))
 
 
 def test_discrete_reads_words_as_categories(run):
@@ -172,6 +188,11 @@ MISTAKES = {
             "--causal": "--kernel gaussian",
             "--alpha 0.5": "--alpha does not apply to --method penalized, only to constrained",
             "--method discrete": "leave out --method discrete",
+            "--fdr 1": "not between 0 and 1",
+            "--method l1 --fdr 0.1": "--fdr does not apply to --method l1, only to penalized or",
+            "--method discrete --covariates oil": "--covariates does not apply",
+            "--lags -1": "not a whole number",
+            "--subjects who": "no single column 'who'",
             "--method discrete --returns": "--returns does not apply",
             "--returns": "needs positive prices, but column 'gas' is -6.37464e-05 at 2020-01-02",
             "--time-column When": "no single column 'When'",
@@ -200,17 +221,20 @@ FIRST_VALUE = CSV.split("\n")[1].split(",")[1]
     [
         (
             RETURNS.set_axis(pd.date_range("1950", periods=800, freq="MS")).to_csv(
-                date_format="%d/%m/%Y"
+                date_format="02/%m/%Y"
             ),
             "--date-format dmy",
         ),
+        (RETURNS.T.to_csv(), "--transpose"),
+        (pd.concat({n: RETURNS * len(n) for n in "ab"}, names=["id"]).to_csv(), "--subjects id"),
+        (RETURNS.melt(ignore_index=False).eval("low = -value").to_csv(), "--field value"),
         (CSV.replace("tin", "oil"), "--rename-duplicates"),
         (CSV.replace(FIRST_VALUE, "no reading"), "--na-values 'no reading'"),
         (CSV.replace(FIRST_VALUE, "-inf"), "--na-values=-inf"),
         (CSV.replace(FIRST_VALUE, "closed"), "--drop oil"),
         (CSV.replace("\n", "\nday,l,m3,oz,t\n", 1).replace("day", "Day"), "--header-row 1"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_the_advice_in_a_message_works_as_typed(run, text, advice):
     Path("odd.csv").write_text(text)
@@ -235,7 +259,7 @@ def test_an_earlier_result_is_replaced_only_with_force(run):
     assert contents("result") == earlier
     assert run("fit returns.csv --period 400 --out result --force")[0] == 0
     assert tvmrf.load("result/network.npz").n_times == 2
-    assert sorted(contents("result")) == [*TABLES, "notes.txt"]
+    assert set(contents("result")) == {*TABLES, "notes.txt"}
 
 
 def test_a_result_that_appears_during_the_fit_is_kept(run, monkeypatch):
@@ -291,23 +315,123 @@ def test_names_like_formulas_stay_text_in_csv_and_exact_in_the_network(run):
     assert {*edges.source, *edges.target} == {f"'{name}" for name in names}
     assert ("'-gold", "'@tïn") in zip(changes.source, changes.target, strict=True)
     assert edges["value"].min() < 0
+    involved = "; ".join(pd.read_csv("result/events.csv")["variables"]).split("; ")
+    assert {"'-gold", "'@tïn"} <= set(involved) <= {f"'{name}" for name in names}
     assert Path("result/edges.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     assert list(tvmrf.load("result/network.npz").names) == names
 
 
-def test_without_matplotlib_the_rest_is_written(monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+def test_without_the_drawing_libraries_the_rest_is_written(monkeypatch, capsys):
+    for library in ("matplotlib", "plotly", "plotly.offline"):
+        monkeypatch.setitem(sys.modules, library, None)
     assert main(["fit", "returns.csv", "--period", "200", "--out", "result"]) == 0
     assert sorted(contents("result")) == TABLES
-    assert "tvmrf[plot]" in capsys.readouterr().err
+    assert re.findall(r"tvmrf\[(\w+)\]", capsys.readouterr().err) == ["plot", "report"]
 
 
-def test_a_picture_that_fails_does_not_lose_the_fit(monkeypatch, capsys):
-    pytest.importorskip("matplotlib")
-    monkeypatch.setattr("tvmrf.plot.overview", lambda *_, **__: 1 / 0)
-    assert main(["fit", "returns.csv", "--period", "200", "--out", "result"]) == 0
+@pytest.mark.parametrize("name", ["overview.png", "report.html"])
+def test_a_drawing_that_fails_does_not_lose_the_fit(run, monkeypatch, name):
+    def fail(model, path):
+        path.write_text("half")
+        raise FileNotFoundError(errno.ENOENT, "No such font")
+
+    drawing = "_draw" if name == "overview.png" else "_write_report"
+    monkeypatch.setattr(f"tvmrf._cli.results.{drawing}", fail)
+    status, _, err = run("fit returns.csv --period 200 --out result")
+    assert status == 0 and f"{name} could not be drawn" in err
     assert sorted(contents("result")) == TABLES
-    assert "overview.png could not be drawn" in capsys.readouterr().err
+
+
+def test_a_full_disk_names_the_file(run, monkeypatch):
+    def fail(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    status, _, err = run("fit returns.csv --period 200 --out result")
+    assert status == 1 and f"{Path('result/events.csv')}: No space left" in err
+
+
+@pytest.mark.parametrize("file", ["result/edges.csv", "link.csv", "-"])
+def test_force_does_not_replace_the_input(run, monkeypatch, file):
+    os.mkdir("result")
+    os.rename("returns.csv", "result/edges.csv")
+    os.link("result/edges.csv", "link.csv")
+    earlier = contents("result")
+    with open("link.csv") as redirected:
+        monkeypatch.setattr(sys, "stdin", redirected)
+        status, _, err = run(f"fit {file} --out result --force")
+    assert status == 1 and "its own input" in err
+    assert contents("result") == earlier
+
+
+def test_only_the_options_of_a_message_become_flags(run):
+    Path("odd.csv").write_text(CSV.replace(FIRST_VALUE, "period=5 {drop}"))
+    err = run("fit odd.csv --out result")[2]
+    assert "'period=5 {drop}' is not a number" in err and "--na-values 'period=5 {drop}'" in err
+
+
+def test_fdr_limits_the_tables_and_not_the_saved_network(run):
+    assert run("fit returns.csv --period 50 --change-penalty 0.1 --fdr 0.01 --out result")[0] == 0
+    network = tvmrf.load("result/network.npz")
+    assert len(pd.read_csv("result/changes.csv")) == len(network.changes(fdr=0.01))
+    assert len(network.changes(fdr=0.01)) < len(network.changes())
+    assert len(pd.read_csv("result/edges.csv")) == len(network.edges(fdr=0.01))
+
+
+def test_lags_add_two_tables_which_a_later_result_removes(run):
+    led = RETURNS.assign(tin=RETURNS["tin"] + RETURNS["oil"].shift(fill_value=0))
+    led.to_csv("led.csv")
+    assert run("fit led.csv --period 200 --lags 1 --out result")[0] == 0
+    links = pd.read_csv("result/lagged_edges.csv")[["source", "target", "lag"]]
+    assert ["oil", "tin", 1] in links.to_numpy().tolist()
+    assert "lag" in pd.read_csv("result/lagged_changes.csv")
+    assert run("fit led.csv --period 200 --out result --force")[0] == 0
+    assert sorted(contents("result")) == TABLES
+
+
+def test_returns_stay_within_a_subject_and_leave_covariates_alone(run):
+    weather = {"rain": np.cos(np.arange(801.0)), "sky": np.resize(["clear", "grey", "grey"], 801)}
+    prices = pd.concat([(PRICES**k).assign(shop=f"s{k}", **weather) for k in (1, 2)])
+    prices.sample(frac=1, random_state=0).to_csv("shops.csv")
+    flags = "--returns --subjects shop --covariates rain --covariates sky --period YE"
+    assert run(f"fit shops.csv {flags} --out result")[0] == 0
+    later = {name: values[1:] for name, values in weather.items()}
+    returns = pd.concat([(RETURNS * k).assign(shop=f"s{k}", **later) for k in (1, 2)])
+    model = tvmrf.PenalizedGMRF(period="YE")
+    assert_same_fit("result", model.fit(returns, subjects="shop", covariates=["rain", "sky"]))
+
+
+START = """
+import os, signal, sys
+from tvmrf._cli import main
+
+class Watch:
+    def find_spec(self, name, *_):
+        if name in ("numpy", "pandas", "sklearn"):
+            print("loading", name, flush=True)
+            try:
+                os.kill(os.getpid(), signal.SIGINT)
+                signal.pause()
+            except BaseException:  # as a library may while it loads
+                raise ImportError("initialization failed")
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Watch())
+for line in ("--help", "--version", "fit --help", "fit --perod 5"):
+    try:
+        main(line.split())
+    except SystemExit as stop:
+        print("status", stop.code)
+main("fit returns.csv --out result".split())
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends itself a signal")
+def test_help_loads_no_library_and_ctrl_c_while_they_load_is_one_line():
+    done = subprocess.run([sys.executable, "-c", START], capture_output=True, text=True)
+    steps = re.findall("^(?:status \\d|loading)", done.stdout, re.MULTILINE)
+    assert steps == ["status 0"] * 3 + ["status 2", "loading"]
+    assert (done.returncode, done.stderr.splitlines()[1:]) == (130, ["tvmrf: interrupted"])
 
 
 def test_a_terminal_that_cannot_show_a_name(run, monkeypatch):

@@ -1,18 +1,17 @@
-"""The ``tvmrf`` command: runs a subcommand and turns its troubles into single lines."""
+"""The ``tvmrf`` command: runs a subcommand and turns its troubles into single lines.
+
+The libraries take a second to load, so they are imported only once the flags are known to be right.
+"""
 
 from __future__ import annotations
 
+import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
-
-from tvmrf._network.temporal import load
-
-from .arguments import build_parser
-from .fit import run_fit
-from .results import NETWORK
-from .terminal import report, say
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 __all__ = ["main"]
 
@@ -21,29 +20,51 @@ _INTERRUPTED = 130  # what shells report after Ctrl-C
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
-    arguments = build_parser().parse_args(argv)
+    try:
+        return _run(argv)
+    except KeyboardInterrupt:
+        return _interrupted()
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    with _ended_by_ctrl_c():
+        from .arguments import build_parser
+
+        arguments = build_parser().parse_args(argv)
+        from .fit import run_fit
+        from .results import show_result
+        from .terminal import report
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: report("warning", str(message))
-            if arguments.command == "fit":
-                run_fit(arguments)
-            else:
-                _show(Path(arguments.file).expanduser())
-    except KeyboardInterrupt:
-        print("tvmrf: interrupted", file=sys.stderr)
-        return _INTERRUPTED
+            warnings.showwarning = lambda message, *_, **__: report("warning", message)
+            (run_fit if arguments.command == "fit" else show_result)(arguments)
     except MemoryError as error:
-        message = f"not enough memory. {str(error) or 'Use fewer variables or periods.'}"
+        report("error", "not enough memory. ", error if str(error) else "Use fewer variables.")
     except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        report("error", f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, ImportError) as error:
-        message = str(error)
+        report("error", error)
     else:
         return 0
-    report("error", message)
     return 1
 
 
-def _show(path: Path) -> None:
-    say(load(path / NETWORK if path.is_dir() else path).summary())
+def _interrupted() -> int:
+    print("tvmrf: interrupted", file=sys.stderr, flush=True)
+    return _INTERRUPTED
+
+
+@contextmanager
+def _ended_by_ctrl_c() -> Iterator[None]:
+    """Exit at once: a library that is loading may swallow KeyboardInterrupt, or disguise it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: os._exit(_interrupted()))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

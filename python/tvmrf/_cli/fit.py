@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import inspect
+from inspect import signature
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +15,8 @@ from tvmrf._reader import read_table
 from tvmrf._runtime.messages import show, warn
 from tvmrf._times.meaning import as_dates
 
-from .arguments import ESTIMATOR_FLAGS, METHODS, READER_FLAGS, flag_of, given
-from .results import check_destination, write_result
+from .arguments import ESTIMATOR_FLAGS, METHODS, READER_FLAGS, ROW_FLAGS, flag_of, given
+from .results import check_destination, check_spares_input, write_result
 from .terminal import say
 
 # With fewer rows to a label, the labels are time stamps, and a period should span several.
@@ -25,32 +24,34 @@ _ROWS_IN_A_GROUP = 10
 
 
 def run_fit(arguments: argparse.Namespace) -> None:
-    settings = given(arguments, ESTIMATOR_FLAGS)
-    estimator = _estimator(arguments.method, settings)
-    is_discrete = arguments.method == "discrete"
-    if is_discrete and arguments.returns:
-        raise ValueError("--returns does not apply to --method discrete")
+    settings, row_options = given(arguments, ESTIMATOR_FLAGS), given(arguments, ROW_FLAGS)
+    _check_flags(arguments)
+    if len(settings.get("season", ())) == 1:
+        settings["season"] = settings["season"][0]
+    estimator = getattr(tvmrf, METHODS[arguments.method])(**settings)
     directory = Path(arguments.out).expanduser()
+    check_spares_input(directory, arguments.file)
     check_destination(directory, force=arguments.force)
 
-    frame = read_table(arguments.file, keep_text=is_discrete, **given(arguments, READER_FLAGS))
-    _check_table(frame, arguments.file, settings.get("period", "auto"))
-    say(_describe(frame, arguments.file))
+    subjects, period = row_options.get("subjects"), settings.get("period", "auto")
+    kept = [*([subjects] if subjects else []), *row_options.get("covariates", ())]
+    reading = given(arguments, READER_FLAGS) | {"keep_text": arguments.method == "discrete"}
+    frame = read_table(arguments.file, keep=list(dict.fromkeys(kept)), **reading)
+    variables = frame.drop(columns=kept) if kept else frame
+    _check_table(variables, arguments.file, period)
+    say(_describe(variables, arguments.file))
     if arguments.returns:
-        frame = _log_returns(frame)
+        frame = _log_returns(frame, variables, subjects)
         say("Took log returns.")
-    labels = _shared_labels(frame, settings.get("period", "auto"))
+    labels = _shared_labels(frame, period, subjects)
     if labels is not None:
         say(f"Grouped the rows by their {counted(labels.nunique(), 'time label')}.")
-    network = estimator.fit(frame, labels).network_
-    written = write_result(estimator, directory, force=arguments.force)
+    network = estimator.fit(frame, labels, **row_options).network_
+    written = write_result(estimator, directory, force=arguments.force, fdr=arguments.fdr)
 
     say(f"{network.summary()}\n\nWrote {', '.join(written)} to {directory}")
-    if network.n_times == 1:
+    if network.n_times == 1 and period != "auto":
         say("Hint: one period can show no change; set a shorter --period.")
-    if arguments.returns and "marginals" not in settings:
-        method = "" if "marginals" in estimator.get_params() else "--method penalized with "
-        say(f"Hint: {method}--marginals rank ignores swings in volatility.")
 
 
 def _check_table(frame: pd.DataFrame, path: str, period: int | str) -> None:
@@ -62,23 +63,27 @@ def _check_table(frame: pd.DataFrame, path: str, period: int | str) -> None:
         )
     if isinstance(period, str) and period != "auto" and as_dates(frame.index) is None:
         raise ValueError(
-            f"{path}: found no dates for period={period!r}; name their column with --time-column "
+            f"{path}: found no dates for --period {period}; name their column with --time-column "
             "and their spelling with --date-format, or give --period a number of rows"
         )
 
 
-def _estimator(method: str, settings: dict[str, Any]) -> Any:
-    for name in settings:
-        if name not in _options_of(method):
+def _check_flags(arguments: argparse.Namespace) -> None:
+    names = [*given(arguments, ESTIMATOR_FLAGS | ROW_FLAGS)]
+    for name in names + [name for name in ("returns", "fdr") if getattr(arguments, name)]:
+        if name not in _options_of(arguments.method):
             others = " or ".join(other for other in METHODS if name in _options_of(other))
             raise ValueError(
-                f"{flag_of(name)} does not apply to --method {method}, only to {others}"
+                f"{flag_of(name)} does not apply to --method {arguments.method}, only to {others}"
             )
-    return getattr(tvmrf, METHODS[method])(**settings)
 
 
 def _options_of(method: str) -> list[str]:
-    return list(inspect.signature(getattr(tvmrf, METHODS[method])).parameters)
+    estimator = getattr(tvmrf, METHODS[method])
+    options = [*signature(estimator).parameters, *signature(estimator.fit).parameters]
+    options += [] if method == "discrete" else ["returns"]
+    # Probabilities come with the penalties' posterior.
+    return [*options, "fdr"] if "edge_penalty" in options else options
 
 
 def _describe(frame: pd.DataFrame, path: str) -> str:
@@ -97,8 +102,11 @@ def _describe(frame: pd.DataFrame, path: str) -> str:
     return f"Read {path}: {', '.join(parts)}."
 
 
-def _log_returns(prices: pd.DataFrame) -> pd.DataFrame:
-    """Date each return by its later price. A gap stays a gap: bridging it would span days."""
+def _log_returns(frame: pd.DataFrame, prices: pd.DataFrame, subjects: str | None) -> pd.DataFrame:
+    """Replace the `prices` in `frame`, whose rows are in time order, by each subject's returns.
+
+    A return is dated by its later price. A gap stays a gap: bridging it would span days.
+    """
     values = prices.to_numpy(dtype=float)
     not_positive = values <= 0
     if not_positive.any():
@@ -110,21 +118,36 @@ def _log_returns(prices: pd.DataFrame) -> pd.DataFrame:
         raise ValueError(
             f"--returns needs positive prices, but column {show(prices.columns[column])} is "
             f"{price:g} {place}; leave out --returns if these are not prices, or pass "
-            f"na_values={price:g} if that marks a missing one"
+            f"--na-values={price:g} if that marks a missing one"
         )
-    returns = np.diff(np.log(values), axis=0)
-    return pd.DataFrame(returns, index=prices.index[1:], columns=prices.columns, copy=False)
+    if subjects is None and as_dates(frame.index) is not None and _rows_to_a_time(frame) > 1:
+        warn("Returns were taken between rows of one time. If those are subjects, pass --subjects.")
+    owners = np.zeros(len(frame)) if subjects is None else pd.factorize(frame[subjects])[0]
+    previous = pd.Series(np.arange(len(frame))).groupby(owners).shift(fill_value=-1).to_numpy()
+    later, logs = np.flatnonzero(previous >= 0), np.log(values)
+    index = frame.index[1:] if subjects is None else frame.index[later]
+    returns = pd.DataFrame(logs[later] - logs[previous[later]], index, prices.columns, copy=False)
+    for name in frame.columns.difference(prices.columns):
+        returns[name] = frame[name].array[later]
+    return returns
 
 
-def _shared_labels(frame: pd.DataFrame, period: int | str) -> pd.Index | None:
+def _rows_to_a_time(frame: pd.DataFrame) -> float:
+    return frame.index.value_counts().median()
+
+
+def _shared_labels(frame: pd.DataFrame, period: int | str, subjects: str | None) -> pd.Index | None:
     """The time labels, if they are to group the rows."""
     if frame.index.is_unique:
         return None
-    typical = frame.index.value_counts().median()
-    if typical == 1:
+    typical = _rows_to_a_time(frame)
+    if typical == 1 and subjects is None:
         repeated = np.flatnonzero(frame.index.duplicated())
         warn(
             f"The time {label_texts(frame.index, repeated[:1])[0]} stands in more than one row "
             f"({counted(len(repeated), 'repeat')} in all). Every row was used."
         )
+    # Subjects share their time stamps too. Only a survey has more of them than times.
+    if subjects is not None and (n_subjects := frame[subjects].nunique()) < frame.index.nunique():
+        typical /= n_subjects
     return frame.index if period == "auto" and typical >= _ROWS_IN_A_GROUP else None

@@ -2,26 +2,15 @@
 
 from __future__ import annotations
 
-import ast
 import os
-import re
 import shlex
 import sys
 
-from .arguments import ESTIMATOR_FLAGS, READER_FLAGS, flag_of
+from tvmrf._runtime.messages import Message, Option, Wording
 
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_OPTION = re.compile(
-    rf"(?<![\w'\"/=-])({'|'.join([*ESTIMATOR_FLAGS, *READER_FLAGS, 'keep_text'])})="
-    rf"(?:\[?({_QUOTED}|-?\w+(?:\.\d+)?(?:e[+-]?\d+)?|<\w+>)\]?)"
-)
-# The library's advice is for a programmer who holds an array.
-_REPHRASED = {
-    r"^X has": "The table has",
-    r"use differences \(.*": "pass --returns for prices, or take differences first.",
-    r"Bin it \(pandas.*": "Bin it first, or leave out --method discrete.",
-}
-_LEADING_OPTION = re.compile(rf"^({'|'.join(ESTIMATOR_FLAGS)})(?= must )")
+from .arguments import ESTIMATOR_FLAGS, READER_FLAGS, ROW_FLAGS, flag_of
+
+_FLAGS = {*ESTIMATOR_FLAGS, *READER_FLAGS, *ROW_FLAGS, "fdr"}
 
 
 def say(text: str) -> None:
@@ -32,32 +21,39 @@ def say(text: str) -> None:
     except BrokenPipeError:
         # Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, "standard output") from None
 
 
-def report(level: str, message: str) -> None:
+def report(level: str, *troubles: str | BaseException) -> None:
     """Print a warning or an error as one line."""
-    line = _in_command_terms(" ".join(message.splitlines()))
+    line = " ".join("".join(map(_in_command_terms, troubles)).splitlines())
     line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
     print(f"tvmrf: {level}: {line}", file=sys.stderr)
 
 
-def _in_command_terms(message: str) -> str:
-    """Respell the library's ``date_format='dmy'`` as the user would type it."""
-    for pattern, phrase in _REPHRASED.items():
-        message = re.sub(pattern, phrase, message)
-    message = _LEADING_OPTION.sub(lambda match: flag_of(match[0]), message)
-    return _OPTION.sub(_as_flag, message)
+def _in_command_terms(part: object) -> str:
+    if isinstance(part, BaseException) and len(part.args) == 1:
+        part = part.args[0]
+    if isinstance(part, Message):
+        return "".join(map(_in_command_terms, part.parts))
+    if isinstance(part, Wording):
+        return part.command
+    return _as_flag(part) if isinstance(part, Option) else str(part)
 
 
-def _as_flag(match: re.Match[str]) -> str:
-    option, value = match.groups()
-    if option == "keep_text":
+def _as_flag(option: Option) -> str:
+    """Spell the library's ``date_format='dmy'`` as the user would type it."""
+    if option.name == "keep_text":
         return "--method discrete"
-    if value == "True":
-        return flag_of(option)
-    if value == "False":
-        value = "none"
-    elif value[0] in "'\"":
-        value = shlex.quote(ast.literal_eval(value))
+    name, value = "subjects" if option.name == "keep" else option.name, option.value
+    if name not in _FLAGS:
+        return str(option)
+    flag = flag_of(name)
+    if value is ... or value is True:
+        return flag
+    if value is None or value is False:
+        return f"{flag} none" if name in READER_FLAGS else f"no {flag}"
+    texts = map(str, value if isinstance(value, list) else [value])
     # After a space, argparse would take a value such as -inf for another flag.
-    return f"{flag_of(option)}{'=' if value.startswith('-') else ' '}{value}"
+    return " ".join(flag + ("=" if text[:1] == "-" else " ") + shlex.quote(text) for text in texts)
