@@ -55,6 +55,6 @@ def test_package_lists_its_names_and_no_others():
         _ = tvmrf.fit
 
 
-def test_importing_the_package_loads_no_heavy_library():
-    code = "import sys, tvmrf; print(*{'numpy', 'pandas', 'sklearn'} & set(sys.modules))"
+def test_importing_the_command_loads_no_heavy_library():
+    code = "import sys, tvmrf._cli; print(*{'numpy', 'pandas', 'sklearn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
