@@ -127,7 +127,7 @@ def test_events_lead_to_their_changes_and_links(page, network):
     page.one("#links button").send_keys(Keys.ENTER)
     assert page.one("#link-title").text == "pump – valve over time"
     assert page.browser.switch_to.active_element.text == "pump – valve"
-    page.one("#event-1").send_keys(Keys.ENTER)
+    page.all("#events button")[2].send_keys(Keys.ENTER)
     assert page.rows("shifts") == [["factor 1", "factor", "1 → 2", ">99%"]]
 
 

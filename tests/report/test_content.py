@@ -76,7 +76,7 @@ def test_a_large_network_keeps_its_strongest_part_and_says_so(network, monkeypat
 
 def test_the_answer_names_the_strongest_event(network):
     text = " ".join(answer(record_of(network)))
-    assert "3 events, 3 link changes and 2 shifts" in text
+    assert "3 events, with 3 link changes and 2 shifts" in text
     assert "2020-03-21 (95% interval: 2020-03-20 to 2020-03-23), and most involves valve" in text
     assert "1 event could be chance" in text
     single = tvmrf.TemporalNetwork.from_dense([np.eye(2)])

@@ -27,7 +27,7 @@ def answer(record: Record) -> list[str]:
     parts = [counted(len(record.changes.time), "link change")]
     if n_shifts := len(shifts_of(record).row):
         parts.append(counted(n_shifts, "shift"))
-    sentences = [f"Found {counted(len(events.row), 'event')}, {' and '.join(parts)}."]
+    sentences = [f"Found {counted(len(events.row), 'event')}, with {' and '.join(parts)}."]
 
     top = np.argmax(events.strength)
     time, earliest, latest = label_texts(

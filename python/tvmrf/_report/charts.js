@@ -2,8 +2,7 @@
 
 const pageStyle = getComputedStyle(document.documentElement);
 const color = (name) => pageStyle.getPropertyValue(`--${name}`).trim();
-// In a larger network only this many variables are named: more would cover each other.
-const MAX_FULLY_NAMED = 50;
+// In a crowd only this many variables are named: more would cover each other.
 const N_NAMED_IN_A_CROWD = 14;
 const LONGEST_NAME = 16;
 // Lines of one width share one SVG path, which keeps thousands of links quick to draw.
@@ -36,7 +35,7 @@ function timeAxis() {
   return {
     type: isDates ? "date" : "linear",
     range: [data.bounds[0], data.bounds.at(-1)].map(onAxis),
-    title: { text: literal(title), standoff: 4 },
+    ...(title && { title: { text: literal(title), standoff: 4 } }),
     ...(ticks && { tickvals: ticks.places, ticktext: ticks.labels.map(literal) }),
     exponentformat: "none",
     automargin: true,
@@ -64,7 +63,6 @@ function shade(start, stop, fillcolor) {
 const chosenPeriod = () => shade(state.period, state.period + 1, color("chosen"));
 
 function drawEvents(listed) {
-  const isChosen = (event) => event.id === state.event?.id;
   const lines = (points, line) => ({
     mode: "lines",
     x: listed.flatMap((event) => [...points(event).x.map(onAxis), null]),
@@ -83,9 +81,9 @@ function drawEvents(listed) {
     hoverinfo: "text",
     cliponaxis: false,
     marker: {
-      size: listed.map((event) => (isChosen(event) ? 15 : listed.length > 60 ? 6 : 9)),
+      size: listed.map((event) => (isChosenEvent(event) ? 15 : listed.length > 60 ? 6 : 9)),
       symbol: listed.map((event) => (event.isDoubtful ? "circle-open" : "circle")),
-      color: listed.map((event) => color(isChosen(event) ? "negative" : "positive")),
+      color: listed.map((event) => color(isChosenEvent(event) ? "negative" : "positive")),
       opacity: 1,
       line: { width: 1, color: "white" },
     },
@@ -102,16 +100,17 @@ function drawEvents(listed) {
   });
 }
 
-function segments(pairs, line, opacity = 1) {
+function segments(pairs, style, opacity = 1) {
   const point = (id) => `${variables[id].x},${variables[id].y}`;
-  const path = pairs.map(({ i, j }) => `M${point(i)}L${point(j)}`).join("");
-  return pairs.length ? [{ type: "path", path, line, opacity, layer: "below" }] : [];
+  const line = ({ i, j, bend }) => `M${point(i)}${bend ? `Q${bend} ` : "L"}${point(j)}`;
+  const path = pairs.map(line).join("");
+  return pairs.length ? [{ type: "path", path, line: style, opacity, layer: "below" }] : [];
 }
 
 // The strongest link of any time sets the scale, so that widths compare between times.
 const strongest = steps.reduce((most, step) => Math.max(most, Math.abs(step.weight)), 1e-9);
 const nodes = variables.filter((variable) => variable.x !== null);
-const isCrowd = nodes.length > MAX_FULLY_NAMED;
+const { isCrowd } = data;
 const isDrawn = ({ i, j }) => variables[i].x !== null && variables[j].x !== null;
 
 function linkShapes(pairs, isFaint) {
@@ -155,7 +154,9 @@ function drawNetwork(current) {
   const pairs = current.map((step) => ({ ...links[step.link], ...step })).filter(isDrawn);
   const near = pairs.filter(touches);
   const isNew = (row) => row.period === state.period && passes(row) && touches(row);
-  const changed = changes.filter((row) => isNew(row) && !row.lag && isDrawn(row));
+  const changed = changes
+    .filter((row) => isNew(row) && row.link !== null && isDrawn(row))
+    .map((row) => ({ ...links[row.link], ...row }));
   const shifted = new Set(shifts.filter(isNew).flatMap(({ i }) => variables[i] ?? []));
   const chosen = state.link && isDrawn(state.link) ? [state.link] : [];
   const ends = (rows) => rows.flatMap(({ i, j }) => [variables[i], variables[j]]);
@@ -185,11 +186,15 @@ function drawNetwork(current) {
   };
   // A line cannot be clicked, so an unseen dot at its middle stands in for it.
   const handled = isCrowd && state.variable === null ? changed : [...near, ...changed];
-  const middle = (axis) => handled.map(({ i, j }) => (variables[i][axis] + variables[j][axis]) / 2);
+  const middle = (axis, k) =>
+    handled.map(({ i, j, bend }) => {
+      const straight = (variables[i][axis] + variables[j][axis]) / 2;
+      return bend ? (straight + bend[k]) / 2 : straight;
+    });
   const handles = {
     mode: "markers",
-    x: middle("x"),
-    y: middle("y"),
+    x: middle("x", 0),
+    y: middle("y", 1),
     customdata: handled.map(({ link }) => ({ link })),
     hovertext: handled.map((row) => literal(pairName(row))),
     hoverinfo: "text",

@@ -22,22 +22,25 @@ from tvmrf._report.answer import N_LEADERS
 from tvmrf._report.columns import LEVELS, Omissions, numbers, strictest_level
 from tvmrf._report.links import link_tables
 from tvmrf.plot._common import DOUBTFUL
-from tvmrf.plot._layout import affinity_of, force_layout, most_linked
+from tvmrf.plot._layout import MAX_FULLY_NAMED, affinity_of, force_layout, most_linked
 from tvmrf.plot._link_series import unit
+from tvmrf.plot._routes import route_edges
 from tvmrf.plot._time_scale import TimeScale
 
 # With these limits the three tables take about 1 MB of the file at most.
 MAX_EVENTS = 1_000
 MAX_CHANGES = 20_000
 MAX_SHIFTS = 30_000
+_CLEARANCE = 0.025  # of the drawing's width: about a dot's diameter
 
 
 def content(record: Record) -> tuple[dict[str, Any], list[str]]:
     """Return the page's data, and a warning if that is only a part of the network."""
     omissions, scale = Omissions(), TimeScale(record)
     periods = label_texts(record.times, np.arange(record.n_times))
+    places = _layout(record, omissions)
     ticks = scale.ticks().tolist()
-    data = {
+    data: dict[str, Any] = {
         "unit": unit(record),
         "levels": LEVELS
         if "probability" in record.links.marks or record.changes.probability is not None
@@ -47,14 +50,18 @@ def content(record: Record) -> tuple[dict[str, Any], list[str]]:
         "bounds": np.maximum.accumulate(_on_the_clock(scale, scale.bounds)).tolist(),
         "axis": {
             "isDates": scale.is_dates,
+            "isSpans": bool(scale.bounds[0] == scale.places[0]),  # A label is its period's start.
             "title": scale.title,
             "ticks": None
             if scale.is_to_scale
             else {"places": ticks, "labels": [periods[t] for t in ticks]},
         },
-        "variables": _variables(record, omissions),
+        "variables": _variables(record, places),
+        "isCrowd": record.n_variables > MAX_FULLY_NAMED,
         **link_tables(record, scale.bounds, omissions),
     }
+    if not data["isCrowd"]:
+        data["links"]["bend"] = _bends(places, data["links"])
     kept = np.sort(omissions.largest(events_of(record)[0].strength, MAX_EVENTS, "events"))
     data["events"] = _events(record, scale, kept)
     data["changes"] = _changes(record, kept, data["links"], omissions)
@@ -75,20 +82,33 @@ def _on_the_clock(scale: TimeScale, places: NDArray) -> NDArray:
     return places + 1000 * offset.total_seconds().to_numpy()
 
 
-def _variables(record: Record, omissions: Omissions) -> dict[str, Any]:
+def _layout(record: Record, omissions: Omissions) -> NDArray:
+    """Place the variables in the unit square, (d, 2), and those that are not drawn at NaN."""
     affinity = affinity_of(record)
     drawn = most_linked(affinity)
     omissions.note(len(drawn), record.n_variables, "variables in the drawing")
     places = np.full((record.n_variables, 2), np.nan)
     places[drawn] = force_layout(affinity[drawn][:, drawn])
+    return places
+
+
+def _bends(places: NDArray, links: dict[str, Any]) -> list[Any]:
+    """Return the control point of each link's curve, which keeps it clear of other variables."""
+    paths = route_edges(places, np.array([links["i"], links["j"]], dtype=int).T, _CLEARANCE)
+    # A quadratic curve's middle lies halfway between its control point and its chord's middle.
+    bends = 2 * paths[:, paths.shape[1] // 2] - paths[:, [0, -1]].mean(axis=1)
+    return bends.round(3).tolist()
+
+
+def _variables(record: Record, places: NDArray) -> dict[str, Any]:
     absent: list[list[list[int]]] = [[] for _ in record.names]
     if record.absent is not None:
         for variable, *stretch in np.transpose(find_runs(record.absent)).tolist():
             absent[variable].append(stretch)
     return {
         "name": label_texts(record.names, np.arange(record.n_variables)),
-        "x": numbers(places[:, 0].round(3)),
-        "y": numbers(places[:, 1].round(3)),
+        "x": numbers(places[:, 0]),
+        "y": numbers(places[:, 1]),
         "absent": absent,
     }
 

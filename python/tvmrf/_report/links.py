@@ -15,7 +15,6 @@ from tvmrf.plot._link_series import (
     most_changed_pairs,
     strongest_pairs,
     weight_limits,
-    weight_series,
 )
 
 # With these limits the links take about 3 MB of the file at most.
@@ -37,6 +36,7 @@ def link_tables(record: Record, bounds: NDArray, omissions: Omissions) -> dict[s
 
     i, j = np.divmod(pairs, record.n_variables)
     evidence: list[dict[str, Any] | None] = [None] * len(pairs)
+    weights = np.split(steps["weight"].to_numpy(), np.searchsorted(steps["link"], range(1, len(i))))
     n_stretches = 0
     for link, pair in enumerate(zip(i, j, strict=True)):
         if (kept := record.evidence(*pair)) is None:
@@ -47,7 +47,7 @@ def link_tables(record: Record, bounds: NDArray, omissions: Omissions) -> dict[s
         stretches = evidence_stretches(record, *pair, kept, bounds)
         n_stretches += len(stretches.start)
         columns = {name: column.round(3).tolist() for name, column in stretches._asdict().items()}
-        limits = numbers(weight_limits(weight_series(record, *pair), stretches))
+        limits = numbers(weight_limits(weights[link], stretches))
         evidence[link] = {"stretches": columns, "limits": limits}
     return {
         "links": {"i": i.tolist(), "j": j.tolist(), "evidence": evidence},

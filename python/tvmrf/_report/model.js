@@ -17,8 +17,17 @@ const [variables, links, steps, events, changes, shifts] = [
 ].map((name) => rowsOf(data[name]));
 const lastPeriod = data.periods.length - 1;
 
-const state = { event: null, period: lastPeriod, link: null, variable: null, level: 1 };
+const state = {
+  event: null,
+  period: lastPeriod,
+  link: null,
+  variable: null,
+  query: "",
+  level: 1,
+  order: "strength",
+};
 
+const isChosenEvent = ({ id }) => id === state.event?.id;
 const passes = (row) => row.level <= state.level;
 const touches = ({ i, j }) => state.variable === null || [i, j].includes(state.variable.id);
 const holds = ({ start, stop }) => start <= state.period && state.period < stop;

@@ -4,47 +4,59 @@ const MAX_MATCHES = 6;
 const slider = byId("slider");
 const span = data.bounds.at(-1) - data.bounds[0];
 
-function render() {
-  const focused = document.activeElement.id;
-  const listed = listedEvents();
-  const current = currentSteps();
-  showMatches();
-  showEvents(listed);
-  showEvent(listed.find((event) => event.id === state.event?.id));
-  showLinks(current);
-  showOwnShifts();
-  byId(focused)?.focus({ preventScroll: true });
+// Each view is redrawn only if one of the choices that it depends on has changed. That keeps the
+// page quick, and leaves the keyboard's focus and the scrolling where they were.
+const views = [
+  [["query", "variable"], showMatches],
+  [["level", "variable", "order"], () => showEvents(listedEvents())],
+  [["level", "variable", "event"], () => showEvent(listedEvents().find(isChosenEvent))],
+  [["level", "variable", "period"], () => showLinks(currentSteps())],
+  [["level", "variable"], showOwnShifts],
+  [["level", "variable", "event"], () => events.length && drawEvents(listedEvents())],
+  [["level", "variable", "period", "link"], () => drawNetwork(currentSteps())],
+  [["link"], showLink],
+  [["period"], showPeriod],
+];
+let shown = {};
 
-  const until = state.period < lastPeriod ? data.periods[state.period + 1] : data.end;
-  const period = `${data.periods[state.period]}${data.axis.ticks || !until ? "" : ` to ${until}`}`;
-  byId("network-title").textContent = `The network, ${period}`;
-  slider.setAttribute("aria-valuetext", period);
-  byId("link-title").textContent = state.link ? `${pairName(state.link)} over time` : "No link to show";
-  byId("link-hint").textContent = linkHint();
-  byId("link-chart").hidden = !state.link;
-  return Promise.all([
-    events.length && drawEvents(listed),
-    drawNetwork(current),
-    state.link && drawLink(state.link),
-  ]);
+function render() {
+  const stale = views.filter(([needs]) => needs.some((name) => state[name] !== shown[name]));
+  shown = { ...state };
+  const drawn = Promise.all(stale.map(([, show]) => show()));
+  markChosen();
+  return drawn;
 }
 
-function linkHint() {
-  if (!state.link) return "";
-  return state.link.evidence
+function showPeriod() {
+  const until = data.periods[state.period + 1] ?? data.end;
+  const from = data.periods[state.period];
+  const period = data.axis.isSpans && until !== from ? `${from} to ${until}` : from;
+  byId("network-title").textContent = `The network, ${period}`;
+  slider.setAttribute("aria-valuetext", period);
+  for (const chart of [byId("event-chart"), byId("link-chart")]) {
+    if (chart.layout) Plotly.relayout(chart, { "shapes[0]": chosenPeriod() });
+  }
+}
+
+function showLink() {
+  const { link } = state;
+  byId("link-title").textContent = link ? `${pairName(link)} over time` : "No link to show";
+  byId("link-hint").textContent = link?.evidence
     ? "Trust a change if the bands on each side stay clear of the other level."
-    : "The report holds no evidence for this link.";
+    : "The report holds the estimate for this link, but no evidence.";
+  byId("link-hint").hidden = byId("link-chart").hidden = !link;
+  return link && drawLink(link);
 }
 
 function showMatches() {
-  const text = byId("search").value;
+  const text = state.query;
   const found = findVariables(text);
   const buttons = found
     .slice(0, MAX_MATCHES)
-    .map((v) => choice(v.name, `match-${v.id}`, v === state.variable, () => chooseVariable(v, text)));
+    .map((v) => choice(v.name, v, () => chooseVariable(v, text)));
   const more = found.length > MAX_MATCHES ? `and ${found.length - MAX_MATCHES} more` : "";
   const none = text.trim() && !found.length ? "No variable has that name." : "";
-  const clear = text ? [choice("Show all", "clear", false, () => chooseVariable(null))] : [];
+  const clear = text ? [choice("Show all", undefined, () => chooseVariable(null))] : [];
   byId("matches").replaceChildren(...buttons, more + none, ...clear);
 }
 
@@ -56,7 +68,7 @@ function setPeriod(period) {
 }
 
 function setEvent(event) {
-  state.event = event ?? null;
+  state.event = events[event?.id] ?? null;
   if (event) setPeriod(event.period);
   byId("event-parts").scrollTop = 0;
   const change = changes.find(
@@ -84,12 +96,15 @@ function chooseLink(link) {
 }
 
 function chooseVariable(variable, text = variable?.name ?? "") {
-  byId("search").value = text;
+  if (byId("search").value !== text) byId("search").value = text;
+  state.query = text;
   if (variable !== state.variable) {
     state.variable = variable;
-    setEvent(listedEvents().find(({ id }) => id === state.event?.id) ?? strongestEvent());
+    setEvent(listedEvents().find(isChosenEvent) ?? strongestEvent());
   }
+  const focused = document.activeElement;
   render();
+  if (!focused.isConnected) byId("search").focus({ preventScroll: true });
 }
 
 function choosePeriod(period) {
@@ -100,7 +115,10 @@ function choosePeriod(period) {
 byId("controls").onsubmit = (submit) => submit.preventDefault();
 byId("search").oninput = ({ target }) =>
   chooseVariable(findVariables(target.value)[0] ?? null, target.value);
-byId("order").onchange = render;
+byId("order").onchange = ({ target }) => {
+  state.order = target.value;
+  render();
+};
 byId("level").onchange = ({ target }) => {
   state.level = Number(target.value);
   render();
@@ -127,13 +145,15 @@ byId("level").append(
   ...data.levels.map((level) => new Option(`at most ${Math.round(100 * level)}% false`, level)),
 );
 byId("level").parentElement.hidden = data.levels.length === 0;
+byId("key-shifted").hidden = shifts.length === 0;
+byId("key-absent").hidden = variables.every(({ absent }) => absent.length === 0);
 byId("player").hidden = lastPeriod === 0;
 for (const id of ["when", "event-list", "event"]) byId(id).hidden = events.length === 0;
 byId("events-hint").textContent = [
   "Each dot is an event: choose one to see what changed.",
   events.some((event) => event.interval) && "A bar is the 95% interval for its time.",
   events.some((event) => event.isDoubtful) && "A hollow dot could be chance.",
-  "The shade is the period whose network is drawn below.",
+  "The shaded period is drawn below.",
 ].filter(Boolean).join(" ");
 
 setPeriod(lastPeriod);

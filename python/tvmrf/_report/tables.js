@@ -1,7 +1,7 @@
 // The tables. Their text is set as text, never as markup.
 
-// More rows than this would slow every click, and the search reaches the rest.
-const MAX_ROWS = 300;
+// More rows than this would slow every click, so the rest wait until they are asked for.
+const FIRST_ROWS = 60;
 
 const byId = (id) => document.getElementById(id);
 
@@ -11,16 +11,21 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-/** A button that can be found again by `key`, to give it back the focus after a redraw. */
-function choice(text, key, isChosen, onclick) {
-  const button = element("button", { type: "button", id: key, onclick }, text);
-  if (isChosen) button.setAttribute("aria-current", "true");
-  return button;
+/** A button that calls `choose(thing)`. It keeps `thing`, so that `markChosen` needs no redraw. */
+function choice(text, thing, choose) {
+  return element("button", { type: "button", thing, onclick: () => choose(thing) }, text);
+}
+
+function markChosen() {
+  for (const button of document.querySelectorAll("button")) {
+    const isChosen = [state.event, state.link, state.variable].includes(button.thing);
+    button.ariaCurrent = isChosen ? "true" : null;
+  }
 }
 
 /** Fill `id` with a table. A column is [heading, row => text or element, whether it is a number]. */
-function showTable(id, caption, rows, allColumns) {
-  const shown = rows.slice(0, MAX_ROWS);
+function showTable(id, caption, rows, allColumns, nShown = FIRST_ROWS) {
+  const shown = rows.slice(0, nShown);
   const columns = allColumns.filter(([, cell]) => shown.some((row) => cell(row) !== ""));
   const line = (tag, content) =>
     columns.map(([heading, cell, isNumber]) =>
@@ -29,12 +34,17 @@ function showTable(id, caption, rows, allColumns) {
   const onclick = ({ target }) => {
     if (!target.closest("button")) target.closest("tr").querySelector("button")?.click();
   };
-  const cut = rows.length > MAX_ROWS ? ` (the first ${MAX_ROWS}; search for others)` : "";
+  const showMore = () => {
+    showTable(id, caption, rows, allColumns, 4 * nShown);
+    markChosen();
+    byId(id).querySelectorAll("tbody tr")[nShown].querySelector("button")?.focus();
+  };
+  const more = { type: "button", className: "more", onclick: showMore };
   byId(id).replaceChildren(
     element(
       "table",
       {},
-      ...(caption + cut ? [element("caption", {}, caption + cut)] : []),
+      ...(caption ? [element("caption", {}, caption)] : []),
       element("thead", {}, element("tr", {}, ...line("th", (heading) => heading))),
       element(
         "tbody",
@@ -42,6 +52,7 @@ function showTable(id, caption, rows, allColumns) {
         ...shown.map((row) => element("tr", { onclick }, ...line("td", (_, cell) => cell(row)))),
       ),
     ),
+    rows.length > nShown ? element("button", more, "Show more") : "",
   );
 }
 
@@ -49,21 +60,18 @@ const chance = ["probability", (row) => chanceText(row.probability), true];
 
 const shiftColumns = [["what moved", (row) => row.kind], ["before → after", moveText, true], chance];
 
-function linkChoice(link, key) {
-  return choice(pairName(link), key, link === state.link, () => chooseLink(link));
-}
+const linkChoice = (link) => choice(pairName(link), link, chooseLink);
 
 function showEvents(listed) {
   const ordered = [...listed];
-  if (byId("order").value === "strength") ordered.sort((a, b) => b.strength - a.strength);
-  const time = ({ id, time }) =>
-    choice(time, `event-${id}`, id === state.event?.id, () => chooseEvent(events[id]));
+  if (state.order === "strength") ordered.sort((a, b) => b.strength - a.strength);
+  const time = ({ id, time }) => choice(time, events[id], chooseEvent);
   const count = (name) => (event) => (data[name].event.length ? String(event[name].length) : "");
   const caption = state.variable ? `${counted(listed.length, "event")} with ${state.variable.name}` : "";
   showTable("events", caption, ordered, [
     ["time", time],
     ["most involved", (event) => event.leaders],
-    ["links", count("changes"), true],
+    ["changes", count("changes"), true],
     ["shifts", count("shifts"), true],
     ["p-value", (event) => pValueText(event.pValue), true],
   ]);
@@ -83,15 +91,14 @@ function showEvent(event) {
   const of = (rows, total, noun) =>
     `${rows.length < total ? `${rows.length} of ` : ""}${counted(total, noun)}`;
   const link = (row) =>
-    row.link === null ? pairName(row) : linkChoice(links[row.link], `change-${row.id}`);
+    row.link === null ? pairName(row) : linkChoice(links[row.link]);
   showTable("changes", of(event.changes, event.nChanges, "link change"), event.changes, [
     ["link", link],
     ["change", (row) => row.change],
     [data.unit, (row) => `${weightText(row.before)} → ${weightText(row.after)}`, true],
     chance,
   ]);
-  const variable = ({ id, i, name }) =>
-    i === null ? name : choice(name, `shift-${id}`, false, () => chooseVariable(variables[i]));
+  const variable = ({ i, name }) => (i === null ? name : choice(name, variables[i], chooseVariable));
   byId("shifts").hidden = event.nShifts === 0;
   const caption = of(event.shifts, event.nShifts, "shift");
   showTable("shifts", caption, event.shifts, [["variable", variable], ...shiftColumns]);
@@ -109,7 +116,7 @@ function showLinks(current) {
   const rows = current.filter((step) => touches(links[step.link]));
   const whose = state.variable ? ` of ${state.variable.name}` : "";
   showTable("links", `${counted(rows.length, "link")}${whose} in this period`, rows, [
-    ["link", (step) => linkChoice(links[step.link], `link-${step.link}`)],
+    ["link", (step) => linkChoice(links[step.link])],
     [data.unit, (step) => weightText(step.weight), true],
     chance,
   ]);

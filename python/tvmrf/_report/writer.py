@@ -5,6 +5,7 @@ import gzip
 import html
 import json
 import os
+import re
 from importlib.resources import files
 from string import Template
 
@@ -15,6 +16,7 @@ from tvmrf._runtime.atomic import atomic_path
 
 # They run as one module, and each uses the names of those before it.
 _SCRIPTS = ("model.js", "charts.js", "tables.js", "page.js")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # Marked, so that no line breaks inside it.
 
 
 def write_report(network: TemporalNetwork, path: str | os.PathLike[str]) -> None:
@@ -32,17 +34,11 @@ def write_report(network: TemporalNetwork, path: str | os.PathLike[str]) -> None
         )
         page = Template(_source("page.html")).substitute(
             title=html.escape(title(record)),
-            answer=html.escape(" ".join(answer(record))),
+            answer=_DATE.sub(r"<time>\g<0></time>", html.escape(" ".join(answer(record)))),
             warnings="".join(
                 f"<li>{html.escape(note)}</li>" for note in [*record.notes, *omissions]
             ),
-            settings=html.escape(
-                ", ".join(
-                    f"{name}={value}"
-                    for name, value in record.info.items()
-                    if not isinstance(value, list | dict | float | None)
-                )
-            ),
+            summary=html.escape(network.summary()),
             style=_source("style.css"),
             data=base64.b64encode(packed).decode(),
             plotly=get_plotlyjs(),

@@ -10,6 +10,7 @@ from tvmrf._network.record import Record
 
 # More nodes than this cannot be told apart, and the layout's cost is quadratic in them.
 MAX_NODES = 1000
+MAX_FULLY_NAMED = 70  # More names than this would cover each other.
 _N_STEPS = 250
 _PULL = 0.8
 _ELBOW_ROOM = 6.0

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from tvmrf._network.record import Record
 
 # Periods narrower than this share of the time axis are pooled: alone, each is mostly noise.
-_NARROW = 1 / 50
+# A pool spans about two such shares.
+_NARROW = 1 / 40
 # A band this many times as wide as the median may run off the plot, or it would flatten the rest.
 _WIDE = 2
 
@@ -66,9 +67,9 @@ def evidence_stretches(
     opens = np.ones(len(seen), dtype=bool)
     # A kernel's periods share rows, and the paper's bands are bounds, not errors that average out.
     if record.changes.probability is not None and not record.info.get("kernel"):
-        cell = (bounds[seen] - bounds[0]) // (_NARROW * (bounds[-1] - bounds[0]))
-        values = record.series(i, j)[seen]
-        opens[1:] = (np.diff(cell) != 0) | (np.diff(values) != 0) | (np.diff(seen) > 1)
+        place = (bounds - bounds[0]) / (_NARROW * (bounds[-1] - bounds[0]))
+        opens[1:] = (np.diff(place)[seen[:-1]] > 1) | (np.diff(place[seen] // 2) != 0)
+        opens[1:] |= (np.diff(record.series(i, j)[seen]) != 0) | (np.diff(seen) > 1)
     first, stretch = np.flatnonzero(opens), np.cumsum(opens) - 1
 
     # Independent estimates combine with shares 1 / margin^2, and the sum of those is the result's.
@@ -86,7 +87,8 @@ def evidence_stretches(
 def weight_limits(weights: NDArray, stretches: Stretches) -> tuple[float, float]:
     """Choose an axis that holds zero, the `weights`, and all bands but the unusually wide."""
     width = stretches.upper - stretches.lower
-    usual = width <= _WIDE * (np.median(width) if len(width) else 0)
+    median = np.sort(width)[: len(width) // 2 + 1].max(initial=0)  # 0 if there is no band
+    usual = width <= _WIDE * median
     shown = np.concatenate([[0], weights, stretches.lower[usual], stretches.upper[usual]])
     low, high = np.nanmin(shown), np.nanmax(shown)
     room = 0.06 * (high - low) or 0.1

@@ -11,13 +11,12 @@ from scipy import sparse
 from tvmrf._network.record import Record
 from tvmrf.plot._common import name_texts, text_backing
 from tvmrf.plot._groups import Groups
-from tvmrf.plot._layout import MAX_NODES, affinity_of, force_layout, most_linked
+from tvmrf.plot._layout import MAX_FULLY_NAMED, MAX_NODES, affinity_of, force_layout, most_linked
 from tvmrf.plot._routes import route_edges
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_FULLY_NAMED = 70
 _N_NAMED_IN_A_CROWD = 20
 # Where a name may go, seen from its node, and how it is aligned there.
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
@@ -37,7 +36,7 @@ class Scene:
         self.groups = None if groups is None else Groups(record, groups, self.variables)
         self._affinity = affinity[self.variables][:, self.variables]
         self.places = force_layout(self._affinity)
-        self._is_crowd = len(self.variables) > _MAX_FULLY_NAMED
+        self._is_crowd = len(self.variables) > MAX_FULLY_NAMED
 
     def absent(self, periods: list[int]) -> NDArray:
         """Mark the nodes that have no data in one of `periods`."""
