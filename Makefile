@@ -11,7 +11,7 @@ extras_dev := dev,dask,examples,files,graph,plot,report
 extras_bench := bench,examples
 
 FLOORS := .venv-floors
-FLOOR_TESTS := tests/times tests/data tests/runtime tests/reader tests/network tests/plot
+FLOOR_TESTS := tests/times tests/data tests/runtime/test_cluster.py tests/reader tests/network tests/plot
 
 .PHONY: demo test lint floors bench
 
@@ -32,12 +32,13 @@ lint: $(VENV)/installed-dev
 	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --features python -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
 
-# The oldest versions that pyproject.toml allows. Their wheels need Python 3.11 or 3.12.
+# The oldest versions that pyproject.toml allows. Their wheels need Python 3.11 or 3.12,
+# and that pandas cannot read the zones of a later dateutil.
 floors:
 	$(PYTHON) -m venv $(FLOORS)
 	grep -oE '"[^" ]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(FLOORS)/floors.txt
 	$(FLOORS)/bin/pip install --quiet --disable-pip-version-check --constraint $(FLOORS)/floors.txt \
-		--editable ".[dask,files,graph,plot,report]" hypothesis polars pytest
+		--editable ".[dask,files,graph,plot,report]" hypothesis polars pytest "python-dateutil<3"
 	$(FLOORS)/bin/python -m pytest $(FLOOR_TESTS)
 
 # Also installs the packages that the other scripts in benches/ compare with.

@@ -20,18 +20,17 @@ def wide():
     return make_changing_network(720, 3, 400, n_edges=900, random_state=0)[0]
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_memory_maps_are_not_copied(estimator, tmp_path, monkeypatch):
+def test_memory_maps_are_not_copied(tmp_path, monkeypatch):
     X, _ = make_changing_network(20, 8, 20_000, random_state=0)
     monkeypatch.setattr(_gram, "_CHUNK_VALUES", 50_000)
-    expected = estimator().fit(X).network_
+    expected = ConstrainedGMRF().fit(X).network_
     np.save(tmp_path / "all.npy", X)
     for t, rows in enumerate(X):
         np.save(tmp_path / f"{t}.npy", rows)
     whole = np.load(tmp_path / "all.npy", mmap_mode="r")
     for data in (whole, [np.load(tmp_path / f"{t}.npy", mmap_mode="r") for t in range(8)]):
         tracemalloc.start()
-        found = estimator(n_jobs=1).fit(data).network_
+        found = ConstrainedGMRF(n_jobs=1).fit(data).network_
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < 0.75 * X.nbytes

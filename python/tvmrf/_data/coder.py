@@ -98,7 +98,7 @@ def refuse_collinear(values: np.ndarray, names: list[str], subjects: np.ndarray 
     if subjects is not None:
         scores -= pd.DataFrame(scores).groupby(subjects).transform("mean").to_numpy()
     # R[k, k]^2 is the variance of column k that the columns before it leave unexplained.
-    triangle = np.linalg.qr(scores, mode="r")
+    triangle = np.asarray(np.linalg.qr(scores, mode="r"))
     for k in np.flatnonzero(np.diag(triangle) ** 2 < _COLLINEAR)[:1]:
         if scores[:, k] @ scores[:, k] < _COLLINEAR:
             raise _error(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,6 @@ def assign_rows(
         labels, owner = _place_blocks(table, y, times, nearest)
         order = np.argsort(owner, kind="stable")
         timeline = order_blocks(table, labels, np.argsort(order))
-        timeline = replace(timeline, boundaries=np.unique(timeline.boundaries))
         fitted = owner[order][table.lengths[order] > 0]
         rows = describe_new_rows(table, timeline, coder)
         windows = [Window(block, part, len(part)) for block, part in rows.pieces]

@@ -48,8 +48,15 @@ def read_periods(
     With `order_free`, an automatic period or bandwidth does not depend on the columns' order.
     """
     table = as_table(X, convert, subjects=subjects, covariates=covariates)
-    options = {"period": period, "kernel": kernel, "bandwidth": bandwidth, "causal": causal}
-    return split_periods(table, y, order_free=order_free, **options)
+    return split_periods(
+        table,
+        y,
+        period=period,
+        kernel=kernel,
+        bandwidth=bandwidth,
+        causal=causal,
+        order_free=order_free,
+    )
 
 
 def split_periods(
@@ -66,16 +73,19 @@ def split_periods(
     _check_options(period, kernel, bandwidth, causal)
     period = period if isinstance(period, str) else int(period)
     if table.is_split:
-        timeline, times, labels = _order_split(table, y)
+        given = table.index if y is None else as_labels(y, len(table.blocks), "period")
+        timeline, times = _order_split(table, given)
+        is_dated = y is None and table.is_labelled
+        labels = take(table.row_index, timeline.order) if is_dated else timeline.labels
         if kernel is None and (is_auto(period) or table.lengths.max() > 1):
             if not is_auto(period):
                 warn(_unused("X is already split into periods", period))
-            _refuse_short(np.diff(timeline.boundaries), times, None)
+            _refuse_short(table.lengths, given, None)
+            check_periods(len(times))
             rows = describe_fitted_rows(table, timeline, labels)
             windows = [Window(block, part, len(part)) for block, part in rows.pieces]
             return Periods(table.blocks, windows, times, table.names, rows)
         table = replace(table, blocks=[join_blocks(table.blocks)])
-        timeline = replace(timeline, boundaries=np.unique(timeline.boundaries))
     n_rows = len(table.blocks[0])
     if n_rows < MIN_ROWS:
         raise ValueError(f"X has {n_rows} sample(s), too few rows: a period needs {MIN_ROWS}.")
@@ -108,19 +118,15 @@ def _check_options(period: object, kernel: object, bandwidth: object, causal: bo
         raise ValueError(Message(both, " need a kernel: add ", Option("kernel", "gaussian"), "."))
 
 
-def _order_split(table: Table, y: Any) -> tuple[Timeline, pd.Index, pd.Index]:
-    """The timeline of split input, with the labels of its periods and of its rows."""
-    check_periods(len(table.blocks) if table.lengths.max() > 1 else 1)
-    times = table.index if y is None else as_labels(y, len(table.blocks), "period")
+def _order_split(table: Table, times: pd.Index) -> tuple[Timeline, pd.Index]:
+    """The timeline of split input, and the labels of its blocks in that order."""
     if times.has_duplicates:
         raise ValueError("y repeats a label: give each period of X its own.")
     order = np.argsort(rank_labels(times).ranks, kind="stable")
     timeline = order_blocks(table, times, np.argsort(order))
     for guess in timeline.guesses:
         warn(guess)
-    is_dated = y is None and table.is_labelled
-    labels = take(table.row_index, timeline.order) if is_dated else timeline.labels
-    return timeline, times if (np.diff(order) > 0).all() else times[order], labels
+    return timeline, times if (np.diff(order) > 0).all() else times[order]
 
 
 @dataclass(frozen=True)

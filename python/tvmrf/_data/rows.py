@@ -111,7 +111,7 @@ def _pieces(table: Table, timeline: Timeline) -> list[Piece]:
         return [(0, timeline.order)]
     starts = np.append(0, np.cumsum(table.lengths))
     pieces: list[Piece] = []
-    for a, b in itertools.pairwise(np.unique(timeline.boundaries)):
+    for a, b in itertools.pairwise(timeline.boundaries):
         block = int(np.searchsorted(starts, timeline.order[a], side="right")) - 1
         rows = timeline.order[a:b]
         is_in_order = isinstance(rows, range) or (np.diff(rows) == 1).all()

@@ -60,7 +60,8 @@ def order_blocks(table: Table, labels: pd.Index, ranks: np.ndarray) -> Timeline:
     """Sort the rows of split input, given each block's label and its distinct rank."""
     groups = Ranking(np.repeat(ranks, table.lengths))
     timeline = _arrange(table, _rank_rows(table), groups, labels.repeat(table.lengths))
-    return replace(timeline, boundaries=np.append(0, np.cumsum(table.lengths[np.argsort(ranks)])))
+    ends = np.cumsum(table.lengths[np.argsort(ranks)])
+    return replace(timeline, boundaries=np.union1d(0, ends))  # an empty block makes no group
 
 
 def order_rows(table: Table, y: Any) -> Timeline:

@@ -29,7 +29,7 @@ def as_pandas(data: Any) -> Any:
     return pd.DataFrame({column.name: _values(column) for column in wrapped.iter_columns()})
 
 
-def _values(column: nw.Series[Any]) -> Any:
+def _values(column: Any) -> Any:
     dtype = column.dtype
     if isinstance(dtype, nw.Enum):
         return pd.Categorical(column.to_list(), list(dtype.categories), ordered=True)
