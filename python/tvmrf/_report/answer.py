@@ -40,6 +40,6 @@ def answer(record: Record) -> list[str]:
     involving = f", and most involves {', '.join(leaders)}" if leaders else ""
     subject = "The strongest event" if len(events.row) > 1 else "The event"
     sentences.append(f"{subject} is at {time}{interval}{involving}.")
-    if n_doubtful := np.count_nonzero(events.p_value > DOUBTFUL):
+    if n_doubtful := int(np.sum(events.p_value > DOUBTFUL)):
         sentences.append(f"{counted(n_doubtful, 'event')} could be chance (p > {DOUBTFUL}).")
     return [*sentences, *remarks(record)]

@@ -141,11 +141,13 @@ def add_grid(ax: Axes) -> None:
     ax.set_axisbelow(True)
 
 
-def shade_unseen(ax: Axes, bounds: NDArray, unseen: NDArray, **extent: float) -> dict[str, Artist]:
+def shade_unseen(
+    ax: Axes, bounds: NDArray, unseen: NDArray, ymin: float = 0, ymax: float = 1
+) -> dict[str, Artist]:
     """Hatch the periods that `unseen` marks, and return their entry in the key."""
     _, start, stop = find_runs(unseen[:, None])
     spans = zip(bounds[start], bounds[stop], strict=True)
-    patches = [ax.axvspan(*span, **extent, **_NO_DATA) for span in spans]
+    patches = [ax.axvspan(left, right, ymin, ymax, **_NO_DATA) for left, right in spans]
     return {"no data": patches[0]} if patches else {}
 
 

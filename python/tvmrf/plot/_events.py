@@ -82,7 +82,7 @@ def draw_events(ax: Axes | None, record: Record) -> Axes:
     key: dict[str, Artist] = {}
     is_doubtful = found.p_value > DOUBTFUL
     for name, chosen, face in (
-        ("event", ~is_doubtful, POSITIVE),
+        ("events", ~is_doubtful, POSITIVE),
         (f"p > {DOUBTFUL}", is_doubtful, "white"),
     ):
         if chosen.any():
@@ -100,7 +100,9 @@ def draw_events(ax: Axes | None, record: Record) -> Axes:
         key["95% interval"] = ax.hlines(
             found.strength, earliest, latest, POSITIVE, linewidth=3, alpha=0.45
         )
-    ax.set_ylim(found.strength.min(initial=0), 1.3 * found.strength.max(initial=0) or 1)
+    label_share = min(4.2 * _LABEL_POINTS * ax.figure.dpi / 72 / ax.bbox.height, 0.4)
+    top = found.strength.max(initial=0) / (1 - label_share)
+    ax.set_ylim(found.strength.min(initial=0), top or 1)
     ax.set_ylabel("strength")
     add_grid(ax)
     add_heading(ax, "Events", key)

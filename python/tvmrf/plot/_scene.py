@@ -42,7 +42,7 @@ class Scene:
         """Mark the nodes that have no data in one of `periods`."""
         if self.record.absent is None:
             return np.zeros(len(self.variables), dtype=bool)
-        return self.record.absent[periods].any(axis=0)[self.variables]
+        return self.record.absent[periods].sum(axis=0)[self.variables] > 0
 
     def shows(self, i: NDArray, j: NDArray, absent: NDArray) -> NDArray:
         """Tell which pairs have both ends in the drawing, and neither among the `absent` nodes."""

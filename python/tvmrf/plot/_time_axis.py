@@ -63,4 +63,4 @@ def _name_the_ends(ax: Axes, record: Record, bounds: NDArray) -> None:
     ax.set_xticks(bounds[[0, -1]], ends, minor=True)
     ax.tick_params(axis="x", which="minor", length=0, pad=19, labelsize="small", labelcolor="0.4")
     for label, side in zip(ax.get_xticklabels(minor=True), ("left", "right"), strict=False):
-        label.set_horizontalalignment(side)
+        label.set(horizontalalignment=side)

@@ -10,6 +10,7 @@ from tvmrf._network.events import events_of
 from tvmrf._network.record import Record
 
 _MAX_TICKS = 12
+_SLIVER = 0.002  # of the axis: about a pixel
 
 
 class TimeScale:
@@ -36,7 +37,8 @@ class TimeScale:
             places, own = np.arange(len(times), dtype=float), None
         self.places = places
         if own is not None:
-            end = own[-1] if own[-1] > places[-1] else places[-1] + gaps.min()
+            # A last period of one row ends where it starts, but needs some width to be seen.
+            end = max(own[-1], places[-1] + _SLIVER * (own[-1] - places[0]))
             self.bounds = np.append(places, end)
         elif (
             np.diff(places) == 1
