@@ -23,6 +23,7 @@ NAMES = ["AB", "NA", "CD"]
 DAYS = pd.bdate_range("2024-03-20", periods=N, name="Date")
 HOURS = pd.date_range("2024-07-12 18:00", periods=N, freq="h")
 MONTHS = pd.date_range("1963-07-01", periods=N, freq="MS")
+QUARTERS = pd.date_range("1963-07-01", periods=N, freq="QS")
 YEARS = pd.RangeIndex(2001, 2001 + N)
 FRAME = pd.DataFrame(VALUES, DAYS, NAMES)
 CSV = FRAME.to_csv()
@@ -76,7 +77,7 @@ FRENCH = lines(
     "{t:%Y%m},   {v}",
     MONTHS,
     "This file was made from the 202401 database.\nIt holds, in percent, 3 portfolios.\n"
-    "\nMissing data are indicated by -99.99 or -999.\n\n\n  Value Weighted -- Monthly\n,AB,NA ,CD\n",
+    "\nMissing data are indicated by -99.99 or -999.\n\n\n  Weighted -- Monthly\n,AB,NA ,CD\n",
     "\n\n  Annual Returns\n,AB,NA ,CD\n"
     + lines("  {t},{v}", YEARS)
     + "\nCopyright 2024 A. Author\n",
@@ -147,6 +148,25 @@ PLAIN = {
         ),
         HOURS,
         None,
+    ),
+    "months by name": (lines("{t:%Y,%B},{v}", MONTHS, "Year,Month,AB,NA,CD\n"), MONTHS, None),
+    "quarters": (
+        lines("{t.year},Q{t.quarter},{v}", QUARTERS, "Year,Quarter,AB,NA,CD\n"),
+        QUARTERS,
+        None,
+    ),
+    "days of the year": (lines("{t:%Y,%j},{v}", DAYS, "YEAR,DOY,AB,NA,CD\n"), DAYS, None),
+    "prose above aligned columns": (
+        lines(
+            "{t:%Y%m}  {v}", MONTHS, "A file made by a program of ours\n\n   AB  NA  CD\n", sep="  "
+        ),
+        MONTHS,
+        None,
+    ),
+    "units below the names": (
+        lines("{t:%F},{v}", DAYS, ",AB,NA,CD\nPeriod\\Unit:,[a],[b],[c]\n"),
+        DAYS,
+        "line 2",
     ),
     "hours in a column": (
         lines("{t:%Y-%m-%d},{t.hour},{v}", HOURS, "Date,Hour,AB,NA,CD\n"),
@@ -335,6 +355,11 @@ def test_first_days_of_months_settle_the_order_of_day_and_month(read, spelling):
         assert list(read(FRAME.set_axis(MONTHS).to_csv(date_format=spelling)).index) == list(MONTHS)
 
 
+@pytest.mark.parametrize("names", [["Mar-24", "Jun-24", "Sep-24"], ["T1", "T2", "T3"]])
+def test_names_like_times_are_variables_beside_a_column_of_dates(read, names):
+    assert list(read(FRAME.set_axis(names, axis=1).to_csv())) == names
+
+
 def test_a_later_table_is_read_as_advised(read):
     assert list(read(FRENCH, **advice_in(read, FRENCH)[0]).index) == list(YEARS)
 
@@ -425,6 +450,17 @@ def test_a_duration_is_a_variable_in_seconds(read):
     }
 
 
+def test_a_duration_stays_a_variable_where_subjects_share_the_dates(read):
+    text = "Date,sleep,id\n2020-01-01,7:30,a\n2020-01-01,6:05,b\n2020-01-02,8:00,a\n2020-01-02,7:00,b\n"
+    assert read(text, keep="id")["sleep"].tolist() == [27000, 21900, 28800, 25200]
+
+
+@pytest.mark.filterwarnings("ignore:columns that hold no numbers")
+@pytest.mark.parametrize("label", ["#{n}", "#tag{n}"])
+def test_labels_that_begin_like_comments_are_rows(read, label):
+    np.testing.assert_array_equal(read(lines(label + ",{v}", DAYS, "sample,AB,NA,CD\n")), VALUES)
+
+
 def test_a_large_amount_that_rises_is_no_unix_time(read):
     people = (1e9 * 1.02 ** np.arange(N)).astype(int)
     assert list(read(lines("{t},{v}", people, "people,AB,NA,CD\n")).columns) == ["people", *NAMES]
@@ -450,6 +486,7 @@ def test_too_many_columns_are_refused_unless_the_limit_is_lifted(read, monkeypat
     monkeypatch.setattr(limits, "MAX_COLUMNS", 3)
     with pytest.raises(ValueError, match="4 columns"):
         read(CSV)
+    assert read(FRAME.T.to_csv(), transpose=True).shape == (N, 3)  # as the message advises
     monkeypatch.setenv(limits.LIFT, "1")
     assert read(CSV).shape == (N, 3)
 

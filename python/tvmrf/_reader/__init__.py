@@ -106,7 +106,7 @@ def read_table(
         if kind == "xlsx":
             return tidy(binary.read_xlsx(content, options), options)
         if kind == "Parquet":
-            return tidy(binary.read_parquet(content), options)
+            return tidy(binary.read_parquet(content, options), options)
         return tidy(delimited.read_delimited(source.as_utf8(content, encoding), options), options)
     except ValueError as error:
         cause = error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)

@@ -15,20 +15,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvmrf._runtime.messages import warn
+from tvmrf._runtime import limits
 
 from .advice import caution, listing
 from .cells import kind_of
 from .layout import ROWS_ON_A_COVER, find_layout
-from .source import check_size
 from .table import CellGrid, Column, Options, as_text
 from .tidy import tidy
 
 # openpyxl's fast mode shows neither merged cells nor formulas that have no stored result.
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
-_UNCALCULATED = re.compile(
-    rb'<c r="(\w+)"(?![^>]*"str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*"str")[^>]*><f[^<]*(?:</f>)?(?:</?v ?/?>)*</c>')
 _DAYS_FROM_1900_TO_1904 = 1462
 
 
@@ -41,15 +38,12 @@ def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
     wanted = visible if options.sheet is None else {options.sheet} & {*book.sheetnames}
     sheets, sizes = {}, {}
     for name in wanted:
-        sheets[name] = _cells_of(book[name])
-        # Prose may fill many rows too, but with no numbers.
-        values = sheets[name].head(1000).map(lambda cell: kind_of(as_text(cell)))
-        n_rows = [
-            ((values == "number") | (values == "date")).sum(axis=1),
-            (values != "").sum(axis=1),
-        ]
-        sizes[name] = [int((count > 1).sum()) for count in n_rows]
-        if sizes[name][0] > ROWS_ON_A_COVER:
+        sheets[name] = _cells_of(book[name], options)
+        # Prose may fill many rows too, but not with numbers.
+        kinds = sheets[name].iloc[:100, :50].map(lambda cell: kind_of(as_text(cell)))
+        n_rows = (kinds.isin(["number", "date"]).sum(axis=1) > 1).sum()
+        sizes[name] = n_rows if n_rows > 2 else 0, sheets[name].size
+        if n_rows > ROWS_ON_A_COVER:
             break
     if not sheets:
         raise ValueError(f"there is no sheet {options.sheet!r}; the sheets are {listing(visible)}")
@@ -66,10 +60,8 @@ def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
         if top - 1 in cells.index and left - 1 in cells:
             cells.loc[top - 1 : bottom - 1, left - 1] = cells.at[top - 1, left - 1]
     if formulas := [cell.decode() for cell in _UNCALCULATED.findall(xml)]:
-        warn(
-            f"the formulas in {listing(formulas, 3)} were never calculated, and count as missing; "
-            "open the workbook in a spreadsheet and save it"
-        )
+        problem = f"the formulas in {listing(formulas, 3)} were never calculated, and are missing"
+        caution(problem, "open the workbook in a spreadsheet and save it")
     cells = cells.loc[:, cells.notna().any().cummax()]  # the table may begin right of column A
     filled, rows = cells.index.to_numpy(), dict(zip(cells.index, cells.to_numpy(), strict=True))
     layout = find_layout(lambda k: [*map(as_text, rows[k])], filled, options.header_row, "row")
@@ -79,23 +71,21 @@ def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
     return CellGrid(columns, layout.rows + 1, day_offset=day_offset)
 
 
-def _cells_of(sheet: Any) -> pd.DataFrame:
+def _cells_of(sheet: Any, options: Options) -> pd.DataFrame:
     """The rows that hold something, by their number from 0."""
     with _damage_reported("workbook"):
         sheet.reset_dimensions()  # some programs state them wrongly
         rows = {k: row for k, row in enumerate(sheet.values) if any(map(as_text, row))}
-    check_size(width := max(map(len, rows.values()), default=0), len(rows))
+    options.check_size(width := max(map(len, rows.values()), default=0), len(rows))
     padded = [[*row, *[None] * (width - len(row))] for row in rows.values()]
     return pd.DataFrame(padded, index=list(rows), dtype=object)
 
 
-def read_parquet(content: Path | bytes) -> CellGrid:
+def read_parquet(content: Path | bytes, options: Options) -> CellGrid:
     _require("pyarrow", "a Parquet file")
-    from pyarrow import parquet
-
     with _damage_reported("Parquet file"):
-        metadata = parquet.read_metadata(_stream(content))
-    check_size(metadata.num_columns, metadata.num_rows)
+        metadata = importlib.import_module("pyarrow.parquet").read_metadata(_stream(content))
+    options.check_size(metadata.num_columns, metadata.num_rows)
     with _damage_reported("Parquet file"):
         return _table_of(pd.read_parquet(_stream(content), engine="pyarrow"))
 
@@ -116,7 +106,7 @@ def read_npy(content: Path | bytes, options: Options) -> pd.DataFrame:
         )
     rows = array.swapaxes(-1, -2) if options.transpose else array
     frame = pd.DataFrame(rows.reshape(-1, rows.shape[-1]), copy=False)
-    check_size(frame.shape[1])
+    limits.check_columns(frame.shape[1], "the array")
     has_times = options.date_format or str(options.time_column) not in ("None", "False")
     if array.ndim == 3 and has_times:
         raise ValueError("a 3-D array has no time column: its first axis is the period")

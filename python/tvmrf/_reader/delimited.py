@@ -19,7 +19,6 @@ from tvmrf._runtime.messages import warn
 from .advice import listing, refusal
 from .cells import MISSING, MISSING_NUMBER, evident_decimal, is_time_name, kind_of
 from .layout import REMARK, SAMPLE_ROWS, Row, find_layout
-from .source import check_size
 from .table import CellGrid, Column, Options
 
 _DELIMITERS = "\t;|,"
@@ -45,7 +44,7 @@ def read_delimited(data: bytes, options: Options) -> CellGrid:
     @cache
     def row_at(k: int) -> Row:
         row = _split(lines[k], delimiter) or [""]
-        check_size(len(row))
+        options.check_size(len(row))
         return row
 
     filled = np.flatnonzero(np.fromiter(map(bytes.lstrip, lines, repeat(padding)), bool))
@@ -53,7 +52,7 @@ def read_delimited(data: bytes, options: Options) -> CellGrid:
     rows, names = layout.rows.tolist(), layout.names
     rows = [k for k in rows if not lines[k].startswith(_COMMENTS)] if b"#" in data else rows
     body = [lines[k] for k in rows]
-    check_size(len(names), len(rows))
+    options.check_size(len(names), len(rows))
     decimal = options.decimal or evident_decimal(chain.from_iterable(map(row_at, rows[:30])))
     decimal = decimal or ("." if delimiter == "," and not has_quotes else None)
 
@@ -132,9 +131,8 @@ def _check_widths(table: CellGrid, body: list[bytes], delimiter: str, names: Row
     """pandas pads a short line and cuts a long one, both without a word."""
     mark, short = delimiter.encode(), []
     n_named = max((p + 1 for p, name in enumerate(names) if name), default=len(names))
-    counts = (
-        map(len, map(bytes.split, body)) if mark == b" " else map(bytes.count, body, repeat(mark))
-    )
+    counts = map(bytes.count, body, repeat(mark))
+    counts = map(len, map(bytes.split, body)) if delimiter == " " else counts
     for k in np.flatnonzero(np.fromiter(counts, int) + (mark != b" ") != len(names)):
         row, number = _split(body[k], delimiter), int(table.rows[k])
         short += [number] if len(row) < n_named else []

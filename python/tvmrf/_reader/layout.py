@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import accumulate, count, takewhile
-from typing import Literal
+from operator import indexOf
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,8 @@ SAMPLE_ROWS = 200
 # A table with no more rows than this may be notes in front of the data.
 ROWS_ON_A_COVER = 10
 _SAMPLE_COLUMNS, _SAMPLE_CELLS = 24, 20_000
-REMARK = re.compile(r'"?(?:!|%[ %]|//|#(?!#{3}|N/?A|NV|[A-Z/0]+[!?]))')  # not #N/A, nor ######
+REMARK = re.compile(r'"?(?:!|%[ %]|//|#(?!\d|###|N/?A|NV|[A-Z/0]+[!?]))')  # not #1, #N/A or ####
+_LEGEND = re.compile(r"^units?$|:$", re.IGNORECASE)  # begins a row that describes the columns
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg|mean|median|min|max|count)\b", re.I
 )
@@ -30,8 +31,7 @@ RowAt = Callable[[int], Row]
 HeaderRow = int | Literal[False] | None
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """The names ("" where there is none), their `Column.levels`, and the rows of data."""
 
     names: Row
@@ -44,7 +44,8 @@ class _Sample:
 
     def __init__(self, rows: dict[int, Row], is_spaced: bool) -> None:
         self.rows, self.is_spaced = rows, is_spaced
-        plain = [k for k, row in rows.items() if not REMARK.match(row[0])] or list(rows)
+        plain = [k for k, row in rows.items() if not REMARK.match(row[0])]
+        plain = plain if len(plain) > 1 else list(rows)
         self.remarks = rows.keys() - plain
         self.body = plain[len(plain) // 2 :]
         self.width = Counter(len(rows[k]) for k in self.body).most_common(1)[0][0]
@@ -96,9 +97,10 @@ class _Sample:
     def naming_score(self, k: int) -> tuple[int, ...]:
         """Rank a row as the header: titles, groups, units and codes have fewer distinct words."""
         names = {self.cells[k][p] for p in self.columns} - {""}
-        is_full, is_plain = len(self.rows[k]) == self.width, k not in self.remarks
-        has_codes = "number" in self.kinds(k) and self.rows[k][0].endswith(":")
-        return len(names), any(map(is_time_name, names)), is_full, is_plain, not has_codes
+        n_names = len(names) - 2 * bool(_LEGEND.search(self.rows[k][0]))
+        n_extra = len(self.rows[k]) - self.width
+        is_prose, is_timed = self.is_spaced and n_extra > 1, any(map(is_time_name, names))
+        return not is_prose, n_names, is_timed, n_extra == 0, k not in self.remarks
 
     def could_be_header(self, k: int) -> bool:
         cells = self.cells[k]
@@ -133,7 +135,7 @@ class _Sample:
         if row.index(first) not in self.typed:
             return not others and (len(row) < self.width or " " in first)
         is_note = len(row) != self.width or all(kind_of(cell) == "word" for cell in others)
-        return bool(is_note and row[0] or _SUMMARY.match(first))
+        return bool(is_note and (row[0] or len(row) < self.width) or _SUMMARY.match(first))
 
 
 def find_layout(
@@ -187,10 +189,8 @@ def _choose_table(row_at: RowAt, filled: np.ndarray, header: int | None, unit: s
             last_rows[top] = run[-1]
     if len(last_rows) < 2:
         return filled
-    tops, tables = (
-        [*last_rows],
-        np.split(filled, np.searchsorted(filled, [*last_rows.values()]) + 1),
-    )
+    tops = list(last_rows)
+    tables = np.split(filled, np.searchsorted(filled, list(last_rows.values())) + 1)
     if header is not None:
         return next(table for table in tables if header in table)
     chosen = int(np.argmax([min(last_rows[top] - top, ROWS_ON_A_COVER + 1) for top in tops]))
@@ -202,10 +202,8 @@ def _choose_table(row_at: RowAt, filled: np.ndarray, header: int | None, unit: s
 def _header_above_values(sample: _Sample, unit: str) -> int | None:
     order = list(sample.rows)
     # A title may be a date or a number, so the data begins where three such rows run together.
-    begins = next(
-        (n for n in range(len(order)) if all(map(sample.is_data, order[n : n + 3]))), len(order)
-    )
-    above = order[:begins]
+    in_data = (all(map(sample.is_data, order[n : n + 3])) for n in range(len(order) + 1))
+    above = order[: (begins := indexOf(in_data, True))]
     candidates = [k for k in above if not sample.is_data(k) and sample.could_be_header(k)]
     if not candidates:
         if begins < len(order) and sample.whole_above_fractions(order[begins]):
@@ -214,9 +212,8 @@ def _header_above_values(sample: _Sample, unit: str) -> int | None:
         return None
     if "date" not in sample.typed.values():
         # Below a row of words, a row that mixes numbers and words is data with a stray word.
-        words = [
-            k for k in above if "number" not in sample.kinds(k) or sample.is_numbered_header(k)
-        ]
+        words = {k for k in above if "number" not in sample.kinds(k)}
+        words |= set(filter(sample.is_numbered_header, above))
         top = next((k for k in candidates if k in words and k not in sample.remarks), order[-1])
         candidates = [k for k in candidates if k <= top or k in words]
     best = max(map(sample.naming_score, candidates))
@@ -226,9 +223,7 @@ def _header_above_values(sample: _Sample, unit: str) -> int | None:
         lines = first + 1, others[-1] + 1
         raise _which_header(f"the names could be in {unit} {lines[0]} or {lines[1]}", *lines)
     if full := [k for k in above if k < first and sample.is_data(k) and all(sample.cells[k])]:
-        problem = (
-            f"{unit} {first + 1} looks like names, but {unit} {full[0] + 1} above it like data"
-        )
+        problem = f"{unit} {first + 1} looks like names, but {unit} {full[0] + 1} like data"
         raise _which_header(problem, first + 1, False)
     return first
 

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvmrf._runtime.messages import warn
+from tvmrf._runtime.messages import Message, warn
 from tvmrf._times.dates import is_date
 
-from .advice import caution, listing, refusal
-from .cells import years_among
-from .source import check_size
+from .advice import advise, caution, listing, refusal
+from .cells import is_time_name, years_among
 from .table import CellGrid, Column, Options, as_text
 
 _UNIT = r"(?:t|tp|s|sec|min|h|hrs?|hours?|d|days?|w|wk|weeks?|months?|time)"
@@ -32,8 +31,11 @@ def _named_by_times(columns: list[Column]) -> list[Column]:
 def refuse_transposed(table: CellGrid) -> None:
     """Times along the top, or genes down the side: the variables are in the rows."""
     first, timed = table.columns[0], _named_by_times(table.columns[:100])
-    # Sensors are called T1 and T2 as well, so such names count only beside labels in words.
-    if timed and (first.kind == "word" or not _ELAPSED.fullmatch(str(timed[0].name))):
+    if any(column.kind == "date" for column in table.columns):
+        return
+    # Sensors are called T1 and T2 as well, so such names count only beside names in words.
+    has_names = first.kind == "word" and not is_time_name(first.name)
+    if timed and (has_names or not _ELAPSED.fullmatch(str(timed[0].name))):
         problem = f"the columns are named by times ({listing((c.name for c in timed), 2)})"
     elif _GENE.fullmatch(str(first.name)) and pd.Index(first.values).is_unique:
         problem = f"each row is one {first.name!r}"
@@ -52,16 +54,15 @@ def transposed(table: CellGrid) -> CellGrid:
     labels = [c for c in table.columns if c.spread]
     if not numbers:
         raise refusal("", "{transpose} finds no column of numbers", transpose=True)
-    check_size(len(table.rows), len(numbers))
     columns = []
     for k, values in enumerate(np.column_stack([column.values for column in numbers])):
         levels = tuple(as_text(column.values[k]) for column in labels)
         columns.append(Column(levels[0] if levels else k, k + 1, values, levels))
-    turned = CellGrid(columns, np.array([c.position + 1 for c in numbers]), "column", table.decimal)
+    places = np.array([column.position + 1 for column in numbers])
+    turned = CellGrid(columns, places, "column", table.decimal, table.delimiter)
     if isinstance(numbers[0].name, str):
         years = years_among(names := [str(column.name) for column in numbers])
-        times = [years.get(name, name) for name in names]
-        turned.index = Column("time", 0, np.array(times, dtype=object))
+        turned.index = Column("time", 0, np.array([years.get(n, n) for n in names], dtype=object))
         columns.insert(0, turned.index)
     return turned
 
@@ -111,11 +112,10 @@ def find_identifiers(times: Any, table: CellGrid, options: Options) -> list[Colu
     parts = _fewest(pd.DataFrame(dict(enumerate([codes, *map(labels.get, words)]))), fixed=1)
     if parts.duplicated().mean() <= 0.1 and parts.iloc[:, 1:].duplicated().mean() >= 1 / 3:
         return [words[p - 1] for p in parts.columns[1:]]
+    n_pairs = (per_time * (per_time - 1) / 2).sum()
     for column, label in labels.items():
         # A measurement would, by chance, give about so many pairs of equal values at one time.
-        by_chance = (per_time * (per_time - 1) / 2).sum() * (
-            (np.bincount(label) / n_rows) ** 2
-        ).sum()
+        by_chance = n_pairs * ((np.bincount(label) / n_rows) ** 2).sum()
         is_full = n_rows == len(per_time) * (label.max() + 1)
         is_whole = all(text.lstrip("-").isdecimal() for text in column.spread)
         if is_whole and (is_full or by_chance > 5) and pd.Index(codes * n_rows + label).is_unique:
@@ -131,21 +131,15 @@ def widen(
     labels = zip(*(map(as_text, column.values) for column in identifiers), strict=True)
     names = pd.Index([" ".join(parts).strip() for parts in labels], dtype=object)
     values = frame.drop(columns=[*options.keep, first.name], errors="ignore")
-    if options.field is not None:
-        fields = [table.find(options.field).name]
-    else:  # a column that only describes the name or the time holds no values
-        varies = [values.groupby(key).nunique().max() > 1 for key in (names, frame.index)]
-        fields = [*values.columns[varies[0] & varies[1]]] or [*values.columns]
-    if len(fields) != 1 or fields[0] not in values:
-        remedy = (
-            "for a variable for each pass {field}; for subjects who share these columns, {keep}"
-        )
-        named = {"field": tuple(values.columns[:4]), "keep": [first.name]}
-        if first.name not in frame or options.field is not None:
-            raise refusal(f"each time has a row for each {called}", remedy, **named)
-        caution(
-            f"each time has a row for each {called}, which was read as a variable", remedy, **named
-        )
+    # A column that only describes the name, or the time, holds no values.
+    by_name, by_time = (values.groupby(key).nunique().max() > 1 for key in (names, frame.index))
+    if len(fields := [*values.columns[by_name & by_time]] or [*values.columns]) != 1:
+        remedy = "pass {field} for a variable for each, or {keep} if they share these variables"
+        problem = f"each time has a row for each {called}"
+        advice = advise(problem, remedy, field=tuple(fields[:4]), keep=[first.name])
+        if first.has_words:
+            raise ValueError(advice)
+        warn(Message(advice, f"; {called} was read as a variable"))
         return frame
     kept = [frame[name] for name in options.keep]
     cells = values[fields[0]].set_axis([*kept, frame.index, names])
@@ -153,7 +147,7 @@ def widen(
         if faulty.any():
             cell = table.cell(first, int(faulty.argmax()))
             raise ValueError(f"{cell}: the name {fault} at this time; correct the {table.unit}")
-    check_size(names.nunique(), frame.index.nunique())
+    options.check_size(names.nunique(), frame.index.nunique())
     if options.field is None:
         warn(f"each {called} was read as a variable, with its values in {fields[0]!r}")
     wide = cells.unstack().reindex(index=cells.index.droplevel(-1).unique(), columns=names.unique())

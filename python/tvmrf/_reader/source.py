@@ -33,14 +33,10 @@ _UNSUPPORTED = {
     b"%PDF": "a PDF document",
     b"\x89HDF": "an HDF5 file",
     b"ARROW1": "an Arrow file",
-    b"\x80\x04\x95": "a pickle",
-    b"\x80\x05\x95": "a pickle",
-    b"<!DOCTYPE": "a web page",
-    b"<!doctype": "a web page",
-    b"<html": "a web page",
-    b"<?xml": "an XML document",
-    b'{"': "JSON",
-    b"[{": "JSON",
+    b"\x80[\x04\x05]\x95": "a pickle",
+    b"(?i)<!doctype|<html": "a web page",
+    rb"<\?xml": "an XML document",
+    rb'{"|\[{': "JSON",
 }
 _REMEDY = "save the table as CSV, xlsx, Parquet or .npy"
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as errors="surrogateescape" leaves one
@@ -58,11 +54,6 @@ class _Trickle(io.BytesIO):
 
     def read(self, size: int | None = -1, /) -> bytes:
         return super().read(min(size or 0, 64 + len(self.getvalue()) // 1000))
-
-
-def check_size(n_columns: int, n_rows: int = 0) -> None:
-    limits.check_columns(n_columns, "the table")
-    limits.check_unpacked(8 * n_columns * n_rows, "the table")
 
 
 def open_source(path: str | os.PathLike[str], options: Options) -> tuple[str, Path | bytes]:
@@ -86,7 +77,7 @@ def open_source(path: str | os.PathLike[str], options: Options) -> tuple[str, Pa
     except (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as e:
         raise ValueError(f"the compressed file is damaged or cut short ({e})") from e
     for magic, description in _UNSUPPORTED.items():
-        if data.startswith(magic):
+        if re.match(magic, data):
             raise ValueError(f"this is {description}; {_REMEDY}")
     options.check_applies_to(kind, *kinds)
     return kind, data

@@ -12,6 +12,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from tvmrf._runtime import limits
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._times.dates import DATE_ORDERS
 
@@ -63,6 +64,10 @@ class Options:
         for name, kinds in _KINDS_BY_OPTION.items():
             if getattr(self, name) is not None and kind not in kinds and container not in kinds:
                 raise self.refusal(name, f"does not apply to {kind} files")
+
+    def check_size(self, n_columns: int, n_rows: int = 0) -> None:
+        limits.check_columns(n_rows if self.transpose else n_columns, "the table")
+        limits.check_unpacked(8 * n_columns * n_rows, "the table")
 
     def refusal(self, name: str, fault: str) -> ValueError:
         return ValueError(Message(Option(name, getattr(self, name)), " ", fault))

@@ -41,8 +41,10 @@ def tidy(table: CellGrid, options: Options, *, guess: bool = True) -> pd.DataFra
 
     identifiers = [] if index is None else shape.find_identifiers(index, table, options)
     table.leave_out([column for column in identifiers if column.has_words])
-    frame, text = _variables(table, index, options)
-    report_missing_codes(frame)
+    if identifiers and options.field is not None and not has_field:
+        table.columns = [table.find(name) for name in [options.field, *options.keep]]
+    variables, text = _variables(table, options)
+    report_missing_codes(frame := pd.DataFrame(variables, index=index))
     if identifiers:
         frame = shape.widen(frame, table, identifiers, options)
     elif options.field is not None and not has_field:
@@ -68,10 +70,8 @@ def _settle_names(table: CellGrid, options: Options) -> None:
             raise refusal(f"{n_times} columns are named {name!r}", remedy, rename_duplicates=True)
 
 
-def _variables(
-    table: CellGrid, index: pd.Index | None, options: Options
-) -> tuple[pd.DataFrame, list]:
-    """The frame, and the names of the columns of text that were left out."""
+def _variables(table: CellGrid, options: Options) -> tuple[dict, list]:
+    """Each variable's values, and the names of the columns of text that were left out."""
     variables, text, empty = {}, [], []
     for column in table.columns:
         if (values := to_variable(table, column, options)) is None:
@@ -91,7 +91,7 @@ def _variables(
         for column in table.columns:
             column.name = f"column {column.name}" if column.name in unnamed else column.name
         variables = {f"column {n}" if n in unnamed else n: v for n, v in variables.items()}
-    return pd.DataFrame(variables, index=index), text
+    return variables, text
 
 
 def _oldest_first(frame: pd.DataFrame) -> pd.DataFrame:

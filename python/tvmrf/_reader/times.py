@@ -19,12 +19,12 @@ from .values import read_numbers
 
 # These also name ordinary variables (a temperature, a wave's height), so they must be in order.
 _WEAK_NAME = re.compile(r"(?:t|ts|step|wave|seconds)\b.*|t_.*", re.IGNORECASE)
-_CLOCK_NAME = re.compile(r"time\b.*|clock|hour|hr|.*zeit|heure|h?ora", re.IGNORECASE)
+_CLOCK_NAME = re.compile(r"\d+|time\b.*|time_.*|.*_time|clock|hour|hr|hh|.*zeit|heure|h?ora")
 _ROW_LABEL = re.compile(r"0|unnamed: 0(?:\.\d)?|\.\.\.1|index|rownames", re.IGNORECASE)
 _YEAR_AND_MORE = re.compile(r"\b(?:19|20)\d\d\D+\d|\d\D+(?:19|20)\d\d\b")
 _CALENDAR = {
     "year": "year|yr|yy|yyyy",
-    "month": "month|mo|mon|mm",
+    "month": "month|mo|mon|mm|quarter|qtr|doy",
     "day": "day|dy|dd",
     "hour": "hour|hr|hh",
     "minute": "minute|min|mm",
@@ -67,7 +67,8 @@ def _is_clock(column: Column) -> bool:
 def _column_of_labels(table: CellGrid, free: list[Column], options: Options) -> Column | None:
     """Without written dates, go by the name, and by whether the values run in order."""
     named = [c for c in free if is_time_name(c.name)]
-    for column in named + [c for c in free[:3] if c.kind == "number" and c not in named]:
+    outer = [c for c in free[:3] + free[-1:] if c.kind == "number" and c not in named]
+    for column in named + outer:
         values = read_numbers(table, column)[0]
         steps = np.diff(values := values[np.isfinite(values)].astype(float))
         is_dated = column.kind != "number" or _as_dates(values, table, column) is not None
@@ -107,13 +108,20 @@ def _take_calendar_columns(table: CellGrid, free: list[Column]) -> pd.DatetimeIn
     """Join columns named year, month, day and so on."""
     parts: dict[str, Column] = {}
     for unit, names in _CALENDAR.items():
-        found = [c for c in free if re.fullmatch(names, str(c.name), re.I) and c.kind == "number"]
+        found = [c for c in free if re.fullmatch(names, str(c.name), re.I) and c.kind != "date"]
         if not (found := [column for column in found if column not in parts.values()]):
             break
         parts[unit] = found[0]
-    if len(parts) < 2:
+    if len(parts) < 2 or parts["year"].has_words:
         return None
     numbers = {unit: read_numbers(table, column)[0] for unit, column in parts.items()}
+    initial = str((part := parts["month"]).name)[0].lower()
+    if initial != "m" or part.has_words:  # a quarter, a day of the year, or a month's name
+        cells = map(as_text, part.values)
+        cells = (f"Q{cell.lstrip('Qq')}" for cell in cells) if initial == "q" else cells
+        texts = [f"{year:.0f} {cell}" for year, cell in zip(numbers["year"], cells, strict=True)]
+        days = dates.parse_dates(texts, {"d": "%Y %j"}.get(initial), partial(table.cell, part))
+        numbers = {"day": days.day.to_numpy()} | numbers | {"month": days.month.to_numpy()}
     times = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame({"day": 1} | numbers), errors="coerce"))
     if times.hasnans:
         row = table.rows[times.isna()][0]
@@ -146,10 +154,8 @@ def _as_index(table: CellGrid, column: Column, options: Options) -> pd.Index:
     if spelling == "serial" or (column.kind == "number" and "%" not in (spelling or "")):
         values = read_numbers(table, column)[0]
         # Spreadsheets disagree on the days before March 1900.
-        is_wrong = ~(
-            (values > 60) & (values < 1e5) if spelling == "serial" else np.isfinite(values)
-        )
-        if is_wrong.any():
+        low, high = (60, 100_000) if spelling == "serial" else (-np.inf, np.inf)
+        if (is_wrong := ~((values > low) & (values < high))).any():
             cell = column.values[row := int(np.argmax(is_wrong))]
             noun = "day number" if np.isfinite(values[row]) else "number"
             raise ValueError(f"{table.cell(column, row)}: {as_text(cell)!r} is not a {noun}")
@@ -194,16 +200,17 @@ def _parse(texts: list[str], spelling: str | None, where: Callable[[int], str]) 
 
 def _add_clock(table: CellGrid, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Join a separate column of times of day to the dates. Any other 7:30 is a duration."""
+    repeats = days.has_duplicates
     for column in table.columns if days.is_normalized else []:
-        is_named, repeats = _CLOCK_NAME.fullmatch(str(column.name)), days.has_duplicates
-        if _is_clock(column) and (is_named or repeats or isinstance(column.name, int)):
+        name, is_clock = str(column.name).casefold(), _is_clock(column)
+        if not is_clock and not (repeats and re.fullmatch(_CALENDAR["hour"], name)):
+            continue
+        times = days + pd.to_timedelta(read_numbers(table, column)[0], "s" if is_clock else "h")
+        if is_clock and times.hasnans:  # it has AM and PM, or an offset
             cells = zip(days.strftime("%Y-%m-%d "), map(as_text, column.values), strict=True)
             times = dates.parse_dates([*map("".join, cells)], None, partial(table.cell, column))
-        elif repeats and re.fullmatch(_CALENDAR["hour"], str(column.name), re.IGNORECASE):
-            times = days + pd.to_timedelta(read_numbers(table, column)[0], unit="h")
-        else:
-            continue
-        if not times.hasnans:
+        in_order = times.is_monotonic_increasing or times.is_monotonic_decreasing
+        if not times.hasnans and (_CLOCK_NAME.fullmatch(name) or (repeats and in_order)):
             table.leave_out([column])
             return times
     return days
