@@ -451,7 +451,8 @@ def test_a_duration_is_a_variable_in_seconds(read):
 
 
 def test_a_duration_stays_a_variable_where_subjects_share_the_dates(read):
-    text = "Date,sleep,id\n2020-01-01,7:30,a\n2020-01-01,6:05,b\n2020-01-02,8:00,a\n2020-01-02,7:00,b\n"
+    text = "Date,sleep,id\n2020-01-01,7:30,a\n2020-01-01,6:05,b\n"
+    text += "2020-01-02,8:00,a\n2020-01-02,7:00,b\n"
     assert read(text, keep="id")["sleep"].tolist() == [27000, 21900, 28800, 25200]
 
 

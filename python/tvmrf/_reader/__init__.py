@@ -98,7 +98,8 @@ def read_table(
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     given["na_values"] = frozenset(str(value).strip() for value in _as_list(na_values))
-    options = Options(**given | {"drop": _as_list(drop), "keep": _as_list(keep)})
+    given.update(drop=_as_list(drop), keep=_as_list(keep))
+    options = Options(**given)
     try:
         kind, content = source.open_source(path, options)
         if kind == "npy":

@@ -268,13 +268,14 @@ def _add_levels(
     sample: _Sample, names: Row, header: int, start: int, unit: str
 ) -> tuple[Row, list[tuple[str, ...]]]:
     """Collect the rows beside the header, which may hold fields above tickers."""
-    levels, has_corner = [], sample.typed.get(0) != "number" or is_time_name(names[0])
+    levels: list[Row] = []
+    has_corner = sample.typed.get(0) != "number" or is_time_name(names[0])
     beside = [k for k in sample.rows if header - 2 <= k < start and k not in sample.remarks]
     for k in beside:
         row = names if k == header else (sample.rows[k] + [""] * len(names))[: len(names)]
         if any(row[1:]):
             # A merged cell is saved in its first column only.
-            levels.append(row if k == header else [*accumulate(row, lambda a, b: b or a)])
+            levels.append(row if k == header else [*accumulate(row, lambda a, b: str(b or a))])
         elif k > header and (is_time_name(row[0]) or len(levels) > 1):
             names[0], has_corner = row[0], True  # pandas names its index on a row of its own
     if (skipped := [k for k in beside if k > header]) and not _has_repeats(names):

@@ -64,10 +64,10 @@ def _settle_names(table: CellGrid, options: Options) -> None:
     table.leave_out([table.find(name) for name in options.drop])
     for name in options.keep:
         table.find(name).name = name
-    for name, n_times in Counter(column.name for column in table.columns).items():
+    for shared, n_times in Counter(column.name for column in table.columns).most_common(1):
         if n_times > 1:
             remedy = "rename them in the file, or pass {rename_duplicates} to number them"
-            raise refusal(f"{n_times} columns are named {name!r}", remedy, rename_duplicates=True)
+            raise refusal(f"{n_times} columns are named {shared!r}", remedy, rename_duplicates=True)
 
 
 def _variables(table: CellGrid, options: Options) -> tuple[dict, list]:

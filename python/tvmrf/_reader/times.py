@@ -19,7 +19,9 @@ from .values import read_numbers
 
 # These also name ordinary variables (a temperature, a wave's height), so they must be in order.
 _WEAK_NAME = re.compile(r"(?:t|ts|step|wave|seconds)\b.*|t_.*", re.IGNORECASE)
-_CLOCK_NAME = re.compile(r"\d+|time\b.*|time_.*|.*_time|clock|hour|hr|hh|.*zeit|heure|h?ora")
+_CLOCK_NAME = re.compile(
+    r"\d+|(local.)?time( ?[(\[].*|.utc)?|clock|hour|hr|hh|(uhr)?zeit|heure|h?ora"
+)
 _ROW_LABEL = re.compile(r"0|unnamed: 0(?:\.\d)?|\.\.\.1|index|rownames", re.IGNORECASE)
 _YEAR_AND_MORE = re.compile(r"\b(?:19|20)\d\d\D+\d|\d\D+(?:19|20)\d\d\b")
 _CALENDAR = {
@@ -98,8 +100,7 @@ def numbers_rows(column: Column) -> bool:
 
 
 def _as_dates(values: np.ndarray, table: CellGrid, column: Column) -> pd.DatetimeIndex | None:
-    if len(values) and dates.could_be_serial(values):
-        values = values + table.day_offset
+    values = values + table.day_offset if len(values) and dates.could_be_serial(values) else values
     name = column.name.casefold() if isinstance(column.name, str) else ""
     return dates.dates_from_numbers(values, name=name) if len(values) else None
 
@@ -117,8 +118,7 @@ def _take_calendar_columns(table: CellGrid, free: list[Column]) -> pd.DatetimeIn
     numbers = {unit: read_numbers(table, column)[0] for unit, column in parts.items()}
     initial = str((part := parts["month"]).name)[0].lower()
     if initial != "m" or part.has_words:  # a quarter, a day of the year, or a month's name
-        cells = map(as_text, part.values)
-        cells = (f"Q{cell.lstrip('Qq')}" for cell in cells) if initial == "q" else cells
+        cells = ["Q" * (initial == "q") + as_text(cell).lstrip("Qq") for cell in part.values]
         texts = [f"{year:.0f} {cell}" for year, cell in zip(numbers["year"], cells, strict=True)]
         days = dates.parse_dates(texts, {"d": "%Y %j"}.get(initial), partial(table.cell, part))
         numbers = {"day": days.day.to_numpy()} | numbers | {"month": days.month.to_numpy()}
