@@ -43,7 +43,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as errors="surrogateescape" leave
 _NOT_A_TABLE = re.compile(
     r"(?i)__MACOSX|(^|/)(\.|read.?me|licen[cs]e|metadata|citation)|(/|\.(md|pdf|html?|xml|json))$"
 )
-_PIECE = 2**26  # bytes
+_PIECE = 2**24  # bytes
 _WIDE_ENCODINGS = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le"]
 # The code pages in which Windows saves other scripts than the Latin.
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
