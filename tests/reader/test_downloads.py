@@ -436,7 +436,7 @@ def test_nines_and_repeats_among_the_other_values_are_data(read):
 
 def test_a_bound_is_halved(read):
     text = "Week,tea,coffee\n2020-01-05,<1,<1\n2020-01-12,2,<1\n2020-01-19,3,< 0.5\n"
-    with pytest.warns(DataWarning, match="line 2, column '(tea|coffee)': '<1' was read as 0.5"):
+    with pytest.warns(DataWarning, match="line 2, column 'tea': '<1' as 0.5"):
         assert read(text).to_numpy().tolist() == [[0.5, 0.5], [2, 0.5], [3, 0.25]]
     with pytest.warns(DataWarning, match="'< 0.5'"):
         assert read(text, na_values="<1").count().tolist() == [2, 1]
@@ -460,6 +460,13 @@ def test_a_duration_stays_a_variable_where_subjects_share_the_dates(read):
 @pytest.mark.parametrize("label", ["#{n}", "#tag{n}"])
 def test_labels_that_begin_like_comments_are_rows(read, label):
     np.testing.assert_array_equal(read(lines(label + ",{v}", DAYS, "sample,AB,NA,CD\n")), VALUES)
+
+
+def test_words_that_first_appear_late_leave_the_cells_above_as_typed(read):
+    text = "code," + joined("x{t}", range(299)) + "\n"  # pandas reads wide tables in short pieces
+    text += ("007" + ",1" * 299 + "\n") * 2100 + "none of these" + ",2" * 299 + "\n"
+    with pytest.warns(DataWarning, match="stands among numbers"):
+        assert set(read(text, keep="code")["code"]) == {"007", "none of these"}
 
 
 def test_a_large_amount_that_rises_is_no_unix_time(read):

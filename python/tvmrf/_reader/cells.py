@@ -18,7 +18,7 @@ MISSING = frozenset(
 MISSING_NUMBER = frozenset(
     [mark.casefold() for mark in MISSING]
     + ["-", "--", "---", "–", "—", ".", "..", "?", "none", "n.a.", "-nan", "\\n", "#nv"]
-    + [":", "...", "…", "***", "****", "nd", "not available"]
+    + [":", "...", "…", "***", "****", "ND", "nd", "None", "not available"]
 )
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u200e": None})
 _CURRENCY = re.compile(r" ?[$€£¥₹] ?")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from functools import cache
 from itertools import chain, islice, repeat
@@ -15,6 +16,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from tvmrf._runtime.messages import warn
+from tvmrf._times.dates import ISO
 
 from .advice import listing, refusal
 from .cells import MISSING, MISSING_NUMBER, evident_decimal, is_time_name, kind_of
@@ -101,30 +103,33 @@ def _parse(
     text = b"\n".join([delimiter.join(map(str, range(len(names)))).encode(), *body])
     is_padded = b" " in text and f"{delimiter} ".encode() in text  # looking for it slows pandas
 
-    def read(positions: Any, **details: Any) -> pd.DataFrame:
+    def read(positions: Any, **details: Any) -> dict[Any, pd.Series]:
         stream, sep = io.BytesIO(text), r"\s+" if delimiter == " " else delimiter
-        details |= {"keep_default_na": False, "skipinitialspace": is_padded, "low_memory": False}
-        return pd.read_csv(stream, sep=sep, usecols=positions, index_col=False, **details, **_EXACT)
+        details |= {"keep_default_na": False, "skipinitialspace": is_padded, "index_col": False}
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return dict(pd.read_csv(stream, sep=sep, usecols=positions, **details).items())
 
     # A mark that pandas does not know would turn its whole column into text, which is slow.
     marks = [*MISSING, *MISSING_NUMBER, *(m for m in options.na_values if kind_of(m) == "word")]
+    first = _split(body[0], delimiter)[: len(names)] if body else []
+    dated = [str(p) for p, cell in enumerate(first) if ISO.fullmatch(cell)]
     mark = decimal if decimal and decimal != delimiter else _UNDECIDED
+    typing = {"decimal": mark, "na_values": marks, "parse_dates": dated, "date_format": "ISO8601"}
     try:
-        cells = read(range(len(names)), decimal=mark, na_values=[*marks, "None", "ND"])
+        columns = read(range(len(names)), **typing, **_EXACT)
     except pd.errors.ParserError:
-        cells = None
-    if cells is None or len(cells) != len(body):
+        columns = {}
+    if len(columns.get("0", ())) != len(body):
         odd = next((line for line in body if line.count(b'"') % 2), body[0]).decode()
         raise ValueError(f"a quote is not closed in the line that begins {odd[:40]!r}")
-    # Among words NA may be a ticker, and a date such as 01022024 needs its zeros.
-    columns, verbatim = dict(cells.items()), []
-    for p, (name, (key, column)) in enumerate(zip(names, columns.items(), strict=True)):
-        is_time = not p or str(options.time_column) in (name, key) or is_time_name(name)
-        has_gaps = column.dtype.kind == "O" and column.hasnans and infer_dtype(column) == "string"
-        if has_gaps or (is_time and options.date_format):
+    # Among words NA may be a ticker and 007 a code, and a date such as 01022024 needs its zeros.
+    verbatim = []
+    for name, (key, column) in zip(names, columns.items(), strict=True):
+        is_time = key == "0" or str(options.time_column) in (name, key) or is_time_name(name)
+        is_text = column.dtype.kind == "O" and (kind := infer_dtype(column)) != "boolean"
+        if (is_text and (kind != "string" or column.hasnans)) or (is_time and options.date_format):
             verbatim.append(key)
-    columns.update(read(verbatim, dtype=object).items() if verbatim else [])
-    return list(columns.values())
+    return [*(columns | (read(verbatim, dtype=object) if verbatim else {})).values()]
 
 
 def _check_widths(table: CellGrid, body: list[bytes], delimiter: str, names: Row) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal
@@ -153,6 +153,7 @@ class CellGrid:
     decimal: str | None = None
     delimiter: str | None = None
     index: Column | None = None  # the column that the file itself marks as the row labels
+    qualified: list[str] = field(default_factory=list)  # how each column's first <1 was read
     day_offset: int = 0  # from the workbook's day numbers to those that count from 1900
 
     def cell(self, column: Column, row: int) -> str:

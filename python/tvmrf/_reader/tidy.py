@@ -84,6 +84,8 @@ def _variables(table: CellGrid, options: Options) -> tuple[dict, list]:
         problem = "no column holds numbers" + (f", only text in {listing(text)}" if text else "")
         remedy = "if columns ran together, pass {delimiter:CHARACTER}; for categories, {keep_text}"
         raise refusal(problem, remedy, keep_text=True)
+    if table.qualified:
+        warn(f"cells with a bound or a flag were read as numbers ({table.qualified[0]})")
     if empty:
         warn(f"columns that hold no values were left out: {listing(empty)}")
     if 0 < len(unnamed := [name for name in variables if isinstance(name, int)]) < len(variables):

@@ -62,7 +62,7 @@ def take_times(table: CellGrid, options: Options, *, guess: bool) -> pd.Index | 
 
 
 def _is_clock(column: Column) -> bool:
-    cells = column.spread if column.kind == "date" else [""]
+    cells = column.spread if column.is_text and column.kind == "date" else [""]
     return all(map(dates.CLOCK.match, cells)) and not all(map(dates.is_date, cells))  # 20.12.19
 
 

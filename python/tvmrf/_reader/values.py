@@ -83,8 +83,7 @@ def to_variable(table: CellGrid, column: Column, options: Options) -> Any:
         return column.values if column.name in options.keep else None
     numbers, is_word = read_numbers(table, column, options.na_values)
     texts = pd.unique(column.values) if column.is_text else []
-    qualified = [t for t in texts if isinstance(t, str) and QUALIFIED.fullmatch(t)]
-    qualified = [text for text in qualified if text not in options.na_values]
+    qualified = [t for t in texts if t not in options.na_values and QUALIFIED.fullmatch(str(t))]
     keep_text = options.keep_text or column.name in options.keep
     if keep_text and (is_word.any() or qualified or getattr(column.categories, "ordered", False)):
         return _categories(table, column, is_word, options)
@@ -94,7 +93,7 @@ def to_variable(table: CellGrid, column: Column, options: Options) -> Any:
         raise _stray_word(table, column, int(np.argmax(is_word)))
     if qualified:
         row = int(np.argmax(column.values == qualified[0]))
-        warn(f"{table.cell(column, row)}: {qualified[0]!r} was read as {numbers[row]:g}, and so on")
+        table.qualified.append(f"{table.cell(column, row)}: {qualified[0]!r} as {numbers[row]:g}")
     numbers = numbers if numbers.dtype == np.float32 else numbers.astype(float, copy=False)
     for text in options.na_values:
         for marker in {parse_number(text, table.decimal or "."), parse_number(text, ".")}:
