@@ -178,6 +178,11 @@ def test_a_formula_that_was_never_calculated_is_pointed_out(tmp_path):
     assert frame.count().tolist() == [11, 12, 12]
 
 
+def test_typed_dates_are_not_held_to_a_spelling(tmp_path):
+    path = write_workbook(tmp_path / "a.xlsx", data=workbook_rows())
+    assert_same(read_table(path, date_format="%d/%m/%Y"))
+
+
 def test_a_merged_time_holds_for_all_its_rows(tmp_path):
     book = pytest.importorskip("openpyxl").Workbook()
     for row in [["wave", *FRAME], *([k // 6, *v] for k, v in enumerate(FRAME.to_numpy()))]:

@@ -65,7 +65,8 @@ def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
     cells = cells.loc[:, cells.notna().any().cummax()]  # the table may begin right of column A
     filled, rows = cells.index.to_numpy(), dict(zip(cells.index, cells.to_numpy(), strict=True))
     layout = find_layout(lambda k: [*map(as_text, rows[k])], filled, options.header_row, "row")
-    named = zip(layout.names, cells.loc[layout.rows].items(), layout.levels, strict=False)
+    cells = cells.loc[layout.rows].infer_objects()
+    named = zip(layout.names, cells.items(), layout.levels, strict=False)
     columns = [Column.of(n, p, column, levels) for p, (n, (_, column), levels) in enumerate(named)]
     day_offset = _DAYS_FROM_1900_TO_1904 * (book.epoch.year == 1904)
     return CellGrid(columns, layout.rows + 1, day_offset=day_offset)

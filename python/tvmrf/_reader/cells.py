@@ -24,7 +24,7 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u2
 _CURRENCY = re.compile(r" ?[$€£¥₹] ?")
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 # A bound such as <1, or a value with a statistical office's flags, such as "1.2 p" (provisional).
-QUALIFIED = re.compile(r"(?P<bound>[<>≤≥])=? ?(.*\d)|(.*\d|:) (?P<flag>[bcdefnprsuz]{1,3})")
+_QUALIFIED = re.compile(r"(?P<bound>[<>≤≥])=? ?(.*\d)|(.*\d|:) (?P<flag>[bcdefnprsuz]{1,3})")
 _YEAR = re.compile(r"(?:X|YR?|F)?((?:18|19|20)\d\d)(?: \[.*\])?")
 _TIME_NAME = re.compile(
     r"(?:[a-z]+[ _])?(?:date|datetime|timestamp)(?:[ _/(].*)?"
@@ -91,7 +91,7 @@ def evident_decimal(cells: Iterable[str]) -> str | None:
 
 def unqualified(text: str) -> str:
     """The number in a cell such as <1 or "1.2 p"; any other cell as it is."""
-    match = QUALIFIED.fullmatch(text)
+    match = _QUALIFIED.fullmatch(text)
     return match[2] or match[3] if match else text
 
 

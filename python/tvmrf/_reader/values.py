@@ -13,17 +13,10 @@ import pandas as pd
 from tvmrf._runtime.messages import warn
 
 from .advice import caution, listing, refusal
-from .cells import (
-    MISSING,
-    QUALIFIED,
-    evident_decimal,
-    is_missing,
-    kind_of,
-    parse_number,
-    unqualified,
-)
+from .cells import MISSING, evident_decimal, is_missing, kind_of, parse_number, unqualified
 from .table import CellGrid, Column, Options, as_text
 
+# Codes such as -99.99 and 9999; others must come this often, where measurements seldom tie.
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 9) for part in range(5)]
 _REPEATS_OF_A_CODE = 5
 _DURATION = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?")
@@ -42,11 +35,8 @@ def settle_decimal(table: CellGrid) -> str:
         has_whole = any(cell.lstrip("-").isdecimal() for cell in cells)
         for cell in cells if column.kind == "number" else []:
             point, comma = parse_number(cell, "."), parse_number(cell, ",")
-            if (
-                None not in (point, comma)
-                and point != comma
-                and (usual not in cell or (has_whole and table.delimiter != ","))
-            ):
+            is_unusual = usual not in cell or (has_whole and table.delimiter != ",")
+            if is_unusual and point and comma and point != comma:
                 place = table.cell(column, int(np.argmax(column.values == cell)))
                 remedy = f"pass {{decimal:0}} for {point:g} or {{decimal:1}} for {comma:g}"
                 raise refusal(f"{place}: {cell!r} is ambiguous", remedy, decimal=(".", ","))
@@ -83,7 +73,7 @@ def to_variable(table: CellGrid, column: Column, options: Options) -> Any:
         return column.values if column.name in options.keep else None
     numbers, is_word = read_numbers(table, column, options.na_values)
     texts = pd.unique(column.values) if column.is_text else []
-    qualified = [t for t in texts if t not in options.na_values and QUALIFIED.fullmatch(str(t))]
+    qualified = [t for t in texts if t not in options.na_values and unqualified(str(t)) != str(t)]
     keep_text = options.keep_text or column.name in options.keep
     if keep_text and (is_word.any() or qualified or getattr(column.categories, "ordered", False)):
         return _categories(table, column, is_word, options)
@@ -96,8 +86,8 @@ def to_variable(table: CellGrid, column: Column, options: Options) -> Any:
         table.qualified.append(f"{table.cell(column, row)}: {qualified[0]!r} as {numbers[row]:g}")
     numbers = numbers if numbers.dtype == np.float32 else numbers.astype(float, copy=False)
     for text in options.na_values:
-        for marker in {parse_number(text, table.decimal or "."), parse_number(text, ".")}:
-            numbers = np.where(numbers == marker, np.nan, numbers)
+        marker = parse_number(text, table.decimal or ".") or parse_number(text, ".")
+        numbers = numbers if marker is None else np.where(numbers == marker, np.nan, numbers)
     if np.isinf(numbers).any():
         row = int(np.argmax(np.isinf(numbers)))
         problem = f"{table.cell(column, row)}: the value is infinite"
@@ -113,9 +103,7 @@ def _stray_word(table: CellGrid, column: Column, row: int) -> ValueError:
         problem += f" does not fit the decimal mark {table.decimal!r} of this file"
         other = "." if table.decimal == "," else ","
         return refusal(problem, "correct the cell, or pass {decimal}", decimal=other)
-    remedy = (
-        "correct it, or pass {na_values} to read it as missing or {drop} to leave the column out"
-    )
+    remedy = "correct it, or pass {na_values} to read it as missing or {drop} to skip the column"
     return refusal(f"{problem} is not a number", remedy, na_values=[word], drop=[column.name])
 
 
