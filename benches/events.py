@@ -7,6 +7,7 @@ ruptures then gets the one penalty that has the best F1 over the table's series.
 The peers need the `bench` extra. calibration.py has the synthetic series in which nothing happens.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -30,10 +31,15 @@ PEERS = {
     "ruptures, l2": partial(peers.ruptures_events, cost="l2"),
     "changeforest": peers.changeforest_events,
 }
+# No mean moves in the synthetic series, so the l2 cost would see nothing.
+SYNTHETIC_PEERS = {
+    "ruptures, normal, told the gap": partial(peers.ruptures_events, cost="normal", min_gap=400),
+    "changeforest": peers.changeforest_events,
+}
 # Half the least gap between synthetic events, so that an estimate is near one of them at most.
 REACH = 200
-# The peers take up to a minute for each series, so they see only the first seeds at d = 50.
-PEER_SEEDS = 3
+# The peers take half a minute for each series, so they see only the first seeds at d = 50.
+PEER_SEEDS = 2
 MERGER_DAYS = 60
 
 # For each method, its rows when "told" the count, and a list of them for each setting "not told".
@@ -49,10 +55,12 @@ def our_answer(events: pd.DataFrame, count: int) -> Answers:
     return {OURS: {"told": told["time"].tolist(), "not told": [events["time"].tolist()]}}
 
 
-def peer_answers(X: Any, count: int, settings: Settings, names: Iterable[str] = PEERS) -> Answers:
+def peer_answers(
+    X: Any, count: int, settings: Settings, methods: dict[str, Any] = PEERS
+) -> Answers:
     answers = {
-        name: cached(name.replace(", ", "-"), X, partial(PEERS[name], X, count), settings.run_peers)
-        for name in names
+        name: cached(re.sub(r"\W+", "-", name), X, partial(method, X, count), settings.run_peers)
+        for name, method in methods.items()
     }
     return {name: answer for name, answer in answers.items() if answer is not None}
 
@@ -122,10 +130,8 @@ def synthetic(
         true, network = truth.times[1:], fit(X)
         events = network.events()
         tally.add(true, our_answer(events, len(true)) | dated_by_true_models(X, truth))
-        if d <= 50 and number < PEER_SEEDS:  # No mean moves, so the l2 cost sees nothing.
-            tally.add(
-                true, peer_answers(X, len(true), settings, ["ruptures, normal", "changeforest"])
-            )
+        if d <= 50 and number < PEER_SEEDS:
+            tally.add(true, peer_answers(X, len(true), settings, SYNTHETIC_PEERS))
         scores = event_scores(true, events, REACH)
         matched = (
             events.drop_duplicates("time").set_index("time").loc[scores.matched + scores.errors]

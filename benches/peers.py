@@ -110,24 +110,25 @@ def pca_covariance(rows: np.ndarray, n_components: int) -> np.ndarray:
     return common + np.diag(np.diag(covariance - common))
 
 
-def binary_segmentation(X: ArrayLike, cost: str) -> Any:
+def binary_segmentation(X: ArrayLike, cost: str, min_gap: int = 2) -> Any:
     """ruptures' Binseg on standardised columns, ready to `predict`. It tries every fifth row."""
     from ruptures import Binseg
 
     rows = np.asarray(X, dtype=float)
     # The normal cost of a segment falls without bound as its rows get as few as the columns.
-    min_size = 2 * rows.shape[1] if cost == "normal" else 2
+    min_size = max(min_gap, 2 * rows.shape[1] if cost == "normal" else 2)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         return Binseg(model=cost, min_size=min_size).fit((rows - rows.mean(0)) / rows.std(0))
 
 
-def ruptures_events(X: ArrayLike, count: int, cost: str) -> dict[str, Any]:
+def ruptures_events(X: ArrayLike, count: int, cost: str, min_gap: int = 2) -> dict[str, Any]:
     """The rows that Binseg finds when told their count, and at each penalty around the BIC's."""
     n_rows, d = np.shape(X)
     bic = np.log(n_rows) * (d * (d + 3) // 2 if cost == "normal" else d)
-    search = binary_segmentation(X, cost)
+    search = binary_segmentation(X, cost, min_gap)
     # A penalty stops the search at its first smaller gain. Past this many splits F1 is poor anyway.
-    path = [[n_rows], *(search.predict(n_bkps=k + 1) for k in range(2 * count + 2))]
+    most = min(2 * count + 2, n_rows // search.min_size - 2)
+    path = [[n_rows], *(search.predict(n_bkps=k + 1) for k in range(most))]
     gains = np.append(-np.diff([search.cost.sum_of_costs(ends) for ends in path]), -np.inf)
     stops = [np.argmax(gains <= penalty) for penalty in bic * 2 ** np.arange(-4, 6, 0.125)]
     return {"told": path[count][:-1], "not told": [path[stop][:-1] for stop in stops]}

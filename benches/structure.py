@@ -32,8 +32,6 @@ FACTOR_CASES = [
     (50, "mixed", 0, 0.0, "no factor"),
     (50, "hubs", 0, 0.0, "no factor"),
 ]
-# The weight on the latent part's trace, over that on sparsity: the best of a few on another seed.
-RANK_WEIGHT = 5.0
 MEANS = {
     "none": {},
     "a trend": {"trend": 1.0},
@@ -60,15 +58,17 @@ def mean_f1(scores: list[list[float]]) -> str:
 
 
 def latent_lasso(X: np.ndarray, truth: tvmrf.TemporalNetwork) -> list[float]:
-    """gglasso with a latent part, at the two penalties that serve this very truth best."""
+    """gglasso with a latent part, at the penalties that serve this very truth best."""
     lasso, unit = peers.FusedLasso(peers.covariances(X), rtol=1e-3), N_SAMPLES**-0.5
 
-    def evaluate(sparsity: float, fusion: float) -> Scores:
-        estimate = lasso.solve(sparsity * unit, fusion * unit, RANK_WEIGHT * sparsity * unit)
-        links, changes = f1(truth, estimate)
+    def evaluate(sparsity: float, rank: float, fusion: float = 1.0) -> Scores:
+        links, changes = f1(truth, lasso.solve(sparsity * unit, fusion * unit, rank * unit))
         return {"links": links, "changes": changes, "both": round(links + changes, 2)}
 
-    top = best(search(evaluate, ["both"], [-1], [0]), "both")
+    # Fusion matters least, so it is tuned last.
+    top = best(search(evaluate, ["both"], [-1], [1]), "both")
+    fused = [evaluate(top["first"], top["second"], fusion) for fusion in (0.7, 1.4, 2.0)]
+    top = best([top, *fused], "both")
     return [top["links"], top["changes"]]
 
 

@@ -96,7 +96,7 @@ def add_means(X: np.ndarray, effects: Effects, rng: np.random.Generator) -> dict
         X += effects.season_amplitude * np.sin(2 * np.pi * turns)
     if n_subjects > 1:
         X += rng.standard_normal((n_subjects, 1, d))
-    covariates = {}
+    covariates: dict[str, np.ndarray] = {}
     for k in range(effects.n_covariates):
         covariates[f"covariate{k}"] = values = rng.standard_normal((n_subjects, n_rows))
         X += values[..., None] * rng.standard_normal(d)

@@ -99,7 +99,7 @@ class _Model:
             names=self.names,
             labels=pd.RangeIndex(bounds[-1]),
             scale=self.scales if self.effects.n_scale_shifts else None,
-            shifts=events and self._shifts(bounds, events),
+            shifts=self._shifts(bounds, events) if events else None,
             events=events,
             lagged=self.lagged,
         )
