@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::dag::Dag;
 use crate::driver::{self, Cancelled, SeriesSolver};
+use crate::entry::Entry;
 use crate::prices::{Prices, check_alpha};
 use crate::runs::Runs;
 use crate::sweep::Sweep;
@@ -109,7 +110,7 @@ impl SeriesSolver for BoundsSolver {
     }
 }
 
-impl driver::Entry for Interval {
+impl Entry for Interval {
     const UNKNOWN: Self = Self::EVERYTHING;
 
     #[inline]

@@ -9,6 +9,7 @@ use std::ops::Range;
 use ndarray::parallel::prelude::*;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
+use crate::entry::Entry;
 use crate::screen::Screen;
 use crate::{Error, Fault, Real};
 
@@ -22,17 +23,6 @@ const TILE_ROWS: usize = 64;
 
 /// Polled now and then. Once it is true the work ends early and its result means nothing.
 pub(crate) type Cancelled<'a> = &'a (dyn Fn() -> bool + Sync);
-
-/// What the two input arrays say about one coordinate at one time.
-pub(crate) trait Entry: Copy + Send {
-    const UNKNOWN: Self;
-
-    fn read(first: f64, second: f64) -> Result<Self, Fault>;
-
-    /// How strongly the entry speaks against zero. An invalid entry must never pass for one that
-    /// allows zero, because only coordinates with enough evidence are checked.
-    fn evidence(first: f64, second: f64) -> f64;
-}
 
 /// Solves one coordinate at a time. Each worker has a clone, with its own buffers.
 pub(crate) trait SeriesSolver: Clone + Send + Sync {

@@ -30,9 +30,12 @@
 mod bounds;
 mod dag;
 mod driver;
+mod entry;
 mod error;
 mod greedy;
 mod interval;
+#[doc(hidden)]
+pub mod kernels;
 mod l1;
 mod penalized;
 mod prices;

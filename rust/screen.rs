@@ -4,7 +4,7 @@ use multiversion::multiversion;
 use ndarray::ArrayView2;
 
 use crate::Real;
-use crate::driver::Entry;
+use crate::entry::Entry;
 
 /// Rows between checks of whether every column has already shown itself active.
 const ROWS_PER_CHECK: usize = 64;

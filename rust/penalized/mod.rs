@@ -16,6 +16,7 @@ use self::envelope::Envelope;
 use self::partition::Partition;
 use self::scan::Scan;
 use crate::driver::{self, Cancelled, SeriesSolver};
+use crate::entry::Entry;
 use crate::interval::smaller;
 use crate::{Error, Fault, Real};
 
@@ -81,7 +82,7 @@ pub(crate) struct Observation {
     standard_error: f64,
 }
 
-impl driver::Entry for Observation {
+impl Entry for Observation {
     const UNKNOWN: Self = Self {
         estimate: 0.0,
         standard_error: f64::INFINITY,

@@ -1,9 +1,10 @@
 //! The extension module `tvmrf._core`. Its only callers are the package's own Python modules,
 //! which convert the user's input first; `python/tvmrf/_core.pyi` has the signatures.
 
-mod columns;
-mod inverse;
-mod products;
+mod arrays;
+mod changes;
+mod matrices;
+mod regression;
 mod solvers;
 mod threads;
 
@@ -15,9 +16,18 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(solvers::solve_bounds, module)?)?;
     module.add_function(wrap_pyfunction!(solvers::solve_l1, module)?)?;
     module.add_function(wrap_pyfunction!(solvers::solve_penalized, module)?)?;
-    module.add_function(wrap_pyfunction!(inverse::inverse_columns, module)?)?;
-    module.add_function(wrap_pyfunction!(columns::standardize, module)?)?;
-    module.add_function(wrap_pyfunction!(products::small_grams, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::standardize, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::inverse_columns, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::combine, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::raise_peaks, module)?)?;
+    module.add_function(wrap_pyfunction!(regression::choose_regressors, module)?)?;
+    module.add_function(wrap_pyfunction!(regression::estimate_slopes, module)?)?;
+    module.add_function(wrap_pyfunction!(regression::spreads, module)?)?;
+    module.add_function(wrap_pyfunction!(changes::find_shifts, module)?)?;
+    module.add_function(wrap_pyfunction!(changes::join_shifts, module)?)?;
+    module.add_function(wrap_pyfunction!(changes::find_cuts, module)?)?;
+    module.add_function(wrap_pyfunction!(changes::log_factors, module)?)?;
+    module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     Ok(())
 }

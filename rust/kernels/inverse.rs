@@ -5,16 +5,15 @@
 //! follows the column's real size, not the dimension. It converges for any positive-definite
 //! matrix; a budget of work stops it where it is slow or the matrix is indefinite.
 
-use numpy::ndarray::{Array2, ArrayViewMut1};
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1};
-use pyo3::exceptions::PyValueError;
-use pyo3::prelude::*;
+use ndarray::{Array2, ArrayViewMut1};
+
+use super::{Misfit, require};
 
 /// The off-diagonal part, in compressed rows, of a symmetric matrix with a unit diagonal.
-struct OffDiagonal<'a> {
-    starts: &'a [i64],
-    indices: &'a [i64],
-    values: &'a [f64],
+pub struct OffDiagonal<'a> {
+    pub starts: &'a [i64],
+    pub indices: &'a [i64],
+    pub values: &'a [f64],
 }
 
 impl OffDiagonal<'_> {
@@ -104,39 +103,24 @@ impl Descent {
 
 /// The first `n_rows` entries of some columns of `diag(gain) inv(A) diag(gain)`, one column a row,
 /// or `None` if `budget` multiplications do not bring every residual within `tolerance`.
-#[pyfunction]
-#[allow(clippy::too_many_arguments)]
-pub(super) fn inverse_columns<'py>(
-    py: Python<'py>,
-    starts: PyReadonlyArray1<'py, i64>,
-    indices: PyReadonlyArray1<'py, i64>,
-    values: PyReadonlyArray1<'py, f64>,
-    gain: PyReadonlyArray1<'py, f64>,
-    columns: PyReadonlyArray1<'py, i64>,
+pub fn inverse_columns(
+    matrix: &OffDiagonal,
+    gain: &[f64],
+    columns: &[i64],
     n_rows: usize,
     tolerance: f64,
     budget: u64,
-) -> PyResult<Option<Bound<'py, PyArray2<f32>>>> {
-    let matrix = OffDiagonal {
-        starts: starts.as_slice()?,
-        indices: indices.as_slice()?,
-        values: values.as_slice()?,
-    };
-    let (gain, columns) = (gain.as_slice()?, columns.as_slice()?);
+) -> Result<Option<Array2<f32>>, Misfit> {
     let size = gain.len();
-    if !matrix.is_square_of(size) || !all_below(columns, size) || n_rows > size {
-        return Err(PyValueError::new_err("the sparse matrix is inconsistent"));
-    }
-    let solved = py.detach(|| {
-        let mut out = Array2::zeros((columns.len(), n_rows));
-        let mut descent = Descent::new(size, budget);
-        for (&column, row) in columns.iter().zip(out.rows_mut()) {
-            if !descent.solve(&matrix, column as usize, tolerance) {
-                return None;
-            }
-            descent.write(gain, column as usize, row);
+    let fits = matrix.is_square_of(size) && all_below(columns, size) && n_rows <= size;
+    require(fits, "the sparse matrix and its columns")?;
+    let mut out = Array2::zeros((columns.len(), n_rows));
+    let mut descent = Descent::new(size, budget);
+    for (&column, row) in columns.iter().zip(out.rows_mut()) {
+        if !descent.solve(matrix, column as usize, tolerance) {
+            return Ok(None);
         }
-        Some(out)
-    });
-    Ok(solved.map(|out| out.into_pyarray(py)))
+        descent.write(gain, column as usize, row);
+    }
+    Ok(Some(out))
 }

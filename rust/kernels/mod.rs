@@ -1,0 +1,60 @@
+//! The hot loops of the Python estimators. They are no part of the crate's public interface, and
+//! are visible only so that benchmarks reach them.
+//!
+//! Each works through independent items, so no result depends on the number of threads. Vector
+//! instructions are chosen at run time, and every choice adds in the same order.
+
+#![allow(missing_docs)]
+
+pub mod chain;
+pub mod columns;
+pub mod cuts;
+pub mod inverse;
+pub mod peaks;
+mod products;
+pub mod regression;
+pub mod residuals;
+mod segment;
+pub mod shifts;
+pub mod stored;
+
+use rayon::prelude::*;
+
+/// Arguments whose shapes or positions disagree.
+#[derive(Debug, thiserror::Error)]
+#[error("{0} do not fit together")]
+pub struct Misfit(&'static str);
+
+fn require(holds: bool, what: &'static str) -> Result<(), Misfit> {
+    if holds { Ok(()) } else { Err(Misfit(what)) }
+}
+
+/// Whether `bounds` cut `0..end` into pieces, of which some may be empty.
+fn is_partition(bounds: &[usize], end: usize) -> bool {
+    bounds.first() == Some(&0) && bounds.last() == Some(&end) && bounds.is_sorted()
+}
+
+/// Where items run: on the current rayon pool, or on the caller's thread.
+#[derive(Clone, Copy)]
+pub struct Workers<'a> {
+    pub parallel: bool,
+    /// Once this is true, the remaining items are skipped and the result means nothing.
+    pub cancelled: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Workers<'_> {
+    fn map<R: Default + Send>(self, count: usize, task: impl Fn(usize) -> R + Sync) -> Vec<R> {
+        let run = |item| {
+            if (self.cancelled)() {
+                R::default()
+            } else {
+                task(item)
+            }
+        };
+        if self.parallel {
+            (0..count).into_par_iter().map(run).collect()
+        } else {
+            (0..count).map(run).collect()
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! From each stretch's pilot to the slopes of its periods.
+
+use super::pilot::Pilots;
+
+/// A period without a regressor counts as if it had one row in twenty of it.
+const MOST_ODDS: f64 = 20.0;
+
+/// One target's estimates. Arrays over candidates and times have the times last.
+#[derive(Default)]
+pub struct Estimates {
+    /// For each candidate and period: the slope, and how many complete rows it is worth.
+    pub slope: Vec<f32>,
+    pub rows: Vec<f32>,
+    /// For each candidate and stretch: the slope, and its variance for one row and unit noise.
+    pub pilot: Vec<f32>,
+    pub leverage: Vec<f32>,
+    /// For each period: the residuals' mean square over that of the stretch.
+    pub noise: Vec<f32>,
+    /// For each stretch.
+    pub unexplained: Vec<f64>,
+    pub crowded: Vec<bool>,
+}
+
+impl Estimates {
+    pub(super) fn new(pilots: &Pilots, stretches: &[usize]) -> Self {
+        let n_members = pilots.squares.len();
+        let (n_periods, n_stretches) = (pilots.squares[0].rows.len(), pilots.each.len());
+        let mut out = Self {
+            slope: vec![0.0; (n_members - 1) * n_periods],
+            rows: vec![0.0; (n_members - 1) * n_periods],
+            pilot: vec![0.0; (n_members - 1) * n_stretches],
+            leverage: vec![1.0; (n_members - 1) * n_stretches],
+            noise: vec![1.0; n_periods],
+            unexplained: pilots
+                .each
+                .iter()
+                .map(|pilot| pilot.unexplained())
+                .collect(),
+            crowded: pilots.each.iter().map(|pilot| pilot.crowded).collect(),
+        };
+        for (s, pilot) in pilots
+            .each
+            .iter()
+            .enumerate()
+            .filter(|(_, pilot)| pilot.variance[0] > 0.0)
+        {
+            let periods = stretches[s]..stretches[s + 1];
+            let present: Vec<usize> = (1..n_members)
+                .filter(|&p| pilot.variance[p] > 0.0)
+                .collect();
+            for &p in &present {
+                out.pilot[(p - 1) * n_stretches + s] = pilot.trial_slope(p) as f32;
+                out.leverage[(p - 1) * n_stretches + s] = pilot.left(p).recip() as f32;
+            }
+            // How far each period's covariances with the pilot's residual are from the stretch's.
+            let mut excess = vec![0.0; periods.len() * n_members];
+            for (q, moments) in &pilots.chosen {
+                let weight = if *q == 0 { 1.0 } else { -pilot.slope[*q] };
+                for (p, moment) in moments.iter().enumerate() {
+                    let usual = moment.over(periods.clone()).unwrap_or(0.0);
+                    for (k, t) in periods.clone().enumerate() {
+                        excess[k * n_members + p] +=
+                            weight * (moment.at(t).unwrap_or(usual) - usual);
+                    }
+                }
+            }
+            let (mut turned, mut step) = (Vec::new(), Vec::new());
+            for (t, excess) in periods.zip(excess.chunks(n_members)) {
+                let rows = pilots.squares[0].rows[t];
+                turned.clear();
+                turned.extend(pilot.regressors.iter().map(|&p| excess[p]));
+                let explained: f64 = pilot
+                    .regressors
+                    .iter()
+                    .map(|&p| pilot.slope[p] * excess[p])
+                    .sum();
+                out.noise[t] = (1.0 + (excess[0] - explained) / pilot.left(0)) as f32;
+                pilot.forward(&mut turned);
+                step.clone_from(&turned);
+                pilot.backward(&mut step);
+                let seen = |p: usize| pilots.squares[p].rows[t];
+                for &p in present.iter().filter(|&&p| seen(p) > 0.0) {
+                    let moved = match pilot.regressors.iter().position(|&q| q == p) {
+                        Some(a) => step[a],
+                        None => {
+                            let known: f64 = pilot
+                                .factor
+                                .iter()
+                                .zip(&turned)
+                                .map(|(c, y)| c[p] * y)
+                                .sum();
+                            (excess[p] - known) / pilot.left(p)
+                        }
+                    };
+                    let odds = |q: usize| {
+                        if seen(q) > 0.0 {
+                            rows / seen(q) - 1.0
+                        } else {
+                            MOST_ODDS
+                        }
+                    };
+                    let factor = if pilots.has_holes {
+                        pilot.hole_factor(p, odds)
+                    } else {
+                        1.0
+                    };
+                    out.slope[(p - 1) * n_periods + t] = (pilot.trial_slope(p) + moved) as f32;
+                    out.rows[(p - 1) * n_periods + t] = (rows / factor) as f32;
+                }
+            }
+        }
+        out
+    }
+}

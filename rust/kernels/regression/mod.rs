@@ -1,0 +1,176 @@
+//! Each variable's regression on a few others, chosen from its candidates.
+//!
+//! A *stretch* is a few consecutive periods with enough rows for a regression. Its fit is the
+//! pilot, and each of its periods corrects that by one Newton step with the period's own moments.
+//! The step is linear in them, so a stretch's evidence does not depend on how it is cut.
+
+mod estimates;
+mod gram;
+mod pilot;
+
+use ndarray::ArrayView2;
+
+pub use estimates::Estimates;
+use gram::LocalGram;
+use pilot::Pilots;
+
+use super::stored::Stored;
+use super::{Misfit, Workers, is_partition, require};
+
+/// The data and how they are cut.
+pub struct Design<'a> {
+    pub stored: Stored<'a>,
+    /// Whether each series has missing values.
+    pub has_holes: &'a [bool],
+    /// The first row of each period, and the end.
+    pub bounds: &'a [usize],
+    /// The first period of each stretch, and the end.
+    pub stretches: &'a [usize],
+    /// What hidden factors add to the expected moments: in period `t`, entry `(p, q)` gains
+    /// `dot(doubt[p], doubt[q]) * doubt_gain[t, p] * doubt_gain[t, q]`. It may have no columns.
+    pub doubt: ArrayView2<'a, f64>,
+    pub doubt_gain: ArrayView2<'a, f64>,
+}
+
+/// Series `k` is regressed on some of `members[starts[k]..starts[k + 1]]`.
+pub struct Candidates<'a> {
+    pub starts: &'a [usize],
+    pub members: &'a [usize],
+}
+
+impl Candidates<'_> {
+    fn entries(&self, target: usize) -> std::ops::Range<usize> {
+        self.starts[target]..self.starts[target + 1]
+    }
+
+    fn gram<'a>(&self, design: &'a Design<'a>, target: usize) -> LocalGram<'a> {
+        LocalGram::new(design, target, &self.members[self.entries(target)])
+    }
+
+    fn n_targets(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    fn check(&self, design: &Design, n_entries: usize) -> Result<(), Misfit> {
+        let n_series = design.stored.n_series();
+        let fits = is_partition(design.bounds, design.stored.length)
+            && is_partition(design.stretches, design.bounds.len() - 1)
+            && is_partition(self.starts, self.members.len())
+            && n_entries == self.members.len()
+            && self.n_targets() <= n_series
+            && self.members.iter().all(|&member| member < n_series)
+            && design.has_holes.len() == n_series
+            && (design.doubt.ncols() == 0
+                || design.doubt.nrows() == n_series
+                    && design.doubt_gain.dim() == (design.bounds.len() - 1, n_series));
+        require(fits, "the candidates, the periods and the series")
+    }
+}
+
+/// One target's regression. Arrays over stretches and candidates have the stretches last.
+#[derive(Default)]
+pub struct Choice {
+    /// The order in which each candidate was chosen, from 1, or 0.
+    pub rank: Vec<u32>,
+    /// Each candidate's squared z-score, given the others, over its best run of stretches.
+    pub score: Vec<f64>,
+    pub slopes: Vec<f32>,
+    /// The residual variance in each stretch.
+    pub unexplained: Vec<f64>,
+}
+
+/// Forward selection: adds the candidate with the best score while that exceeds `price`.
+///
+/// `inflation` is the factor on each candidate's variance, and `most` limits the regressors.
+pub fn choose<'a>(
+    design: &'a Design<'a>,
+    candidates: &Candidates,
+    inflation: &[f64],
+    price: f64,
+    most: usize,
+    workers: Workers,
+) -> Result<Vec<Choice>, Misfit> {
+    candidates.check(design, inflation.len())?;
+    Ok(workers.map(candidates.n_targets(), |target| {
+        let inflation = &inflation[candidates.entries(target)];
+        let mut pilots = Pilots::new(candidates.gram(design, target));
+        let mut rank = vec![0; inflation.len()];
+        for turn in 1..=most as u32 {
+            let open = (0..rank.len()).filter(|&k| rank[k] == 0);
+            let scores = open.map(|k| (pilots.score(1 + k) / inflation[k], k));
+            match scores.max_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some((score, k)) if score > price => {
+                    rank[k] = turn;
+                    pilots.add(1 + k);
+                }
+                _ => break,
+            }
+        }
+        pilots.finish();
+        let members = || 1..=rank.len();
+        let slopes = members().flat_map(|p| pilots.each.iter().map(move |s| s.slope[p] as f32));
+        Choice {
+            score: members()
+                .map(|p| pilots.score(p) / inflation[p - 1])
+                .collect(),
+            slopes: slopes.collect(),
+            unexplained: pilots.each.iter().map(|s| s.unexplained()).collect(),
+            rank,
+        }
+    }))
+}
+
+/// Each period's slopes, with the candidates whose `rank` is not 0 as the regressors.
+pub fn estimate<'a>(
+    design: &'a Design<'a>,
+    candidates: &Candidates,
+    rank: &[u32],
+    workers: Workers,
+) -> Result<Vec<Estimates>, Misfit> {
+    candidates.check(design, rank.len())?;
+    Ok(workers.map(candidates.n_targets(), |target| {
+        let rank = &rank[candidates.entries(target)];
+        let mut chosen: Vec<usize> = (0..rank.len()).filter(|&k| rank[k] > 0).collect();
+        chosen.sort_by_key(|&k| rank[k]);
+        let mut pilots = Pilots::new(candidates.gram(design, target));
+        for k in chosen {
+            pilots.add(1 + k);
+        }
+        pilots.finish();
+        Estimates::new(&pilots, design.stretches)
+    }))
+}
+
+/// For each target and period: its rows, its variance, and the variance of the combination of its
+/// candidates with `weights`, of shape (n_periods, n_entries).
+pub fn spreads<'a>(
+    design: &'a Design<'a>,
+    candidates: &Candidates,
+    weights: ArrayView2<f64>,
+    workers: Workers,
+) -> Result<Vec<Vec<f64>>, Misfit> {
+    candidates.check(design, weights.ncols())?;
+    require(
+        weights.nrows() + 1 == design.bounds.len(),
+        "the weights and the periods",
+    )?;
+    Ok(workers.map(candidates.n_targets(), |target| {
+        let (gram, entries) = (candidates.gram(design, target), candidates.entries(target));
+        let own = gram.moment(0, 0);
+        let mut combined = vec![0.0; weights.nrows()];
+        for (p, a) in entries.clone().enumerate() {
+            for (q, b) in entries.clone().enumerate().take(p + 1) {
+                let (moment, twice) = (gram.moment(1 + p, 1 + q), if p == q { 1.0 } else { 2.0 });
+                let usual = moment.over(0..weights.nrows()).unwrap_or(0.0);
+                for (t, sum) in combined.iter_mut().enumerate() {
+                    *sum +=
+                        twice * weights[[t, a]] * weights[[t, b]] * moment.at(t).unwrap_or(usual);
+                }
+            }
+        }
+        let periods = combined.iter().enumerate();
+        periods
+            .flat_map(|(t, &sum)| [own.rows[t], own.at(t).unwrap_or(0.0), sum])
+            .collect()
+    }))
+}

@@ -1,0 +1,216 @@
+//! One series' observed values as running sums, and the contrast between two windows of them.
+
+use ndarray::ArrayView1;
+
+use super::noise::Noise;
+use crate::kernels::segment::Contrast;
+
+/// A window's roughness is compared with the median over blocks of this many rows.
+const ROUGHNESS_ROWS: usize = 32;
+/// The variance of |x| over its squared mean, for a normal x: pi / 2 - 1.
+const NORMAL_SCALE_NOISE: f64 = 0.571;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// The difference of two means.
+    Mean,
+    /// The log ratio of two mean absolute values, which heavy tails move less than variances.
+    Scale,
+}
+
+impl Kind {
+    /// With fewer rows, a contrast is too far from normal for its tail to be trusted.
+    pub(super) fn shortest(self) -> usize {
+        match self {
+            Self::Mean => 8,
+            Self::Scale => 16,
+        }
+    }
+}
+
+pub(super) struct Series {
+    kind: Kind,
+    horizon: usize,
+    /// The row of each observed value; empty if all are observed.
+    rows: Vec<usize>,
+    /// Running sums of the values, of the values times their places, and of the absolute steps.
+    sums: Vec<[f64; 3]>,
+    usual_roughness: f64,
+    /// Keeps the logarithm of a stretch of zeros finite.
+    least_scale: f64,
+    log_widths: f64,
+    noise: Noise,
+}
+
+impl Series {
+    pub fn new(values: ArrayView1<f32>, kind: Kind, horizon: usize) -> Option<Self> {
+        let mut sums = Vec::with_capacity(values.len() + 1);
+        let (mut total, mut last) = ([0.0; 3], None);
+        sums.push(total);
+        for &value in values.iter().filter(|&&value| value != 0.0) {
+            let value = f64::from(if kind == Kind::Scale {
+                value.abs()
+            } else {
+                value
+            });
+            let step = (value - last.replace(value).unwrap_or(value)).abs();
+            total = [
+                total[0] + value,
+                total[1] + value * (sums.len() - 1) as f64,
+                total[2] + step,
+            ];
+            sums.push(total);
+        }
+        let length = sums.len() - 1;
+        if length < 4 * kind.shortest() {
+            return None;
+        }
+        let observed = values
+            .iter()
+            .enumerate()
+            .filter(|(_, value)| **value != 0.0);
+        let starts = (0..=length - ROUGHNESS_ROWS).step_by(ROUGHNESS_ROWS.max(length / 128));
+        let mut steps: Vec<f64> = starts
+            .map(|at| sums[at + ROUGHNESS_ROWS][2] - sums[at][2])
+            .collect();
+        steps.sort_by(f64::total_cmp);
+        let mut series = Self {
+            kind,
+            horizon,
+            rows: if length < values.len() {
+                observed.map(|(row, _)| row).collect()
+            } else {
+                Vec::new()
+            },
+            usual_roughness: (steps[steps.len() / 2] / ROUGHNESS_ROWS as f64)
+                .max(0.1 * total[2] / length as f64),
+            least_scale: 1e-4 * total[0].abs() / length as f64,
+            log_widths: ((length / kind.shortest()) as f64).log2().ln(),
+            sums,
+            noise: Noise::default(),
+        };
+        series.measure_noise(&[]);
+        Some(series)
+    }
+
+    pub fn len(&self) -> usize {
+        self.sums.len() - 1
+    }
+
+    pub fn row_of(&self, place: usize) -> usize {
+        self.rows.get(place).copied().unwrap_or(place)
+    }
+
+    pub fn place_of(&self, row: usize) -> usize {
+        match self.rows.is_empty() {
+            true => row.min(self.len()),
+            false => self.rows.partition_point(|&earlier| earlier < row),
+        }
+    }
+
+    pub fn measure_noise(&mut self, cuts: &[usize]) {
+        let contrast = |at: usize, h: usize| self.difference(at - h, at, at + h);
+        self.noise = Noise::measure(self.len(), self.horizon, cuts, contrast);
+    }
+
+    pub fn z_score(&self, left: usize, middle: usize, right: usize) -> f64 {
+        self.difference(left, middle, right) / self.variance(left, middle, right).sqrt()
+    }
+
+    /// By Bonferroni's bound over the widths, and over about four looks in the length of the shorter side.
+    pub fn surprise(&self, z: f64, left: usize, middle: usize, right: usize) -> f64 {
+        let looks = 4.0 * self.len() as f64 / (middle - left).min(right - middle) as f64;
+        // The normal tail beyond z on both sides is below exp(-z^2 / 2) / (1.25 z).
+        0.5 * z * z + ((1.25 * z.abs()).max(1.0) / looks).ln() - self.log_widths
+    }
+
+    pub fn inflation(&self, left: usize, middle: usize, right: usize) -> f64 {
+        let unit = if self.kind == Kind::Scale {
+            NORMAL_SCALE_NOISE
+        } else {
+            self.noise.at(1)
+        };
+        self.noise.at((middle - left).min(right - middle)) / unit
+    }
+
+    fn mean(&self, of: usize, start: usize, end: usize) -> f64 {
+        (self.sums[end][of] - self.sums[start][of]) / (end - start) as f64
+    }
+
+    fn difference(&self, left: usize, middle: usize, right: usize) -> f64 {
+        let (before, after) = (self.mean(0, left, middle), self.mean(0, middle, right));
+        match self.kind {
+            Kind::Mean => after - before,
+            Kind::Scale => ((after + self.least_scale) / (before + self.least_scale)).ln(),
+        }
+    }
+
+    fn variance(&self, left: usize, middle: usize, right: usize) -> f64 {
+        let side = |start: usize, end: usize| {
+            // A mean varies more where the series is rougher than usual.
+            let rough = match self.kind {
+                Kind::Mean if end > start + 1 => {
+                    (self.mean(2, start + 1, end) / self.usual_roughness).max(1.0)
+                }
+                _ => 1.0,
+            };
+            self.noise.at(end - start) * rough * rough / (end - start) as f64
+        };
+        side(left, middle) + side(middle, right)
+    }
+
+    /// Whether a straight line fits the window better than a step does.
+    fn is_drift(&self, left: usize, middle: usize, right: usize) -> bool {
+        let centre = (left + right - 1) as f64 / 2.0;
+        let covariance = self.mean(1, left, right) - centre * self.mean(0, left, right);
+        let step = self.mean(0, middle, right) - self.mean(0, left, middle);
+        12.0 * covariance * covariance > step * step * ((middle - left) * (right - middle)) as f64
+    }
+}
+
+impl Contrast for Series {
+    fn shortest(&self) -> usize {
+        self.kind.shortest()
+    }
+
+    fn score(&self, left: usize, middle: usize, right: usize, bar: f64) -> f64 {
+        // Most windows fail on sums alone, with no division or logarithm. The surprise is below
+        // z^2 / 2, and the squared log of a ratio a / b is below (a - b)^2 / (a b).
+        let (n_before, n_after) = ((middle - left) as f64, (right - middle) as f64);
+        let before = (self.sums[middle][0] - self.sums[left][0]) * n_after;
+        let after = (self.sums[right][0] - self.sums[middle][0]) * n_before;
+        let noise =
+            self.noise.at(middle - left) * n_after + self.noise.at(right - middle) * n_before;
+        let unit = if self.kind == Kind::Mean {
+            (n_before * n_after).powi(2)
+        } else {
+            before * after
+        };
+        if (after - before).powi(2) * n_before * n_after < 2.0 * bar * noise * unit {
+            return f64::NEG_INFINITY;
+        }
+        let surprise = self.surprise(self.z_score(left, middle, right), left, middle, right);
+        if surprise > bar && self.is_drift(left, middle, right) {
+            f64::NEG_INFINITY
+        } else {
+            surprise
+        }
+    }
+
+    fn refine(&self, left: usize, middle: usize, right: usize) -> usize {
+        let fit = |start: usize, end: usize| {
+            let mean = self.mean(0, start, end);
+            (end - start) as f64
+                * if self.kind == Kind::Mean {
+                    mean * mean
+                } else {
+                    -(mean + self.least_scale).ln()
+                }
+        };
+        let reach = (middle - left).max(right - middle) / 2;
+        let places = middle.saturating_sub(reach).max(left + 2)..=(middle + reach).min(right - 2);
+        let fits = places.map(|at| (fit(left, at) + fit(at, right), at));
+        fits.max_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or(middle, |best| best.1)
+    }
+}

@@ -1,0 +1,115 @@
+//! Bindings of the kernels that read the data and reduce tiles of it.
+
+use numpy::{
+    IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1, PyReadwriteArray2,
+};
+use pyo3::prelude::*;
+
+use super::arrays::StoredArray;
+use crate::kernels::columns::Selection;
+use crate::kernels::inverse::{self, OffDiagonal};
+use crate::kernels::{peaks, residuals};
+
+#[derive(FromPyObject)]
+pub(super) enum Input<'py> {
+    Single(PyReadonlyArray2<'py, f32>),
+    Double(PyReadonlyArray2<'py, f64>),
+}
+
+#[derive(FromPyObject)]
+pub(super) enum Output<'py> {
+    Single(PyReadwriteArray2<'py, f32>),
+    Double(PyReadwriteArray2<'py, f64>),
+}
+
+#[pyfunction]
+#[allow(clippy::too_many_arguments)]
+pub(super) fn standardize<'py>(
+    py: Python<'py>,
+    block: Input<'py>,
+    rows: PyReadonlyArray1<'py, usize>,
+    root: PyReadonlyArray1<'py, f64>,
+    columns: PyReadonlyArray1<'py, usize>,
+    mean: PyReadonlyArray1<'py, f64>,
+    gain: PyReadonlyArray1<'py, f64>,
+    missing: f64,
+    out: Output<'py>,
+) -> PyResult<()> {
+    let selection = Selection {
+        rows: rows.as_slice()?,
+        root: root.as_slice()?,
+        columns: columns.as_slice()?,
+        mean: mean.as_slice()?,
+        gain: gain.as_slice()?,
+        missing,
+    };
+    macro_rules! fill {
+        ($block:ident, $out:ident) => {{
+            let (block, out) = ($block.as_array(), $out.as_array_mut());
+            py.detach(|| selection.fill(block, out))
+        }};
+    }
+    Ok(match (block, out) {
+        (Input::Single(block), Output::Single(mut out)) => fill!(block, out),
+        (Input::Single(block), Output::Double(mut out)) => fill!(block, out),
+        (Input::Double(block), Output::Single(mut out)) => fill!(block, out),
+        (Input::Double(block), Output::Double(mut out)) => fill!(block, out),
+    }?)
+}
+
+#[pyfunction]
+#[allow(clippy::too_many_arguments)]
+pub(super) fn inverse_columns<'py>(
+    py: Python<'py>,
+    starts: PyReadonlyArray1<'py, i64>,
+    indices: PyReadonlyArray1<'py, i64>,
+    values: PyReadonlyArray1<'py, f64>,
+    gain: PyReadonlyArray1<'py, f64>,
+    columns: PyReadonlyArray1<'py, i64>,
+    n_rows: usize,
+    tolerance: f64,
+    budget: u64,
+) -> PyResult<Option<Bound<'py, PyArray2<f32>>>> {
+    let matrix = OffDiagonal {
+        starts: starts.as_slice()?,
+        indices: indices.as_slice()?,
+        values: values.as_slice()?,
+    };
+    let (gain, columns) = (gain.as_slice()?, columns.as_slice()?);
+    let solved =
+        py.detach(|| inverse::inverse_columns(&matrix, gain, columns, n_rows, tolerance, budget))?;
+    Ok(solved.map(|out| out.into_pyarray(py)))
+}
+
+#[pyfunction]
+pub(super) fn combine<'py>(
+    py: Python<'py>,
+    stored: StoredArray<'py>,
+    rows: (usize, usize),
+    starts: PyReadonlyArray1<'py, usize>,
+    members: PyReadonlyArray1<'py, usize>,
+    weights: PyReadonlyArray1<'py, f32>,
+) -> PyResult<Bound<'py, PyArray2<f32>>> {
+    let (stored, starts) = (stored.view()?, starts.as_slice()?);
+    let (members, weights) = (members.as_slice()?, weights.as_slice()?);
+    let sums =
+        py.detach(|| residuals::combine(stored, rows.0..rows.1, starts, members, weights))?;
+    Ok(sums.into_pyarray(py))
+}
+
+#[pyfunction]
+pub(super) fn raise_peaks<'py>(
+    py: Python<'py>,
+    scores: PyReadonlyArray1<'py, f32>,
+    decays: Vec<f32>,
+    gains: Vec<f32>,
+    mut sums: PyReadwriteArray1<'py, f32>,
+    mut peak: PyReadwriteArray1<'py, f32>,
+) -> PyResult<()> {
+    let (scores, sums, peak) = (
+        scores.as_slice()?,
+        sums.as_slice_mut()?,
+        peak.as_slice_mut()?,
+    );
+    Ok(py.detach(|| peaks::raise_peaks(scores, &decays, &gains, sums, peak))?)
+}

@@ -1,0 +1,100 @@
+//! Bindings of the regressions. Each result is a flat array, target after target.
+
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+
+use super::arrays::{StoredArray, joined, run};
+use crate::kernels::regression::{self, Candidates, Design};
+
+/// Read from the attributes of a Python object, as is the next.
+#[derive(FromPyObject)]
+pub(super) struct DesignArrays<'py> {
+    stored: StoredArray<'py>,
+    has_holes: PyReadonlyArray1<'py, bool>,
+    bounds: Vec<usize>,
+    stretches: Vec<usize>,
+    doubt: PyReadonlyArray2<'py, f64>,
+    doubt_gain: PyReadonlyArray2<'py, f64>,
+}
+
+#[derive(FromPyObject)]
+pub(super) struct CandidateArrays<'py> {
+    starts: PyReadonlyArray1<'py, usize>,
+    members: PyReadonlyArray1<'py, usize>,
+}
+
+fn views<'a>(
+    design: &'a DesignArrays,
+    lists: &'a CandidateArrays,
+) -> PyResult<(Design<'a>, Candidates<'a>)> {
+    let design = Design {
+        stored: design.stored.view()?,
+        has_holes: design.has_holes.as_slice()?,
+        bounds: &design.bounds,
+        stretches: &design.stretches,
+        doubt: design.doubt.as_array(),
+        doubt_gain: design.doubt_gain.as_array(),
+    };
+    let (starts, members) = (lists.starts.as_slice()?, lists.members.as_slice()?);
+    Ok((design, Candidates { starts, members }))
+}
+
+#[pyfunction]
+pub(super) fn choose_regressors<'py>(
+    py: Python<'py>,
+    design: DesignArrays<'py>,
+    candidates: CandidateArrays<'py>,
+    inflation: PyReadonlyArray1<'py, f64>,
+    price: f64,
+    most: usize,
+    n_threads: usize,
+) -> PyResult<[Bound<'py, PyAny>; 4]> {
+    let ((design, candidates), inflation) = (views(&design, &candidates)?, inflation.as_slice()?);
+    let found = run(py, n_threads, |workers| {
+        regression::choose(&design, &candidates, inflation, price, most, workers)
+    })?;
+    Ok([
+        joined(py, &found, |one| &one.rank),
+        joined(py, &found, |one| &one.score),
+        joined(py, &found, |one| &one.slopes),
+        joined(py, &found, |one| &one.unexplained),
+    ])
+}
+
+#[pyfunction]
+pub(super) fn estimate_slopes<'py>(
+    py: Python<'py>,
+    design: DesignArrays<'py>,
+    candidates: CandidateArrays<'py>,
+    rank: PyReadonlyArray1<'py, u32>,
+    n_threads: usize,
+) -> PyResult<[Bound<'py, PyAny>; 7]> {
+    let ((design, candidates), rank) = (views(&design, &candidates)?, rank.as_slice()?);
+    let found = run(py, n_threads, |workers| {
+        regression::estimate(&design, &candidates, rank, workers)
+    })?;
+    Ok([
+        joined(py, &found, |one| &one.slope),
+        joined(py, &found, |one| &one.rows),
+        joined(py, &found, |one| &one.pilot),
+        joined(py, &found, |one| &one.leverage),
+        joined(py, &found, |one| &one.noise),
+        joined(py, &found, |one| &one.unexplained),
+        joined(py, &found, |one| &one.crowded),
+    ])
+}
+
+#[pyfunction]
+pub(super) fn spreads<'py>(
+    py: Python<'py>,
+    design: DesignArrays<'py>,
+    candidates: CandidateArrays<'py>,
+    weights: PyReadonlyArray2<'py, f64>,
+    n_threads: usize,
+) -> PyResult<Bound<'py, PyAny>> {
+    let ((design, candidates), weights) = (views(&design, &candidates)?, weights.as_array());
+    let found = run(py, n_threads, |workers| {
+        regression::spreads(&design, &candidates, weights, workers)
+    })?;
+    Ok(joined(py, &found, |one| one))
+}
