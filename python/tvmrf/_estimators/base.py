@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +15,14 @@ from sklearn.utils.validation import check_is_fitted
 from tvmrf._data.periods import read_periods
 from tvmrf._data.table import Converter, to_numbers
 from tvmrf._data.windows import Periods
-from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._network.summary import as_html
+from tvmrf._network.temporal import TemporalNetwork, record_of
+from tvmrf._runtime.backend import open_runner
+from tvmrf._runtime.memory import require_memory
 from tvmrf._runtime.messages import show
-from tvmrf._runtime.options import is_number
+from tvmrf._runtime.tasks import Runner
+
+BAND = 1.96  # standard errors on either side of a 95% band
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class NetworkEstimator(BaseEstimator):
     kernel: Any
     bandwidth: float | str
     causal: bool
+    n_jobs: int | None
 
     def _split(self, X: Any, y: Any, convert: Converter = to_numbers, **more: Any) -> Periods:
         return read_periods(
@@ -47,6 +55,20 @@ class NetworkEstimator(BaseEstimator):
             causal=self.causal,
             **more,
         )
+
+    @contextlib.contextmanager
+    def _running(
+        self, periods: Periods, memory_needed: Callable[[Periods, int], int]
+    ) -> Iterator[Runner]:
+        """The runner for a fit, which is refused if its bytes for so many threads are too many."""
+        d = len(periods.names)
+        with open_runner(self.n_jobs, d * int(periods.sizes.sum())) as runner:
+            require_memory(
+                memory_needed(periods, runner.n_threads),
+                f"A fit of {d:,} variables over {len(periods):,} periods",
+                "Use longer periods, fewer variables or fewer threads.",
+            )
+            yield runner
 
     def _info(self, periods: Periods, **chosen: Any) -> dict[str, Any]:
         """The settings in force, as plain values for `TemporalNetwork.info`."""
@@ -94,21 +116,13 @@ class NetworkEstimator(BaseEstimator):
             )
         margin = kept.margin[:, found[0]]
         observed = np.where(np.isfinite(margin), kept.observed[:, found[0]], np.nan)
-        estimate = np.zeros(len(self.times_))
-        runs = self.network_.runs
-        for run in runs[(runs["i"] == i) & (runs["j"] == j)]:
-            estimate[run["start"] : run["stop"]] = run["value"]
+        estimate = record_of(self.network_).series_in_units(i, j)
         columns = {"estimate": estimate, "observed": observed}
         columns |= {"lower": observed - margin, "upper": observed + margin}
         return pd.DataFrame(columns, index=self.times_)
 
     def _position(self, variable: Any) -> int:
-        names = self.network_.names
-        if variable in names:
-            return int(names.get_indexer_for(pd.Index([variable]))[0])
-        if is_number(variable) and variable in range(len(names)):
-            return int(variable)
-        raise ValueError(f"There is no variable {show(variable)}: see network_.names.")
+        return record_of(self.network_).variable_position(variable)
 
     def __str__(self) -> str:
         fitted = hasattr(self, "network_")
@@ -118,7 +132,7 @@ class NetworkEstimator(BaseEstimator):
         bundle = dict(super()._repr_mimebundle_(**kwargs))
         if hasattr(self, "network_"):
             bundle["text/plain"] = str(self)
-            bundle["text/html"] = bundle.get("text/html", "") + self.network_._repr_html_()
+            bundle["text/html"] = bundle.get("text/html", "") + as_html(record_of(self.network_))
         return bundle
 
     def __sklearn_tags__(self) -> Any:

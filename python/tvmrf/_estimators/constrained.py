@@ -14,11 +14,10 @@ from tvmrf._evidence.thresholded.mapping import ThresholdedMapping, memory_neede
 from tvmrf._evidence.thresholded.tuning import Noise, typical_variance
 from tvmrf._network.temporal import TemporalNetwork
 from tvmrf._prepare.dependence import measure_dependence
-from tvmrf._prepare.diagnostics import report_oddities
+from tvmrf._prepare.diagnostics import oddities
 from tvmrf._prepare.moments import compute_moments
 from tvmrf._prepare.tails import kurtosis
-from tvmrf._runtime.backend import open_runner
-from tvmrf._runtime.memory import require_memory
+from tvmrf._runtime.messages import Message, Option, warn
 from tvmrf._runtime.options import is_auto, is_number, per_period
 from tvmrf._selection.gaps import solve_across_gaps
 from tvmrf._solvers.exact import solve_bounds, solve_l1
@@ -120,20 +119,18 @@ class _BoundedGMRF(GaussianEstimator):
             The fitted estimator.
         """
         if not (is_number(self.alpha) and 0 <= self.alpha <= 1):
-            raise ValueError(f"alpha must be a number between 0 and 1: {self.alpha!r}.")
+            raise ValueError(
+                Message(Option("alpha"), f" must be a number between 0 and 1: {self.alpha!r}.")
+            )
         periods = self._split(X, y)
         d, n_looks = len(periods.names), len(periods) / periods.overlap
         radius = per_period(self.radius, "radius", len(periods))
         threshold = per_period(self.threshold, "threshold", len(periods))
-        with open_runner(self.n_jobs, d * int(periods.sizes.sum())) as runner:
-            require_memory(
-                memory_needed(periods, runner.n_threads),
-                f"A fit of {d:,} variables over {len(periods):,} periods",
-                "Use longer periods, fewer variables or a lower n_jobs.",
-            )
+        with self._running(periods, memory_needed) as runner:
             moments = compute_moments(periods, runner, centred=self.assume_centered)
             dependence = measure_dependence(periods, moments)
-            report_oddities(periods, moments, dependence)
+            for note in oddities(periods, moments, dependence):
+                warn(note)
             units = moments.scale if self.standardize else np.ones(d)
             spread = moments.spread() / units
             inflation = np.full(len(periods), dependence.typical_inflation())
@@ -159,7 +156,7 @@ class _BoundedGMRF(GaussianEstimator):
         )
         self.radius_, self.threshold_ = radius, threshold
         evidence = Evidence(i, j, proxy / unit, margin / unit)
-        self._publish_gaussian(periods, moments, network, evidence)
+        self._publish_gaussian(periods, network, evidence, moments.known_means(), moments.spread())
         return self
 
 

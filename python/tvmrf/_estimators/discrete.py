@@ -23,9 +23,9 @@ from tvmrf._runtime.backend import open_runner
 from tvmrf._runtime.memory import require_memory
 from tvmrf._runtime.messages import show
 from tvmrf._runtime.options import per_period
-from tvmrf._selection.change_scores import change_z_scores
 from tvmrf._selection.gaps import bridged_pairs
 from tvmrf._selection.penalties import Penalties, Selection
+from tvmrf._selection.runs import change_z_scores
 from tvmrf._solvers.exact import solve_penalized
 
 _MAPPINGS = {"conditional": conditional_mapping, "pairwise": pairwise_mapping}

@@ -7,36 +7,40 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from tvmrf._data.coder import Coder
 from tvmrf._data.held_out import assign_rows
+from tvmrf._data.rows import Rows
 from tvmrf._data.table import as_table
 from tvmrf._data.windows import Periods
 from tvmrf._estimators.base import Evidence, NetworkEstimator
-from tvmrf._estimators.definite import complete_diagonal
+from tvmrf._estimators.likelihood import log_densities
 from tvmrf._network.temporal import TemporalNetwork
 from tvmrf._prepare.marginals import to_normal_scores
-from tvmrf._prepare.moments import Moments, refuse_infinity
+from tvmrf._prepare.moments import refuse_infinity
 from tvmrf._runtime.memory import require_memory
 from tvmrf._runtime.tasks import Runner
+from tvmrf._solvers.dense import complete_diagonal
 
 
 class GaussianEstimator(NetworkEstimator):
     """Base of the estimators whose values are entries of a precision matrix."""
 
+    # Defaults for estimators that were pickled before these existed.
+    _coder: Coder | None = None
+    _ranked = False
+
     def _publish_gaussian(
         self,
         periods: Periods,
-        moments: Moments,
         network: TemporalNetwork,
         evidence: Evidence,
-        ranked: bool = False,
+        mean: np.ndarray,
+        spread: np.ndarray,
     ) -> None:
+        """`mean` and `spread`, the standard deviations, are (n_times, d)."""
         self._publish(periods, network, evidence)
-        known = np.where(moments.absent, 0.0, moments.share)
-        overall = (known * moments.mean).sum(axis=0) / np.maximum(known.sum(axis=0), 1e-300)
-        self._mean = np.where(moments.absent, overall, moments.mean)
-        self._spread = moments.spread()
+        self._mean, self._spread, self._coder = mean, spread, periods.rows.coder
         self._shares = periods.sizes if periods.bandwidth is None else np.ones(len(periods))
-        self._ranked = ranked
 
     @property
     def precision_(self) -> np.ndarray:
@@ -50,8 +54,9 @@ class GaussianEstimator(NetworkEstimator):
     def covariance(self, t: int) -> np.ndarray:
         """Return the model's covariance matrix at one time.
 
-        It is the inverse of a positive-definite precision matrix with the network's links, whose
-        diagonal is refitted by maximum likelihood. So its variances are the period's own.
+        For `PenalizedGMRF` it is the inverse of the precision matrix, plus what the factors add.
+        The paper's estimates need not be positive definite, so there the links are kept and the
+        diagonal is refitted by maximum likelihood, which gives the period's own variances.
 
         Parameters
         ----------
@@ -61,13 +66,41 @@ class GaussianEstimator(NetworkEstimator):
         Returns
         -------
         ndarray of shape (d, d)
-            Finite, symmetric and positive definite, in the data's units.
+            Finite, symmetric and positive definite. It is in the data's units, or with
+            ``marginals="rank"`` in those of the normal scores.
         """
         check_is_fitted(self, "network_")
         return self._standard_model(t)[1] * np.outer(self._spread[t], self._spread[t])
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """Return the mean Gaussian log-likelihood of held-out rows, under `covariance`.
+    def score(
+        self, X: Any, y: Any = None, *, subjects: Any = None, covariates: Any = None
+    ) -> float:
+        """Return the mean of `score_samples`, so that `GridSearchCV` can tune by likelihood.
+
+        Parameters
+        ----------
+        X : array or DataFrame of shape (n_rows, d), or array of shape (n_times, n_rows, d)
+            New observations.
+        y : array of shape (n_rows,) or (n_times,), optional
+            Their time labels.
+        subjects, covariates : array, optional
+            As in `score_samples`.
+
+        Returns
+        -------
+        float
+            Log-likelihood per row; higher is better.
+        """
+        return float(self.score_samples(X, y, subjects=subjects, covariates=covariates).mean())
+
+    def score_samples(
+        self, X: Any, y: Any = None, *, subjects: Any = None, covariates: Any = None
+    ) -> np.ndarray:
+        """Return the Gaussian log-likelihood of each held-out row, under `covariance`.
+
+        A row's mean is its period's, plus any effects of its subject, covariates, season and
+        lagged links. With ``marginals="rank"``, normal scores within each period are scored,
+        under the model's correlations.
 
         Parameters
         ----------
@@ -76,15 +109,18 @@ class GaussianEstimator(NetworkEstimator):
             their dates, else by their relative position. Missing values are integrated out.
         y : array of shape (n_rows,) or (n_times,), optional
             Time labels. One that was not fitted falls to the period that it lies in.
+        subjects, covariates : array, optional
+            Needed if `fit` was given arrays for them. Named columns are found in `X` again.
 
         Returns
         -------
-        float
-            Log-likelihood per row; higher is better. With ``marginals="rank"`` it is that of the
-            rows' normal scores within each period.
+        ndarray of shape (n_rows,)
+            In the order of the rows of `X`, with the periods of split input end to end.
         """
         check_is_fitted(self, "network_")
-        table = as_table(X, least_columns=0)
+        table = as_table(
+            X, least_columns=0, subjects=subjects, covariates=covariates, coder=self._coder
+        )
         if len(table.names) != self.n_features_in_:
             raise ValueError(
                 f"X has {len(table.names)} features, but {type(self).__name__} is expecting "
@@ -92,37 +128,33 @@ class GaussianEstimator(NetworkEstimator):
             )
         nearest = self.bandwidth_ is not None and not self.causal
         periods, fitted = assign_rows(
-            table, y, self.times_, self.network_.names, self._shares, nearest
+            table, y, self.times_, self.network_.names, self._shares, nearest, self._coder
         )
         if self._ranked:
             periods = to_normal_scores(periods, Runner())
-        total = 0.0
-        for k, t in enumerate(fitted):
-            rows = periods.values(k)
+        parts = [periods.values(k) for k in range(len(periods))]
+        for k, rows in enumerate(parts):
             refuse_infinity(rows, periods, k)
-            total += self._log_likelihood(rows, int(t))
-        return float(total / periods.sizes.sum())
+        period = np.repeat(fitted, [len(rows) for rows in parts])
+        mean = 0.0 if self._ranked else self._mean[period]
+        left = self._innovations(np.concatenate(parts).astype(float) - mean, periods.rows, period)
+        scores = np.empty(len(left))
+        for t in np.unique(fitted):
+            precision, _, log_determinant = self._standard_model(t)
+            spread = np.ones(self.n_features_in_) if self._ranked else self._spread[t]
+            found = log_densities(left[period == t] / spread, precision, log_determinant, spread)
+            scores[np.asarray(periods.rows.positions)[period == t]] = found
+        return scores
+
+    def _innovations(self, centred: np.ndarray, rows: Rows, period: np.ndarray) -> np.ndarray:
+        """What is left of rows, (n_rows, d), once all that the model predicts is taken out."""
+        return centred
 
     def _standard_model(self, t: int) -> tuple[np.ndarray, np.ndarray, float]:
+        """The precision, its inverse and its log-determinant, in units of `_spread`."""
+        return complete_diagonal(self._dense_precision(t))
+
+    def _dense_precision(self, t: int) -> np.ndarray:
         d = self.n_features_in_
         require_memory(48 * d * d, "A dense covariance matrix", "Use network_.precision(t).")
-        precision = self.network_.precision(t).toarray()
-        return complete_diagonal(precision * np.outer(self._spread[t], self._spread[t]))
-
-    def _log_likelihood(self, rows: np.ndarray, t: int) -> float:
-        precision, _, log_determinant = self._standard_model(t)
-        scores = (rows - self._mean[t]) / self._spread[t]
-        missing = np.isnan(scores)
-        scores[missing] = 0.0
-        pulled = scores @ precision
-        twice = len(rows) * log_determinant - np.vdot(pulled, scores)
-        twice -= (~missing).sum(axis=0) @ (np.log(2 * np.pi) + 2 * np.log(self._spread[t]))
-        # Integrating out the missing variables leaves the Schur complement of their block.
-        incomplete = np.flatnonzero(missing.any(axis=1))
-        patterns, which = np.unique(missing[incomplete], axis=0, return_inverse=True)
-        for k, pattern in enumerate(patterns):
-            block = precision[np.ix_(pattern, pattern)]
-            cross = pulled[np.ix_(incomplete[which.ravel() == k], pattern)]
-            twice += np.vdot(cross.T, np.linalg.solve(block, cross.T))
-            twice -= len(cross) * np.linalg.slogdet(block)[1]
-        return float(twice / 2)
+        return self.network_.precision(t).toarray() * np.outer(self._spread[t], self._spread[t])

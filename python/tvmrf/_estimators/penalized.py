@@ -5,32 +5,37 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from tvmrf._data.kernels import Kernel
+from tvmrf._data.rows import Rows
 from tvmrf._data.windows import Periods
-from tvmrf._estimators.base import Evidence
 from tvmrf._estimators.gaussian import GaussianEstimator
-from tvmrf._network.temporal import TemporalNetwork
-from tvmrf._prepare.dependence import measure_dependence
-from tvmrf._prepare.diagnostics import report_collinearity, report_oddities
-from tvmrf._prepare.marginals import to_normal_scores
-from tvmrf._prepare.moments import compute_moments
-from tvmrf._prepare.tails import downweight_outliers, kurtosis
-from tvmrf._runtime.backend import open_runner
-from tvmrf._runtime.memory import require_memory
-from tvmrf._runtime.options import per_period
+from tvmrf._estimators.outcome import conclude, period_means
+from tvmrf._estimators.pooling import PooledEvidence
+from tvmrf._estimators.stages import Fit
+from tvmrf._network.findings import Factors
+from tvmrf._network.temporal import record_of
+from tvmrf._prepare.effects import Effects, check_seasons, count_times
+from tvmrf._prepare.factors import check_factors
+from tvmrf._prepare.marginals import as_one_period, to_normal_scores
+from tvmrf._prepare.shifts import Steps
+from tvmrf._runtime.messages import Message, Option, warn
+from tvmrf._runtime.options import is_auto
 from tvmrf._runtime.tasks import Runner
-from tvmrf._selection.change_scores import change_z_scores
-from tvmrf._selection.diagonal import fit_diagonal
-from tvmrf._selection.penalties import Penalties, Selection
-from tvmrf._selection.search import GraphSearch, PairEstimates, memory_needed
+from tvmrf._selection.grid import Grid
+from tvmrf._selection.lags import check_lags, lagged_rows
+from tvmrf._selection.search import memory_needed
+from tvmrf._solvers.dense import invert_definite
 
 
-class PenalizedGMRF(GaussianEstimator):
+class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     """A changing Gaussian network, with evidence pooled over time. Start with this one.
 
-    For each pair of variables it takes an estimate ``c[t]`` of the precision entry in each period,
-    with its standard error ``s[t]``, and finds the exact minimum of::
+    It first takes out all that is no link: means, scales, factors and lags. Then for each pair it
+    takes an estimate ``c[t]`` of the precision entry in each period, with its standard error
+    ``s[t]``, and finds the exact minimum of::
 
         sum(((theta - c) / s) ** 2) + edge_penalty * nonzero runs + change_penalty * changes
 
@@ -46,10 +51,11 @@ class PenalizedGMRF(GaussianEstimator):
         many edges change together.
     period : int, str or "auto", default="auto"
         Rows in a period, or a pandas frequency such as "QE". With a kernel, the spacing of the
-        estimates. Not needed when `X` is split into periods or `y` labels them.
+        estimates. "auto" cuts time where the data change, unless `X` is split into periods or
+        `y` labels them.
     marginals : {"gaussian", "rank"}, default="gaussian"
-        "rank" replaces values by their normal scores within each period, which removes outliers,
-        skew and swings in volatility. Use it for returns. Results are then on that scale.
+        "rank" replaces values by their normal scores, within each period if you gave the periods.
+        Use it for skewed data such as counts. Results are then on that scale.
     kernel : {"gaussian", "epanechnikov", "uniform"} or callable, optional
         Weight the rows around each time instead of cutting them into blocks. A callable gets
         row offsets divided by `bandwidth`.
@@ -60,6 +66,14 @@ class PenalizedGMRF(GaussianEstimator):
     n_jobs : int or None, default=-1
         Cores to use, as in scikit-learn: -1 is all, and None is one unless a
         ``joblib.parallel_config`` says otherwise.
+    factors : int or "auto", default="auto"
+        The number of hidden factors. Links are those that remain given the factors, so 0 gives
+        the network of the columns as they are.
+    lags : int, default=0
+        Add directed links from so many earlier rows. The undirected network is then that of the
+        innovations.
+    season : float or list of float, optional
+        The number of rows in each cycle that is to be removed, such as 24 for hourly data.
 
     Attributes
     ----------
@@ -72,9 +86,14 @@ class PenalizedGMRF(GaussianEstimator):
     change_penalty_ : ndarray of shape (n_times - 1,)
         The penalty used for a change into each period after the first.
     period_ : int, str or None
-        The period used; None if the input gave the periods.
+        The period given, or the length of block that the search for cuts began from. None if the
+        input gave the periods.
     bandwidth_ : float or None
         The bandwidth used; None without a kernel.
+    loadings_ : DataFrame of shape (d, n_factors)
+        Each variable's response to each factor of unit variance, in the data's units.
+    factor_strength_ : DataFrame of shape (n_times, n_factors)
+        The share of a variable's variance that each factor carries, on average.
     n_features_in_ : int
         The number of variables, d.
     feature_names_in_ : ndarray of shape (d,)
@@ -89,6 +108,13 @@ class PenalizedGMRF(GaussianEstimator):
     True
     """
 
+    # Defaults for estimators that were pickled before these existed.
+    factors: int | str = 0
+    lags = 0
+    season: Any = None
+    _effects: Effects | None = None
+    _is_definite = False
+
     def __init__(
         self,
         *,
@@ -100,6 +126,9 @@ class PenalizedGMRF(GaussianEstimator):
         bandwidth: float | str = "auto",
         causal: bool = False,
         n_jobs: int | None = -1,
+        factors: int | str = "auto",
+        lags: int = 0,
+        season: float | list[float] | None = None,
     ) -> None:
         self.edge_penalty = edge_penalty
         self.change_penalty = change_penalty
@@ -109,8 +138,11 @@ class PenalizedGMRF(GaussianEstimator):
         self.bandwidth = bandwidth
         self.causal = causal
         self.n_jobs = n_jobs
+        self.factors = factors
+        self.lags = lags
+        self.season = season
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, subjects: Any = None, covariates: Any = None) -> Self:
         """Learn the network.
 
         Parameters
@@ -120,6 +152,10 @@ class PenalizedGMRF(GaussianEstimator):
             one a period, may differ in their numbers of rows.
         y : array of shape (n_rows,) or (n_times,), optional
             A time label for each row of 2-D input, or for each period of split input.
+        subjects : array of shape (n_rows,), or the name of a column or index level, optional
+            Whose each row is. Subjects share one network on one time axis, each with its own mean.
+        covariates : array or DataFrame of shape (n_rows, k), or names of columns, optional
+            Numbers or categories whose linear effects are removed first.
 
         Returns
         -------
@@ -127,74 +163,133 @@ class PenalizedGMRF(GaussianEstimator):
             The fitted estimator.
         """
         if self.marginals not in ("gaussian", "rank"):
-            raise ValueError(f"marginals must be 'gaussian' or 'rank': {self.marginals!r}.")
-        periods = self._split(X, y)
-        d = len(periods.names)
-        edge_penalty = per_period(self.edge_penalty, "edge_penalty", 1)
-        change_penalty = per_period(self.change_penalty, "change_penalty", len(periods) - 1)
-        with open_runner(self.n_jobs, d * int(periods.sizes.sum())) as runner:
-            require_memory(
-                memory_needed(periods, runner.n_threads),
-                f"A fit of {d:,} variables over {len(periods):,} periods",
-                "Use longer periods, fewer variables or a lower n_jobs.",
-            )
-            moments = compute_moments(periods, runner)
-            dependence = measure_dependence(periods, moments)
-            report_oddities(periods, moments, dependence)
-            if self.marginals == "rank":
-                periods = to_normal_scores(periods, runner)
-                moments = compute_moments(periods, runner)
-                dependence = measure_dependence(periods, moments)
-            weighted, tails = downweight_outliers(
-                periods, moments, kurtosis(periods, moments, runner), runner
-            )
-            robust = moments if weighted is periods else compute_moments(weighted, runner)
-            penalties = Penalties(
-                None if edge_penalty is None else float(edge_penalty[0]),
-                change_penalty,
-                n_pairs=d * (d - 1) // 2,
-                n_threads=runner.n_threads,
-            )
-            search = GraphSearch(weighted, robust, dependence, tails, runner)
-            pairs, selection = search.run(penalties)
-            report_collinearity(periods.names, robust, pairs.log_diagonal)
-            # Down-weighted rows give a smaller spread; one common factor restores the units.
-            units = robust.scale * np.median(moments.scale / robust.scale)
-            network, evidence = self._assemble(periods, pairs, selection, units, runner)
-        self.edge_penalty_ = selection.edge_penalty
-        self.change_penalty_ = selection.change_penalty
-        self._publish_gaussian(periods, moments, network, evidence, self.marginals == "rank")
+            rule = f" must be 'gaussian' or 'rank': {self.marginals!r}."
+            raise ValueError(Message(Option("marginals"), rule))
+        periods = self._split(X, y, subjects=subjects, covariates=covariates, order_free=True)
+        periods = self._keep_blocks_for_penalties(periods)
+        n_factors = check_factors(self.factors, len(periods.names), len(periods.rows))
+        seasons = check_seasons(self.season, count_times(periods.rows))
+        earlier = lagged_rows(self.lags, periods.rows.previous()) if check_lags(self.lags) else None
+        with self._running(periods, memory_needed) as runner:
+            grid = Grid.of(periods, self.causal)
+            penalties = self._penalties(periods, grid, runner.n_threads)
+            fit = Fit(periods, self._scores(periods, runner), grid, runner)
+            fit.remove_means(seasons)
+            if earlier is not None:
+                fit.remove_lags(earlier, penalties)
+            fit.remove_factors(n_factors)
+            fit.remove_scales()
+            fit.search_links(penalties)
+            steps = self._shifts_to_report(fit, seasons)
+            fit.settle_periods(steps)
+            fit.select_links(self._penalties(fit.periods, fit.grid, runner.n_threads))
+            self._publish_fit(fit, steps)
+        for note in fit.notes:
+            warn(note)
         return self
 
-    def _assemble(
-        self,
-        periods: Periods,
-        pairs: PairEstimates,
-        selection: Selection,
-        units: np.ndarray,
-        runner: Runner,
-    ) -> tuple[TemporalNetwork, Evidence]:
-        everyone = np.arange(len(units))
-        i, j = np.append(pairs.i, everyone), np.append(pairs.j, everyone)
-        values = np.hstack(
-            [selection.values, fit_diagonal(pairs, selection.values, runner.n_threads)]
+    @property
+    def loadings_(self) -> pd.DataFrame:
+        """Each variable's response to each factor, of shape (d, n_factors)."""
+        return self._by_factor(self._factors().loadings, self.network_.names)
+
+    @property
+    def factor_strength_(self) -> pd.DataFrame:
+        """The share of variance that each factor carries, of shape (n_times, n_factors)."""
+        return self._by_factor(self._factors().strength, self.network_.times)
+
+    def _ranks_by_period(self, periods: Periods) -> bool:
+        return self.marginals == "rank" and not periods.is_automatic and self.kernel is None
+
+    def _scores(self, periods: Periods, runner: Runner) -> Periods:
+        if self.marginals != "rank":
+            return periods
+        return to_normal_scores(
+            periods if self._ranks_by_period(periods) else as_one_period(periods), runner
         )
-        estimates = np.hstack([pairs.estimates, np.exp(pairs.log_diagonal)])
-        errors = np.hstack([pairs.errors, np.exp(pairs.log_diagonal) * pairs.log_diagonal_errors])
-        unit = units[i] * units[j]
-        network = TemporalNetwork.from_pairs(
-            i,
-            j,
-            values / unit,
-            times=periods.times,
-            names=periods.names,
-            z_scores=change_z_scores(values, estimates, errors),
-            info=self._info(
-                periods,
-                marginals=self.marginals,
-                edge_penalty=selection.edge_penalty,
-                change_penalty=selection.change_penalty,
-            ),
+
+    def _shifts_to_report(self, fit: Fit, seasons: list[float]) -> list[Steps]:
+        if not self._ranks_by_period(fit.periods):
+            return fit.steps()
+        # Ranks within periods hide the shifts between them, which ranks over all rows keep.
+        whole = Fit(
+            fit.periods,
+            to_normal_scores(as_one_period(fit.periods), fit.runner),
+            fit.grid,
+            fit.runner,
         )
-        margin = 1.96 * errors / np.sqrt(periods.overlap)
-        return network, Evidence(i, j, estimates / unit, margin / unit)
+        whole.remove_means(seasons)
+        whole.remove_factors(fit.factors.count)
+        whole.remove_scales()
+        return whole.steps()
+
+    def _publish_fit(self, fit: Fit, steps: list[Steps]) -> None:
+        selection, back = fit.links.selection, np.argsort(fit.intake.order)
+        self.edge_penalty_, self.change_penalty_ = selection.edge_penalty, selection.change_penalty
+        info = self._info(
+            fit.periods,
+            marginals=self.marginals,
+            edge_penalty=self.edge_penalty_,
+            change_penalty=self.change_penalty_,
+            factors=fit.factors.count or None,
+            lags=self.lags or None,
+            season=None if self.season is None else np.ravel(self.season).tolist(),
+        )
+        is_learnt = is_auto(self.edge_penalty) and is_auto(self.change_penalty)
+        network, evidence, spread = conclude(fit, steps, info, is_learnt)
+        self._publish_gaussian(fit.periods, network, evidence, period_means(fit), spread)
+        self._ranked, self._is_definite, self._effects = self.marginals == "rank", True, fit.effects
+        if fit.effects is not None:
+            self._effects = Effects(
+                fit.effects.terms, (fit.effects.coefficients * fit.intake.unit[:, None])[back]
+            )
+
+    def _factors(self) -> Factors:
+        check_is_fitted(self, "network_")
+        none = np.zeros((len(self.times_), 0))
+        return record_of(self.network_).factors or Factors(
+            np.zeros((self.n_features_in_, 0)), none, none
+        )
+
+    @staticmethod
+    def _by_factor(values: np.ndarray, index: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(
+            values, index, [f"factor {k + 1}" for k in range(values.shape[1])], copy=True
+        )
+
+    def _innovations(self, centred: np.ndarray, rows: Rows, period: np.ndarray) -> np.ndarray:
+        if self._effects is not None:
+            centred = centred - self._effects.of(rows)
+        lagged = record_of(self.network_).lagged
+        if lagged is None:
+            return centred
+        # A value before the first row, or a missing one, is taken to be at its mean.
+        left, known = (
+            centred.copy(),
+            np.vstack([np.nan_to_num(centred), np.zeros(centred.shape[1])]),
+        )
+        earlier, previous = [np.arange(len(rows))], np.append(rows.previous(), -1)
+        for run in lagged.runs:
+            while len(earlier) <= run["lag"]:
+                earlier.append(previous[earlier[-1]])
+            held = (run["start"] <= period) & (period < run["stop"])
+            left[held, run["j"]] -= run["value"] * known[earlier[run["lag"]][held], run["i"]]
+        return left
+
+    def _standard_model(self, t: int) -> tuple[np.ndarray, np.ndarray, float]:
+        if not self._is_definite:
+            return super()._standard_model(t)
+        precision, factors = self._dense_precision(t), self._factors()
+        solved = invert_definite(precision)
+        assert solved is not None
+        covariance, log_determinant = solved
+        # Woodbury's identity adds the factors to the precision, and to its determinant.
+        loadings = factors.loadings * np.sqrt(factors.variance[t]) / self._spread[t][:, None]
+        pull = precision @ loadings
+        inner = np.eye(loadings.shape[1]) + loadings.T @ pull
+        precision -= pull @ np.linalg.solve(inner, pull.T)
+        return (
+            precision,
+            covariance + loadings @ loadings.T,
+            log_determinant - np.linalg.slogdet(inner)[1],
+        )

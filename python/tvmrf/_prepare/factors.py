@@ -1,62 +1,248 @@
-"""Strong common factors, such as the market, which no handful of neighbours can stand in for."""
+"""Hidden factors, such as the market: rows are ``loadings @ factors + e``, and e has the network.
+
+Subtracting principal components would leave the rows in a subspace, which makes false links. So
+the factors are fitted by EM, in turn with a network that does not change, and what stays unknown
+of them is added back to the moments of e.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
-import scipy.linalg
+import scipy.sparse
 
-from tvmrf._data.windows import Periods
-from tvmrf._prepare.dependence import sample_rows
-from tvmrf._prepare.gram import standardized
-from tvmrf._prepare.moments import Moments
+from tvmrf._prepare.row_weights import tame_tails
+from tvmrf._prepare.working import WorkingCopy, spread_rows
+from tvmrf._runtime.messages import Message, Option
+from tvmrf._runtime.options import is_auto, is_number
 
-_SAMPLE_VALUES = 30_000_000
-_MAX_FACTORS = 12
-_ROWS_PER_FACTOR = 20
-# Sparse graphs reach a few times the noise edge by themselves, through hubs, chains and cliques.
-_STRONG, _WEAK = 4.0, 2.5
-_NEIGHBOURHOOD = 40  # variables; a component on fewer is left to the graph
+_SAMPLE_VALUES = 10_000_000
+_FEWEST_ROWS, _MOST_ROWS = 1000, 5000
+_MOST_FACTORS = 30
+_SERIES_PER_FACTOR, _ROWS_PER_FACTOR = 5, 20
+# A component is tried if its variance is this many times the mean of those after it, and 1.5 times
+# the largest that noise gives (Marchenko and Pastur). Sparse networks reach about 2.3 themselves.
+_STANDS_OUT, _OVER_NOISE = 2.5, 1.5
+_LEAST_REACH = 4.0  # series that carry a factor in effect; fewer are a hub or a clique
+_FIRST_ROUNDS, _LATER_ROUNDS = 5, 3
+_STEPS_A_ROUND = 3  # of the loadings, which cost far less than a network does
+
+# From rows, the doubt about them and the last answer: the regressions' ``(I - slopes) / variance``.
+FitNetwork = Callable[[WorkingCopy, np.ndarray, Any], tuple[scipy.sparse.csr_array, Any]]
 
 
-def find_factors(periods: Periods, moments: Moments, inflation: float) -> np.ndarray:
-    """Score weights (d, r) of the principal components far above the Marchenko-Pastur edge."""
-    d = len(periods.names)
-    most = int(min(_MAX_FACTORS, np.median(periods.sizes) // _ROWS_PER_FACTOR, d // 5))
-    if most == 0:
-        return np.zeros((d, 0))
-    stretches = sample_rows(periods, int(np.clip(_SAMPLE_VALUES // d, 1000, 4000)))
-    sample = np.hstack(
-        [standardized(periods, moments, t, part=part, dtype=np.float32) for t, part in stretches]
+@dataclass(frozen=True)
+class FactorModel:
+    loadings: np.ndarray  # (d, r), for factors of unit variance
+    pull: np.ndarray  # (d, r): the network's precision times the loadings
+
+    @property
+    def count(self) -> int:
+        return self.loadings.shape[1]
+
+    def doubt_of_factors(self) -> np.ndarray:
+        """The factors' posterior covariance, inv(I + loadings' K loadings)."""
+        strengths, axes = self.strengths()
+        return axes / (1 + strengths) @ axes.T
+
+    def doubt(self) -> np.ndarray:
+        """(d, r): times its transpose, the posterior covariance of e."""
+        strengths, axes = self.strengths()
+        return self.loadings @ axes / np.sqrt(1 + strengths)
+
+    def strengths(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each direction's variance over that of the noise in it, descending, and the directions."""
+        product = self.loadings.T @ self.pull
+        values, axes = np.linalg.eigh((product + product.T) / 2)
+        return np.maximum(values[::-1], 0.0), axes[:, ::-1]
+
+    def turned(self, axes: np.ndarray) -> FactorModel:
+        return FactorModel(self.loadings @ axes, self.pull @ axes)
+
+    def scores(self, rows: np.ndarray, has_holes: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The factors' posterior means, (r, n_rows), and the rows with their holes filled."""
+        weights = (self.pull @ self.doubt_of_factors()).T.astype(np.float32)
+        scores, filled = weights @ rows, rows
+        for _ in range(8 if has_holes else 0):
+            filled = np.where(rows == 0, self.loadings.astype(np.float32) @ scores, rows)
+            scores = weights @ filled
+        return scores, filled
+
+
+def check_factors(factors: Any, d: int, n_rows: int) -> int | None:
+    """The count that the user asked for, or None for "auto"."""
+    if is_auto(factors):
+        return None
+    if not (is_number(factors) and factors >= 0 and float(factors).is_integer()):
+        raise ValueError(Message(Option("factors"), f" must be 'auto' or a count: {factors!r}."))
+    # Ledermann's bound: with more, the loadings outnumber the covariances.
+    most = min(int((2 * d + 1 - np.sqrt(8 * d + 1)) / 2), n_rows // 4)
+    if factors > most:
+        problem = (
+            f" is more than {d} variables and {n_rows} rows can determine: use at most {most}."
+        )
+        raise ValueError(Message(Option("factors", factors), problem))
+    return int(factors)
+
+
+def fit_factors(
+    work: WorkingCopy, count: int | None, inflation: float, fit_network: FitNetwork
+) -> FactorModel:
+    """`count` factors, or as many as BIC prefers to links. The series must have unit variance."""
+    d = work.n_series
+    none = FactorModel(np.zeros((d, 0)), np.zeros((d, 0)))
+    rows = spread_rows(work.n_rows, int(np.clip(_SAMPLE_VALUES // d, _FEWEST_ROWS, _MOST_ROWS)))
+    worth = min(len(rows), work.n_rows / inflation)
+    most = int(min(_MOST_FACTORS, d // _SERIES_PER_FACTOR, worth // _ROWS_PER_FACTOR))
+    if count == 0 or (count is None and most == 0):
+        return none
+    sample = WorkingCopy(
+        np.take(work.values, rows, 1).astype(np.float32), work.has_holes, work.n_threads
     )
-    edge = (1 + np.sqrt(d * inflation / sample.shape[1])) ** 2
-    variances, directions = _leading_components(sample, most)
-    reach = 1 / np.maximum((directions**4).sum(axis=0), 1e-30)  # variables that carry each
-    strong = (variances > _STRONG * edge) & (reach > min(d / 4, _NEIGHBOURHOOD))
-    variances, directions = variances[strong], directions[:, strong]
-    if strong.any() and _left_by_hubs(sample, directions * np.sqrt(variances)) < _WEAK * edge:
-        return np.zeros((d, 0))
-    return directions / np.sqrt(variances)
+    if count is None and not _worth_trying(sample.values, 1, worth):
+        return none
+    for _ in range(2):
+        tame_tails(sample)
+        sample.normalise()
+    em = _EM(sample, fit_network, worth)
+    start = _components(sample.values, count or _worth_trying(sample.values, most, worth))
+    model = (
+        em.choose(start) if count is None else em.improve(start, None, 2 * _FIRST_ROUNDS)
+    ).model
+    unit = _relative_unit(work, rows, sample)[:, None]
+    return _in_order(FactorModel(model.loadings * unit, model.pull / unit))
 
 
-def _leading_components(sample: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Of the correlation matrix; the rows of `sample` are scaled to unit length in place."""
-    sample /= np.maximum(np.sqrt(np.einsum("ij,ij->i", sample, sample)), 1e-3)[:, None]
-    # Subspace iteration from a fixed start: strong components converge in a few steps.
-    shape = len(sample), min(len(sample), count + 4)
+def remove_factors(work: WorkingCopy, model: FactorModel) -> np.ndarray:
+    """Subtract what the factors explain, and return their scores: (r, n_rows)."""
+    step = max(1, _SAMPLE_VALUES // work.n_series)
+    parts = (work.values[:, k : k + step].astype(np.float32) for k in range(0, work.n_rows, step))
+    scores = np.hstack([model.scores(part, work.has_holes.any())[0] for part in parts])
+    loadings = model.loadings.astype(np.float32)
+    work.update(
+        "Factors", lambda panel, values: np.subtract(values, loadings[panel] @ scores, values).size
+    )
+    return scores
+
+
+def _relative_unit(work: WorkingCopy, rows: np.ndarray, sample: WorkingCopy) -> np.ndarray:
+    """Each series' size over that of its tamed sample, with their common factor taken out."""
+    ratio = np.abs(work.values[:, rows]).sum(axis=1, dtype=float) + 1e-9
+    ratio /= np.abs(sample.values).sum(axis=1, dtype=float) + 1e-9
+    return ratio / np.median(ratio)
+
+
+def _leading(sample: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first principal components, by subspace iteration from a fixed start."""
+    shape = len(sample), min(len(sample), count + 6)
     basis = np.random.default_rng(0).standard_normal(shape, dtype=np.float32)
     for _ in range(3):
         basis = np.linalg.qr(sample @ (basis.T @ sample).T)[0]
     scores = basis.T @ sample
-    variances, rotation = np.linalg.eigh((scores @ scores.T).astype(float))
+    variances, rotation = np.linalg.eigh((scores @ scores.T).astype(float) / sample.shape[1])
     return variances[::-1][:count], basis @ rotation[:, ::-1][:, :count]
 
 
-def _left_by_hubs(sample: np.ndarray, correlations: np.ndarray) -> float:
-    """The top eigenvalue once the variable closest to each factor is regressed out.
+def _worth_trying(sample: np.ndarray, most: int, n_rows: float) -> int:
+    d, variances = len(sample), _leading(sample, most)[0]
+    total = float(np.vecdot(sample, sample).sum()) / sample.shape[1]
+    after = (total - np.cumsum(variances)) / (d - 1 - np.arange(most))
+    bar = max(_STANDS_OUT, _OVER_NOISE * (1 + np.sqrt(d / n_rows)) ** 2)
+    return int(np.flatnonzero(variances > bar * after).max(initial=-1)) + 1
 
-    A factor that one variable accounts for is a hub of the graph, not something hidden behind it.
-    """
-    hubs = scipy.linalg.qr(correlations.T, mode="r", pivoting=True)[1][: correlations.shape[1]]
-    span = np.linalg.qr(sample[hubs].T)[0]
-    sample -= (sample @ span) @ span.T
-    return float(_leading_components(sample, 1)[0][0])
+
+def _components(sample: np.ndarray, count: int) -> FactorModel:
+    variances, directions = _leading(sample, max(count, 1))
+    loadings = (directions * np.sqrt(np.maximum(variances, 0.0)))[:, :count]
+    return FactorModel(
+        loadings, loadings / np.maximum(1 - np.vecdot(loadings, loadings), 0.1)[:, None]
+    )
+
+
+def _in_order(model: FactorModel) -> FactorModel:
+    """Turn the factors to the principal axes of the loadings, each with a positive sum."""
+    axes = np.linalg.eigh(model.loadings.T @ model.loadings)[1][:, ::-1]
+    return model.turned(axes * np.where(model.loadings.sum(axis=0) @ axes < 0, -1, 1))
+
+
+@dataclass(frozen=True)
+class _Fit:
+    model: FactorModel
+    precision: scipy.sparse.csr_array
+    graph: Any
+    bic: float
+
+
+@dataclass(frozen=True)
+class _EM:
+    sample: WorkingCopy
+    fit_network: FitNetwork
+    n_rows: float  # independent ones
+
+    def choose(self, start: FactorModel) -> _Fit:
+        """Start with too many. Once the links are learnt, the factors that mimicked them fade."""
+        plain = self.improve(start.turned(np.zeros((start.count, 0))), None, 1)
+        best = self.improve(start, None, _FIRST_ROUNDS) if start.count else plain
+        while best.model.count:
+            strengths, axes = best.model.strengths()
+            model = best.model.turned(axes)
+            parts = model.pull**2 / np.maximum(best.precision.diagonal(), 1e-9)[:, None]
+            reach = parts.sum(axis=0) ** 2 / np.maximum((parts**2).sum(axis=0), 1e-300)
+            # A factor of strength m lowers the pseudo-deviance by n * m^2 / (1 + m).
+            pays = self.n_rows * strengths**2 / (1 + strengths) > len(parts) * np.log(self.n_rows)
+            kept = pays & (reach > _LEAST_REACH)
+            is_trial = kept.all()
+            kept[-1] &= not is_trial
+            fewer = model.turned(np.eye(model.count)[:, kept])
+            trial = self.improve(fewer, best.graph, _LATER_ROUNDS) if kept.any() else plain
+            if is_trial and trial.bic > best.bic:
+                break
+            best = trial
+        return best if best.bic < plain.bic else plain
+
+    def improve(self, model: FactorModel, graph: Any, rounds: int) -> _Fit:
+        rows, has_holes = self.sample.values, self.sample.has_holes
+        for _ in range(rounds):
+            scores, filled = model.scores(rows, has_holes.any())
+            left = filled - model.loadings.astype(np.float32) @ scores
+            if has_holes.any():
+                left[rows == 0] = 0.0
+            copy = WorkingCopy(left, has_holes, self.sample.n_threads)
+            regressions, graph = self.fit_network(copy, model.doubt(), graph)
+            precision = (regressions + regressions.T) / 2
+            for _ in range(_STEPS_A_ROUND if model.count else 0):
+                model = _refit(FactorModel(model.loadings, precision @ model.loadings), filled)
+            model = FactorModel(model.loadings, precision @ model.loadings)
+        return _Fit(model, precision, graph, self._bic(model, regressions, filled))
+
+    def _bic(
+        self, model: FactorModel, regressions: scipy.sparse.csr_array, rows: np.ndarray
+    ) -> float:
+        """From each series' variance given all others, which needs no determinant."""
+        scores = model.scores(rows, False)[0]
+        pulled = regressions.astype(np.float32) @ (
+            rows - model.loadings.astype(np.float32) @ scores
+        )
+        pulled *= self.sample.values != 0
+        diagonal = regressions.diagonal()
+        known = diagonal - np.vecdot(model.pull @ model.doubt_of_factors(), model.pull)
+        variances = (
+            np.vecdot(pulled, pulled)
+            / rows.shape[1]
+            / np.maximum(known, 1e-3 * diagonal + 1e-9) ** 2
+        )
+        n_parameters = regressions.count_nonzero() + model.loadings.size
+        deviance = self.n_rows * np.log(variances[variances > 0]).sum()
+        return float(deviance + n_parameters * np.log(self.n_rows))
+
+
+def _refit(model: FactorModel, rows: np.ndarray) -> FactorModel:
+    """One step of EM for the loadings, with the factors' covariance freed to speed it up."""
+    scores = model.scores(rows, False)[0]
+    second = (scores @ scores.T).astype(float) / rows.shape[1] + model.doubt_of_factors()
+    root = np.linalg.cholesky(second)
+    loadings = np.linalg.solve(root, (scores @ rows.T).astype(float) / rows.shape[1]).T
+    return FactorModel(loadings, model.pull)

@@ -43,19 +43,19 @@ def standardized(
     dtype: DTypeLike = np.float64,
 ) -> np.ndarray:
     window = periods.windows[t]
-    block, rows = periods.blocks[window.block], _positions(window.rows[part])
-    chosen = _positions(range(block.shape[1])[columns] if isinstance(columns, slice) else columns)
+    block, rows = periods.blocks[window.block], as_positions(window.rows[part])
+    chosen = as_positions(range(block.shape[1])[columns] if isinstance(columns, slice) else columns)
     gain = np.where(moments.usable(t), 1.0 / moments.spread(t), 0.0)[chosen]
     mean, root = moments.mean[t, chosen], np.sqrt(window.weights[part])
     if block.dtype not in (np.float32, np.float64) or not block.flags.aligned:
         block = periods.values(t, columns, part).astype(float)
-        rows, chosen = (_positions(range(length)) for length in block.shape)
+        rows, chosen = (as_positions(range(length)) for length in block.shape)
     scores = np.empty((len(chosen), len(rows)), dtype)
-    _core.standardize(block, rows, root, chosen, mean, gain, scores)
+    _core.standardize(block, rows, root, chosen, mean, gain, 0.0, scores)
     return scores
 
 
-def _positions(positions: range | np.ndarray) -> np.ndarray:
+def as_positions(positions: range | np.ndarray) -> np.ndarray:
     if isinstance(positions, range):
         return np.arange(positions.start, positions.stop, positions.step, dtype=np.uintp)
     return positions.astype(np.uintp)

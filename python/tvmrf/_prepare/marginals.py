@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from tvmrf._data.windows import Periods
+from tvmrf._data.windows import Periods, Window
 from tvmrf._runtime.memory import require_memory
 from tvmrf._runtime.tasks import Runner, stop_if_cancelled
 
@@ -20,7 +20,23 @@ def to_normal_scores(periods: Periods, runner: Runner) -> Periods:
     require_memory(4 * n_values, "marginals='rank'", "Rank the columns beforehand, on disk.")
     blocks = runner.map("Ranks", _window_scores, range(len(periods)), periods)
     windows = [replace(w, block=t, rows=range(len(w.rows))) for t, w in enumerate(periods.windows)]
-    return replace(periods, blocks=blocks, windows=windows)
+    rows = replace(periods.rows, pieces=[(w.block, w.rows) for w in windows])
+    return replace(periods, blocks=blocks, windows=windows, rows=rows)
+
+
+def as_one_period(periods: Periods) -> Periods:
+    """All rows in one window, to be ranked together."""
+    (block, rows), *others = periods.rows.pieces
+    blocks = periods.blocks
+    if others:
+        blocks, block, rows = (
+            [np.concatenate([blocks[b][part] for b, part in periods.rows.pieces])],
+            0,
+            range(len(periods.rows)),
+        )
+    return replace(
+        periods, blocks=blocks, windows=[Window(block, rows, len(rows))], times=periods.times[:1]
+    )
 
 
 def _window_scores(periods: Periods, t: int) -> np.ndarray:

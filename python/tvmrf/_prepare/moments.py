@@ -33,6 +33,12 @@ class Moments:
     def has_holes(self, t: int) -> bool:
         return bool((self.share[t][self.usable(t)] < 1).any())
 
+    def known_means(self) -> np.ndarray:
+        """The means, with the variable's overall one where the period has none."""
+        known = np.where(self.absent, 0.0, self.share)
+        overall = (known * self.mean).sum(axis=0) / np.maximum(known.sum(axis=0), 1e-300)
+        return np.where(self.absent, overall, self.mean)
+
     def spread(self, t: int | slice = slice(None)) -> np.ndarray:
         """Standard deviations, with the variable's usual one where the period has none."""
         unknown = self.absent[t] | self.constant[t]
@@ -54,8 +60,8 @@ def compute_moments(periods: Periods, runner: Runner, *, centred: bool = False) 
     if centred:
         variance, mean = variance + mean**2, np.zeros_like(mean)
     scale = np.sqrt(np.where(usual > 0, (weight * variance).sum(axis=0), 1.0))
-    _check_range(scale, periods)
-    copy_of = _find_copies(sketch.sum(axis=0), usual, periods.sizes.sum() - len(periods))
+    check_range(scale, periods)
+    copy_of = find_copies(sketch.sum(axis=0), usual, periods.sizes.sum() - len(periods))
     return Moments(mean, variance, share, absent, constant, copy_of, scale)
 
 
@@ -102,7 +108,7 @@ def refuse_infinity(values: np.ndarray, periods: Periods, t: int) -> None:
         )
 
 
-def _check_range(scale: np.ndarray, periods: Periods) -> None:
+def check_range(scale: np.ndarray, periods: Periods) -> None:
     extreme = ~((scale > 1e-140) & (scale < 1e140))
     if extreme.any():
         raise ValueError(
@@ -111,7 +117,9 @@ def _check_range(scale: np.ndarray, periods: Periods) -> None:
         )
 
 
-def _find_copies(sketch: np.ndarray, variance: np.ndarray, freedom: float) -> np.ndarray:
+def find_copies(
+    sketch: np.ndarray, variance: np.ndarray, freedom: float, tolerance: float = 3e-6
+) -> np.ndarray:
     """Columns equal up to a unit, a sign and an offset have equal standardised projections."""
     copy_of = np.full(len(variance), -1)
     varying = np.flatnonzero(variance > 0)
@@ -121,9 +129,9 @@ def _find_copies(sketch: np.ndarray, variance: np.ndarray, freedom: float) -> np
     points *= np.sign(points[0])
     order = np.argsort(points[0])
     points, columns = points[:, order], varying[order]
-    tolerance = 3e-6 * np.linalg.norm(points, axis=0)
+    radius = tolerance * np.linalg.norm(points, axis=0)
     for gap in range(1, min(len(columns), 8)):
-        close = np.linalg.norm(points[:, gap:] - points[:, :-gap], axis=0) <= tolerance[gap:]
+        close = np.linalg.norm(points[:, gap:] - points[:, :-gap], axis=0) <= radius[gap:]
         for a, b in zip(columns[gap:][close], columns[:-gap][close], strict=True):
             copy_of[max(a, b)] = min(a, b)
     while (chained := (copy_of >= 0) & (copy_of[copy_of] >= 0)).any():

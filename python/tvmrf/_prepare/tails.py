@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from tvmrf._data.windows import Periods
@@ -14,27 +12,11 @@ from tvmrf._runtime.tasks import Runner
 # A row's scale shows in any few of its variables.
 _MAX_COLUMNS = 64
 _RIDGE = 1e-3
-_ITERATIONS = 4
 
 
 def kurtosis(periods: Periods, moments: Moments, runner: Runner) -> np.ndarray:
     """Mardia's kurtosis of each period over a Gaussian's: the factor on a covariance's variance."""
     return np.array(runner.map("Tails", _window_kurtosis, range(len(periods)), periods, moments))
-
-
-def downweight_outliers(
-    periods: Periods, moments: Moments, ratios: np.ndarray, runner: Runner
-) -> tuple[Periods, np.ndarray]:
-    """Weight rows as a multivariate t would. Returns the kurtosis that is left, too."""
-    excess = np.mean(ratios) - 1.0
-    n_columns = min(len(periods.names), _MAX_COLUMNS)
-    chance = np.sqrt(8 * periods.overlap / (n_columns * (n_columns + 2) * periods.sizes.sum()))
-    if excess < max(0.05, 4 * chance):
-        return periods, ratios
-    freedom = 4.0 + 2.0 / excess  # the t distribution with this kurtosis
-    parts = runner.map("Outliers", _t_weights, range(len(periods)), periods, moments, freedom)
-    windows = [replace(w, profile=p) for w, (p, _) in zip(periods.windows, parts, strict=True)]
-    return replace(periods, windows=windows), np.array([left for _, left in parts])
 
 
 def _probe(periods: Periods, moments: Moments, t: int) -> np.ndarray:
@@ -65,20 +47,3 @@ def _window_kurtosis(periods: Periods, moments: Moments, t: int) -> float:
     if len(rows) == 0:
         return 1.0
     return _ratio(_distances(rows, window.weights), window.weights, window.size)
-
-
-def _t_weights(
-    periods: Periods, moments: Moments, freedom: float, t: int
-) -> tuple[np.ndarray, float]:
-    rows, window = _probe(periods, moments, t), periods.windows[t]
-    base = weights = window.weights
-    if len(rows) == 0:
-        return base, 1.0
-    for _ in range(_ITERATIONS):
-        distances = _distances(rows, weights)
-        trust = 1.0 / (freedom + distances)
-        trust /= base @ trust
-        weights = base * trust
-    # The weights were fitted to these very columns, which hides their noise from the others.
-    noise = 2.0 * len(rows) / (freedom + len(rows)) ** 2 * (1 - len(rows) / len(periods.names))
-    return weights, max(1.0, _ratio(trust * distances, base, window.size)) + noise

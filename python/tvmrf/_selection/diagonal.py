@@ -1,34 +1,80 @@
-"""The diagonal, fitted after the edges and in step with them."""
+"""The diagonal, fitted after the links: constant between a variable's changes, and definite."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.linalg
 
-from tvmrf._selection.penalties import bic_change_penalty
-from tvmrf._selection.search import PairEstimates
-from tvmrf._solvers.exact import solve_penalized
+from tvmrf import _core
+from tvmrf._evidence.regression.design import Design
+from tvmrf._evidence.regression.neighbours import Neighbours
+from tvmrf._selection.runs import changes_of, nearest_changes, running_sums
+from tvmrf._solvers.dense import complete_diagonal, invert_definite
+
+_PRIOR_ROWS = 2.0  # imagined ones of unit variance, for a variable that is absent or barely seen
+_DENSE_UP_TO = 1000  # variables; beyond, definiteness is judged without a dense matrix
+_LARGEST_VARIANCE = 2.0  # times the observed; a model that implies more is close to singular
+_MARGIN = 0.02  # the smallest eigenvalue to which a large matrix with a unit diagonal is lifted
+_POWER_STEPS = 12
 
 
-def fit_diagonal(pairs: PairEstimates, values: np.ndarray, n_threads: int) -> np.ndarray:
-    """Piecewise constant and positive, (n_times, d), given the edges' `values`."""
-    n_times, d = pairs.log_diagonal.shape
-    edges = np.flatnonzero(values.any(axis=0))
-    i, j, values, estimates = (
-        pairs.i[edges],
-        pairs.j[edges],
-        values[:, edges],
-        pairs.estimates[:, edges],
-    )
-    # A strong edge and its two diagonal entries err together. Where the edge is held away from
-    # the period's estimate they must follow, or its partial correlation would jump.
-    middle = (
-        np.where((values != 0) & np.isfinite(pairs.errors[:, edges]), values + estimates, 0) / 2
-    )
-    slope = 2 * middle / (np.exp(pairs.log_diagonal[:, i] + pairs.log_diagonal[:, j]) + middle**2)
+def fit_diagonal(
+    design: Design, i: np.ndarray, j: np.ndarray, entries: np.ndarray, n_threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The diagonal and the variances, (n_periods, d), given the links' `entries` of shape (n_periods, n_links), sorted by pair.
+
+    Given the rest of its row, the conditional likelihood of a variable of variance S is greatest
+    where ``S * k**2 - k = Q``, with Q the variance of the sum of its neighbours times their
+    entries. A strong link and its diagonal then err together, and its partial correlation holds.
+    """
+    d, n_periods = len(design.has_holes), len(entries)
+    links = Neighbours.of(d, i, j, np.abs(entries).max(axis=0))
+    keys = np.minimum(links.target, links.member) * d + np.maximum(links.target, links.member)
+    weights = entries[:, np.searchsorted(i * d + j, keys)]
+    found = _core.spreads(design, links, weights, n_threads).reshape(d, n_periods, 3)
+    rows, own, pulled = found.transpose(2, 1, 0)
+
     eye = scipy.sparse.eye_array(d, format="csr")
     ends = eye[i] + eye[j]
-    shift = (slope * (values - estimates)) @ ends / np.maximum((slope * middle) @ ends, 1.0)
-    penalty = bic_change_penalty(n_times)
-    logs = pairs.log_diagonal + shift
-    return np.exp(solve_penalized(logs, pairs.log_diagonal_errors, 0, penalty, n_threads=n_threads))
+    is_change = changes_of(entries) @ ends > 0
+    last, following = nearest_changes(is_change)
+    first = np.where(is_change, np.arange(n_periods)[:, None], last)
+
+    def over_run(terms: np.ndarray) -> np.ndarray:
+        sums = running_sums(terms)
+        return np.take_along_axis(sums, following, 0) - np.take_along_axis(sums, first, 0)
+
+    total = over_run(rows) + _PRIOR_ROWS
+    variance = (over_run(rows * own) + _PRIOR_ROWS) / total
+    pulled = (over_run(rows * np.maximum(pulled, 0.0)) + _PRIOR_ROWS * (entries**2 @ ends)) / total
+    diagonal = (1 + np.sqrt(1 + 4 * variance * pulled)) / (2 * variance)
+
+    starts = np.flatnonzero(np.append(True, is_change[1:].any(axis=1)))
+    for start, stop in zip(starts, [*starts[1:], n_periods], strict=True):
+        upper = scipy.sparse.csr_array((entries[start], (i, j)), (d, d))
+        diagonal[start:stop] = _definite(upper + upper.T, diagonal[start], variance[start])
+    return diagonal, variance
+
+
+def _definite(
+    links: scipy.sparse.csr_array, diagonal: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """The diagonal as it is if the matrix is safely positive definite, and otherwise one that is."""
+    d, gain = len(diagonal), diagonal**-0.5
+    scaled = links * gain * gain[:, None]
+    # No eigenvalue is below one minus the Collatz-Wielandt bound on the sizes' spectral radius.
+    sizes, vector = abs(scaled), np.ones(d)
+    for _ in range(_POWER_STEPS):
+        vector += sizes @ vector
+    if (sizes @ vector / vector).max() < 1 - 5 * _MARGIN:
+        return diagonal
+    if d > _DENSE_UP_TO:
+        start = np.random.default_rng(0).standard_normal(d)
+        lowest = 1 + scipy.sparse.linalg.eigsh(scaled, 1, which="SA", v0=start, tol=1e-6)[0][0]
+        return diagonal if lowest > 1e-4 else diagonal * (1 + _MARGIN - lowest)
+    matrix = (links.toarray() + np.diag(diagonal)) * np.sqrt(np.outer(variance, variance))
+    solved = invert_definite(matrix)
+    if solved is not None and solved[0].diagonal().max() < _LARGEST_VARIANCE:
+        return diagonal
+    return complete_diagonal(matrix)[0].diagonal() / variance

@@ -1,80 +1,70 @@
 """Solve the penalised problem, with the penalties that the data call for.
 
-The posterior says how likely each edge and change is, so it can stand in for the true network:
-"auto" takes the penalties whose solution has the best expected F1 scores.
+The posterior says how likely each link and change is, so it can stand in for the true network:
+"auto" climbs to penalties whose solution has high expected F1 scores.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from tvmrf._selection.posterior import learn
-from tvmrf._selection.prices import LENIENT, climb, reporting_worth
+from tvmrf._selection.prices import HIGHEST, LENIENT, climb, reporting_worth
 from tvmrf._solvers.exact import solve_penalized
-
-
-def bic_change_penalty(n_times: int) -> float:
-    """BIC for a new level and its date."""
-    return 2.0 + 2.0 * np.log(n_times)
 
 
 @dataclass(frozen=True)
 class Selection:
-    values: np.ndarray  # (n_times, n)
+    """Arrays are (n_periods, n). Row t of `change_probability` is about the way into period t."""
+
+    values: np.ndarray
     edge_penalty: float
-    change_penalty: np.ndarray  # (n_times - 1,)
+    change_penalty: np.ndarray  # (n_periods - 1,)
+    edge_probability: np.ndarray
+    change_probability: np.ndarray
+    nearby_probability: np.ndarray  # of a change within the tolerance
+    dispersion: float = 1.0  # how much noisier than their errors the estimates are, in variance
+    is_capped: bool = False  # whether a learnt penalty would have gone higher
 
 
 @dataclass(frozen=True)
 class Penalties:
-    """The user's penalties, None where they are "auto". Estimates and errors are (n_times, n)."""
+    """The user's penalties, None where they are "auto". Estimates and errors are (n_periods, n)."""
 
     edge: float | None
     change: np.ndarray | None
     n_pairs: int  # all pairs of variables, candidates or not
     n_threads: int
+    tolerance: int = 0  # periods by which a change may be misdated and still count
 
     def draft(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """A quick, generous solution: the edges to condition on while the search goes on."""
-        edge = 2 + np.log(self.n_pairs) if self.edge is None else self.edge
-        change = bic_change_penalty(len(estimates)) if self.change is None else self.change
+        """A quick solution by BIC, which charges a link for its pair and a change for its date."""
+        edge, change = 2 + np.log(self.n_pairs), 2 + 2 * np.log(len(estimates))
         return solve_penalized(estimates, errors, edge, change, n_threads=self.n_threads)
 
     def select(self, estimates: np.ndarray, errors: np.ndarray) -> Selection:
         solve = functools.partial(solve_penalized, n_threads=self.n_threads)
-        n_times = len(estimates)
-        edge, change = self.edge, self.change
-        considered = np.arange(estimates.shape[1])
-        if edge is None or change is None:
-            plausible = solve(estimates, errors, LENIENT, np.log(n_times)).any(axis=0)
-            edge, change, likely = self._tune(estimates[:, plausible], errors[:, plausible], solve)
-            if self.edge is None:
-                considered = np.flatnonzero(plausible)[likely]
-        values = np.zeros(estimates.shape)
-        values[:, considered] = solve(estimates[:, considered], errors[:, considered], edge, change)
-        return Selection(values, edge, change)
-
-    def _tune(
-        self, estimates: np.ndarray, errors: np.ndarray, solve: Callable[..., np.ndarray]
-    ) -> tuple[float, np.ndarray, np.ndarray]:
-        """Both penalties, and which pairs are more likely than not to be an edge at some time."""
-        n_times, n = estimates.shape
-        likely, discount = np.zeros(n, bool), np.zeros(n_times - 1)
-        edge_worth, change_worth = np.zeros((n_times, n)), np.zeros((n_times - 1, n))
-        if n:
-            chain, posterior = learn(estimates, errors, self.n_pairs)
-            likely = (posterior.ever > 0.5) | (self.edge is not None)
-            edge_worth, change_worth = (
-                reporting_worth(posterior.edge),
-                reporting_worth(posterior.change),
-            )
-            discount = 2 * chain.dispersion * np.log(chain.activity)
-        estimates, errors = (np.compress(likely, a, axis=1) for a in (estimates, errors))
-        edge_worth, change_worth = edge_worth[:, likely], change_worth[:, likely]
+        n_periods, n = estimates.shape
+        plausible = solve(estimates, errors, LENIENT, np.log(n_periods)).any(axis=0)
+        linked, changed = np.zeros((2, n_periods, n), np.float32)
+        likely, discount, dispersion = plausible.copy(), np.zeros(n_periods - 1), 1.0
+        if plausible.any():
+            some = (np.compress(plausible, a, axis=1) for a in (estimates, errors))
+            chain, posterior = learn(*some, self.n_pairs, self.n_threads)
+            linked[:, plausible], changed[:, plausible] = posterior.edge, posterior.change
+            likely[plausible], dispersion = posterior.ever > 0.5, chain.dispersion
+            # A change costs twice the log of the odds against it, which a busy period lowers.
+            discount = 2 * dispersion * np.log(chain.activity)
+        # A number from the user applies to every candidate; "auto" sets the unlikely ones aside.
+        considered = likely if self.edge is None else np.ones(n, bool)
+        estimates, errors = (np.compress(considered, a, axis=1) for a in (estimates, errors))
+        edge_worth = reporting_worth(linked, linked.sum())[:, considered]
+        nearby = self._nearby(changed)
+        change_worth = reporting_worth(nearby, changed.sum())[1:, considered]
 
         def penalties(edge: float, change: float) -> tuple[float, np.ndarray]:
             return (
@@ -87,4 +77,20 @@ class Penalties:
             values = solve(estimates, errors, *penalties(edge, change))
             return edge_worth[values != 0].sum() + change_worth[values[1:] != values[:-1]].sum()
 
-        return *penalties(*climb(worth)), likely
+        is_learnt = self.edge is None or self.change is None
+        prices = climb(worth) if is_learnt else (LENIENT, LENIENT)
+        values = np.zeros((n_periods, n))
+        values[:, considered] = solve(estimates, errors, *penalties(*prices))
+        is_capped = HIGHEST in prices and worth(
+            *(2 * p if p == HIGHEST else p for p in prices)
+        ) > worth(*prices)
+        return Selection(
+            values, *penalties(*prices), linked, changed, nearby, dispersion, is_capped
+        )
+
+    def _nearby(self, changed: np.ndarray) -> np.ndarray:
+        """The probability of a change within the tolerance of each period."""
+        width = 2 * self.tolerance + 1
+        if width == 1:
+            return changed
+        return np.clip(width * uniform_filter1d(changed, width, axis=0, mode="constant"), 0, 1)

@@ -6,32 +6,42 @@ from collections.abc import Callable
 
 import numpy as np
 
-_PRICES = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0, 15.0, 18.0, 22.0, 27.0, 33.0, 40.0)
+# Squared z-scores, about a fifth apart. The highest is for estimates far noisier than they claim.
+_PRICES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64, 80, 100, 128, 160, 200)
+HIGHEST = float(_PRICES[-1])
+LENIENT = 4.0  # a pair with no run that pays this price is no link under any prior
+_USUAL_EDGE, _USUAL_HIGHEST = 8, 40
 _LEAST_LIKELY = 0.2  # nothing less probable is worth reporting, however poor the F1 in reach
-LENIENT = 4.0  # a pair with no run that pays this price is no edge under any prior
+_PRIOR_ITEMS = 10  # imagined true ones, so that a lone doubtful change cannot outweigh all links
 
 
-def reporting_worth(probabilities: np.ndarray) -> np.ndarray:
-    """What reporting each item adds to the expected F1. It pays from half the best F1 upwards."""
+def reporting_worth(probabilities: np.ndarray, expected: float) -> np.ndarray:
+    """What reporting each item adds to the expected F1, given the `expected` number of true ones.
+
+    An item raises F1 exactly when its probability exceeds half the F1 that is reached.
+    """
     ranked = -np.sort(-probabilities[probabilities > _LEAST_LIKELY].astype(float))
-    expected = probabilities.sum(dtype=float)
     best = (2 * np.cumsum(ranked) / (np.arange(len(ranked)) + 1 + expected)).max(initial=0.0)
-    return (probabilities - max(best / 2, _LEAST_LIKELY)) / (expected + 10)
+    return (probabilities - np.clip(best / 2, _LEAST_LIKELY, 0.5)) / (expected + _PRIOR_ITEMS)
 
 
 def climb(worth: Callable[[float, float], float]) -> tuple[float, float]:
-    """The best pair of prices: along a line first, then uphill. The higher prices win a tie."""
+    """The best pair of prices: along a line first, then uphill.
+
+    Of equally good prices the higher win, up to one that is high enough for sound errors.
+    """
 
     def rank(point: tuple[int, int]) -> tuple[float, int]:
-        return worth(_PRICES[point[0]], _PRICES[point[1]]), sum(point)
+        usual = _PRICES.index(_USUAL_HIGHEST)
+        return worth(*(float(_PRICES[k]) for k in point)), -sum(abs(k - usual) for k in point)
 
     steps = range(len(_PRICES))
-    edge_steps = steps[_PRICES.index(LENIENT) :]
-    here, top = None, max(((_PRICES.index(8.0), b) for b in steps[::2]), key=rank)
+    edge_steps = steps[_PRICES.index(int(LENIENT)) :]
+    here, top = None, max(((_PRICES.index(_USUAL_EDGE), b) for b in steps[::2]), key=rank)
     while top != here:
         here = top
         around = [(top[0] + a, top[1] + b) for a in (-1, 0, 1) for b in (-1, 0, 1)]
         top = max(
             (point for point in around if point[0] in edge_steps and point[1] in steps), key=rank
         )
-    return _PRICES[top[0]], _PRICES[top[1]]
+    return float(_PRICES[top[0]]), float(_PRICES[top[1]])

@@ -1,167 +1,201 @@
-"""Alternate between scanning for candidate pairs and solving the problem on them."""
+"""Alternate between scanning for candidate pairs and choosing each variable's regressors."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse
-from scipy.ndimage import maximum_filter1d
 
 from tvmrf._data.windows import Periods
-from tvmrf._evidence.regression.neighbourhoods import arrange
-from tvmrf._evidence.regression.period_fit import fit_period
-from tvmrf._evidence.regression.scan import factor_scores, scan_pairs
-from tvmrf._prepare.dependence import Dependence
-from tvmrf._prepare.factors import find_factors
+from tvmrf._evidence.pairs import PairEvidence
+from tvmrf._evidence.regression.design import Design, join_periods
+from tvmrf._evidence.regression.estimates import lag_evidence, link_evidence
+from tvmrf._evidence.regression.neighbours import REGRESSOR, Neighbours, ResidualWeights
+from tvmrf._evidence.regression.scan import Scan, scan_pairs
 from tvmrf._prepare.gram import PANEL_COLUMNS
-from tvmrf._prepare.moments import Moments
+from tvmrf._prepare.serial import (
+    Serial,
+    autocorrelations,
+    measure_excess,
+    sample_pairs,
+    sample_rows,
+)
+from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
 from tvmrf._selection.gaps import bridged_pairs
-from tvmrf._selection.penalties import Penalties, Selection
 
-_MAX_ROUNDS = 6
-_SETTLED = 0.03  # share of the edges that a round may add without calling for another
-_SAME = 0.01  # share of the conditioning sets that may differ without calling for new estimates
-_ALL_PAIRS_UP_TO = 64  # variables
-_MARGIN = 5  # periods before and after its runs in which an edge is still conditioned on
+ALL_PAIRS_UP_TO = 64  # variables; a scan of so few would save nothing
+_MOST_ROUNDS = 8
+_LEAST_PRICE = 6.0  # of a regressor, as a squared z-score; otherwise 2 log d, as one in d is chance
+# A variable is scanned again if its residual variance has fallen by this factor since its last
+# scan. A smaller fall moves a z-score by under a tenth.
+_STALE = 1.2
+PLAUSIBLE = 4.0  # a pair whose best run has a lower squared z-score is no link under any prior
+# The first scan need only find the strong links, and uses this share of the rows, if that is many.
+_FIRST_SHARE, _FIRST_ROWS = 1 / 8, 600
+_MOST_LOOKS = 64
+_EXCESS_ROWS = 32_768
 
-
-@dataclass(frozen=True)
-class PairEstimates:
-    """Per-period estimates of precision entries, on the scale of the standardised variables."""
-
-    i: np.ndarray  # (n_pairs,), i < j
-    j: np.ndarray
-    estimates: np.ndarray  # (n_times, n_pairs)
-    errors: np.ndarray
-    log_diagonal: np.ndarray  # (n_times, d)
-    log_diagonal_errors: np.ndarray
-    residuals: list[scipy.sparse.csr_array]
+# For the bounds of some periods, the doubt about the factors and its gain in each period.
+Doubt = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
 
 
+@dataclass
 class GraphSearch:
-    def __init__(
-        self,
-        periods: Periods,
-        moments: Moments,
-        dependence: Dependence,
-        kurtosis: np.ndarray,
-        runner: Runner,
-    ) -> None:
-        self.periods, self.moments, self.dependence = periods, moments, dependence
-        self.runner = runner
-        # Overlapping kernel windows repeat rows: pooled, each row must still count once.
-        self.inflation = np.maximum(kurtosis, 1.0) * periods.overlap
-        self.score_weights = find_factors(periods, moments, dependence.typical_inflation())
-        self.factors = runner.map(
-            "Factors", factor_scores, range(len(periods)), periods, moments, self.score_weights
-        )
+    """The first `n_targets` series are linked with each other or, if there are more, with those."""
 
-    def run(self, penalties: Penalties) -> tuple[PairEstimates, Selection]:
-        n_times = len(self.periods)
-        nothing = np.zeros(0, int)
-        values = np.zeros((n_times, 0))
-        pairs = self._estimate(nothing, nothing, np.zeros(0), values != 0)
-        for turn in range(_MAX_ROUNDS):
-            kept = np.flatnonzero(values.any(axis=0))
-            new_i, new_j, score = self._nominate(pairs, kept, first=turn == 0)
-            i, j = np.append(pairs.i[kept], new_i), np.append(pairs.j[kept], new_j)
-            strength = np.append(_strength(pairs, values)[kept] + score.max(initial=0), score)
-            values = np.hstack([values[:, kept], np.zeros((n_times, len(score)))])
-            # The first nominees are mere correlations: each must hold up against all the others.
-            conditioned = np.ones(values.shape, bool) if turn == 0 else _widened(values)
-            pairs = self._estimate(i, j, strength, conditioned)
-            values = penalties.draft(pairs.estimates, pairs.errors)
-            strength, ever = _strength(pairs, values), np.count_nonzero(values, axis=0) > 0
-            widened = _widened(values)
-            if turn > 0 and (widened != conditioned).sum() <= _SAME * conditioned.sum():
-                break
-            if turn == 0:  # the rest will be nominated again if they matter
-                i, j, strength, widened = i[ever], j[ever], strength[ever], widened[:, ever]
-            pairs = self._estimate(i, j, strength, widened)
-            values = penalties.draft(pairs.estimates, pairs.errors)
-            ever = np.count_nonzero(values, axis=0) > 0
-            # On real data some borderline edges trade places for ever; later only growth counts.
-            gained = ever[len(kept) :].sum() if turn == 1 else ever.sum() - len(kept)
-            if turn > 0 and gained <= _SETTLED * ever.sum():
-                break
-        pairs.errors[bridged_pairs(i, j, values, self.moments.absent)] = np.inf
-        return pairs, penalties.select(pairs.estimates, pairs.errors)
+    work: WorkingCopy
+    n_targets: int
+    serial: Serial
+    runner: Runner
+    doubt: Doubt | None = None
+    subjects: np.ndarray | None = None
+    neighbours: Neighbours | None = None
+    is_settled: bool = True
+    breaks: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # rows of known events
+
+    @property
+    def is_lagged(self) -> bool:
+        return self.work.n_series > self.n_targets
+
+    @property
+    def n_pairs(self) -> int:
+        d = self.n_targets
+        return d * (self.work.n_series - d) if self.is_lagged else d * (d - 1) // 2
+
+    def run(self, bounds: np.ndarray, measure_noise: bool = True) -> None:
+        """Find the candidates for these periods, going on from those that are known."""
+        design = self.design(bounds[self._stretches(bounds)], joined=False)
+        price = max(_LEAST_PRICE, 2 * np.log(self.work.n_series))
+
+        def choose(neighbours: Neighbours) -> Neighbours:
+            return neighbours.choose(design, self.serial, price, self.work.n_threads)
+
+        if self.n_targets > ALL_PAIRS_UP_TO:
+            self.neighbours = self._grow(design, choose)
+        else:
+            d, n_series = self.n_targets, self.work.n_series
+            i, j = np.nonzero(np.triu(np.ones((d, n_series), bool), 1))
+            wanted = j >= (d if self.is_lagged else 0)
+            self.neighbours = choose(Neighbours.of(d, i[wanted], j[wanted], np.zeros(wanted.sum())))
+        if measure_noise:
+            earlier, self.serial = self.serial.own(), self._measure_noise(design)
+            if np.abs(np.log(self.serial.own() / earlier)).max() > np.log(_STALE):
+                self.neighbours = choose(self.neighbours)
+
+    def design(self, bounds: np.ndarray, joined: bool = True) -> Design:
+        doubt = self.doubt(bounds) if self.doubt else (None, None)
+        return Design.of(self.work, bounds, self._stretches(bounds) if joined else None, *doubt)
+
+    def evidence(self, bounds: np.ndarray, least_score: float = PLAUSIBLE) -> PairEvidence:
+        assert self.neighbours is not None
+        estimate = lag_evidence if self.is_lagged else link_evidence
+        neighbours = self.neighbours.only(least_score)
+        found = estimate(self.design(bounds), neighbours, self.serial, self.work.n_threads)
+        if not self.is_lagged and self.work.has_holes.any():
+            is_link = neighbours.pair_scores(neighbours.pairs()[2]) >= REGRESSOR
+            absent, period = np.unique(self.work.counts(bounds) == 0, axis=0, return_inverse=True)
+            links = np.broadcast_to(is_link, (len(absent), len(is_link)))
+            found.errors[bridged_pairs(found.i, found.j, links, absent)[period.ravel()]] = np.inf
+        return found
+
+    def _stretches(self, bounds: np.ndarray) -> np.ndarray:
+        return join_periods(bounds, self.serial.typical(), self.breaks)
+
+    def _grow(self, design: Design, choose: Callable[[Neighbours], Neighbours]) -> Neighbours:
+        d, n_rows, n_stretches = self.n_targets, self.work.n_rows, len(design.bounds) - 1
+        pieces = [(s, a, b) for s, (a, b) in enumerate(itertools.pairwise(design.bounds))]
+        groups = np.array_split(np.arange(n_stretches), min(n_stretches, _MOST_LOOKS))
+        looks = [[pieces[s] for s in group] for group in groups]
+        everyone, scanned = np.arange(d), np.ones(d)
+        if self.neighbours is None:
+            share = max(_FIRST_SHARE, _FIRST_ROWS / n_rows)
+            some = [[(s, a, a + int(np.ceil((b - a) * share))) for s, a, b in pieces]]
+            if share < 0.5:
+                scanned[:] = np.inf
+            found = choose(
+                self._nominate(None, everyone, some if share < 0.5 else looks, n_stretches)
+            )
+        else:
+            found, scanned[:] = choose(self.neighbours.only(PLAUSIBLE)), np.inf
+        for _ in range(_MOST_ROUNDS):
+            assert found.unexplained is not None
+            left = found.unexplained.mean(axis=1)
+            stale = np.flatnonzero((scanned > _STALE * left) & (left > 0))
+            if len(stale) == 0:
+                self.is_settled = True
+                return found
+            scanned[stale] = left[stale]
+            found = choose(self._nominate(found.only(PLAUSIBLE), stale, looks, n_stretches))
+        self.is_settled = False
+        return found
 
     def _nominate(
-        self, pairs: PairEstimates, kept: np.ndarray, first: bool
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        d, known = len(self.periods.names), (pairs.i[kept], pairs.j[kept])
-        if d <= _ALL_PAIRS_UP_TO and not first:
-            others = np.triu(np.ones((d, d), bool), 1)
-            others[known] = False
-            i, j = np.nonzero(others)
-            return i, j, np.zeros(len(i))
-        information = self.periods.sizes / (self.inflation * self.dependence.typical_inflation())
-        return scan_pairs(
-            self.periods,
-            self.moments,
-            pairs.residuals,
-            self.factors,
-            information,
-            known,
-            self.runner,
+        self,
+        known: Neighbours | None,
+        targets: np.ndarray,
+        looks: list[list[tuple[int, int, int]]],
+        n_stretches: int,
+    ) -> Neighbours:
+        d, n_series = self.n_targets, self.work.n_series
+        i, j, score = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+        if known is None:
+            residuals = replace(ResidualWeights.plain(d, n_stretches), n_series=n_series)
+        else:
+            residuals, (i, j, pair) = known.residual_weights(n_series), known.pairs()
+            score = known.pair_scores(pair)
+        mask = scipy.sparse.csr_array((np.ones(len(i), bool), (i, j)), (n_series, n_series))
+        inflation = np.resize(self.serial.own(), n_series).astype(np.float32)
+        scan = Scan(self.work.blocks, residuals, looks, inflation, mask + mask.T)
+        new_i, new_j, z_score = scan_pairs(scan, targets, self.runner)
+        return Neighbours.of(
+            d, np.append(i, new_i), np.append(j, new_j), np.append(score, z_score**2)
         )
 
-    def _estimate(
-        self, i: np.ndarray, j: np.ndarray, strength: np.ndarray, conditioned: np.ndarray
-    ) -> PairEstimates:
-        periods, moments = self.periods, self.moments
-        d = len(periods.names)
-        shared = (periods, moments, arrange(i, j, strength, d), self.score_weights)
-        fits = self.runner.map("Regressions", fit_period, enumerate(conditioned), *shared)
-        # From each period's own correlation scale to the scale that all periods share.
-        gain = moments.scale / moments.spread()
-        estimates = np.array([fit.estimate for fit in fits]) * gain[:, i] * gain[:, j]
-        variances = np.array([fit.variance for fit in fits]) * self.inflation[:, None]
-        errors = np.sqrt(variances * self.dependence.inflation(i, j)) * gain[:, i] * gain[:, j]
-        usable = moments.usable()
-        inert = ~usable & ~moments.absent
-        # A constant variable is known to have no edges, whatever the other periods say.
-        errors = np.where(inert[:, i] | inert[:, j], _certainty(errors), errors)
+    def _measure_noise(self, design: Design) -> Serial:
+        """Residuals have an autocorrelation of their own, and products may have more than that."""
+        assert self.neighbours is not None
+        work, weights = self.work, self.neighbours.residual_weights(self.work.n_series)
 
-        everyone = np.arange(d)
-        freedom = np.array([fit.freedom for fit in fits])
-        variances = 2 * self.inflation[:, None] * self.dependence.inflation(everyone, everyone)
-        log_diagonal = np.log(np.array([fit.diagonal for fit in fits]) * gain**2) + 1 / freedom
-        return PairEstimates(
-            i,
-            j,
-            estimates,
-            errors,
-            np.where(usable, log_diagonal, 0.0),
-            np.where(usable, np.sqrt(variances / freedom), np.inf),
-            [fit.residuals for fit in fits],
+        def residuals(targets: np.ndarray) -> np.ndarray:
+            some, ends = weights.of(targets), enumerate(itertools.pairwise(design.bounds))
+            values = np.hstack([some.residuals(work.values, s, a, b) for s, (a, b) in ends])
+            return values * (work.read(targets) != 0) if work.has_holes[targets].any() else values
+
+        serial = Serial(self.serial.of_series, self.serial.of_residuals)
+        if serial.of_series.shape[1]:
+            rows = sample_rows(work.n_rows, self.subjects)
+            found = autocorrelations(lambda targets: residuals(targets)[:, rows], self.n_targets)
+            serial = Serial.of(serial.of_series, found)
+        members = range(self.n_targets if self.is_lagged else 0, work.n_series)
+        target, member = sample_pairs(self.n_targets, members)
+        middle = slice(max(work.n_rows - _EXCESS_ROWS, 0) // 2, (work.n_rows + _EXCESS_ROWS) // 2)
+        left = residuals(np.arange(target.max() + 1))[:, middle]
+        right = work.values[member.min() :, middle].astype(np.float32)
+        expected = serial.inflation(target, member)
+        return replace(
+            serial, excess=measure_excess(left, right, target, member - member.min(), expected)
         )
 
 
-def _certainty(errors: np.ndarray) -> np.ndarray:
-    """For each pair, a standard error small enough to overrule every other period."""
-    return 1e-4 * errors.min(axis=0, initial=1.0)
-
-
-def _strength(pairs: PairEstimates, values: np.ndarray) -> np.ndarray:
-    """Each pair's z-score pooled over time, with the edges ahead of all other pairs."""
-    scores = np.sqrt(((pairs.estimates / pairs.errors) ** 2).sum(axis=0))
-    return scores + values.any(axis=0) * scores.max(initial=0)
-
-
-def _widened(values: np.ndarray) -> np.ndarray:
-    """Where to condition on each edge: a misdated change must not bias its neighbours."""
-    return maximum_filter1d(values != 0, 2 * _MARGIN + 1, axis=0)
+def steady_network(
+    work: WorkingCopy, doubt: np.ndarray, known: Neighbours | None, rows: float
+) -> tuple[scipy.sparse.csr_array, Neighbours | None]:
+    """One network for all rows, as `fit_factors` needs it. They are worth at most `rows`."""
+    white = np.zeros((work.n_series, 0))
+    serial, runner = Serial(white, white, max(work.n_rows / rows, 1.0)), Runner(work.n_threads)
+    search = GraphSearch(work, work.n_series, serial, runner, lambda _: (doubt, None), None, known)
+    search.run(np.array([0, work.n_rows]), measure_noise=False)
+    assert search.neighbours is not None
+    return search.neighbours.residual_weights(work.n_series).regressions(), search.neighbours
 
 
 def memory_needed(periods: Periods, n_threads: int) -> int:
-    """Bytes beyond the input: arrays over the candidates and times, and each thread's tile."""
+    """Bytes beyond the input and its working copy: arrays over candidates and periods, and tiles."""
     d = len(periods.names)
-    candidates = min(d * (d - 1) // 2, 32 * d if d <= _ALL_PAIRS_UP_TO else 8 * d)
-    tile = min(d, PANEL_COLUMNS) ** 2 * 40 + 12 * min(
-        d * int(periods.sizes.max()), max(1 << 24, 256 * d)
-    )
-    return 100 * len(periods) * (candidates + d) + n_threads * (tile + 4000 * d)
+    candidates = min(d * (d - 1) // 2, 32 * d if d <= ALL_PAIRS_UP_TO else 8 * d)
+    tile = 32 * min(d, PANEL_COLUMNS) ** 2 + 64 * len(periods.rows)
+    return 200 * len(periods) * (candidates + d) + n_threads * tile

@@ -1,8 +1,8 @@
-"""Look at every pair, a tile at a time, for dependence that the current graph leaves unexplained.
+"""Look at every pair, a tile at a time, for dependence that the regressions leave unexplained.
 
 The residuals of two variables are correlated exactly when their precision entry is nonzero. Each
-period's residual correlations feed moving averages of several lengths, so that both a brief strong
-link and a lasting faint one stand out, and no tile is kept beyond its period.
+stretch's products feed moving averages of several lengths, so that both a brief strong link and a
+lasting faint one stand out, and no tile is kept beyond its stretch.
 """
 
 from __future__ import annotations
@@ -14,137 +14,111 @@ import numpy as np
 import scipy.sparse
 from scipy.special import ndtri
 
-from tvmrf._data.windows import Periods
-from tvmrf._prepare.gram import accumulate, column_panels, row_chunks, standardized
-from tvmrf._prepare.moments import Moments
-from tvmrf._runtime.tasks import Runner
+from tvmrf import _core
+from tvmrf._evidence.regression.neighbours import ResidualWeights
+from tvmrf._prepare.gram import accumulate, column_panels
+from tvmrf._runtime.tasks import Runner, stop_if_cancelled
 
 _NOMINEES = 10  # the most new candidates that one variable may bring in a scan
 _FALSE_NOMINEES = 3.0  # expected for each variable where there is nothing to find
+_CHUNK_VALUES = 1 << 23
+
+_Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
-class _Pilot:
-    residuals: list[scipy.sparse.csr_array]
-    factors: list[np.ndarray]  # (r, n_rows) a period
-    information: np.ndarray  # (n_times,): the number of independent rows
-    known: scipy.sparse.csr_array  # pairs that need no nomination
-    cutoff: float
+class Scan:
+    blocks: list[np.ndarray]  # the working copy alone, under the name by which a cluster sends it
+    residuals: ResidualWeights
+    # For each look, the pieces of rows that are summed: (stretch, first row, end).
+    looks: list[list[tuple[int, int, int]]]
+    inflation: np.ndarray  # (n_series,): about the factor on the variance of a series' products
+    known: scipy.sparse.csr_array  # pairs that need no nomination, both ways
 
 
-def scan_pairs(
-    periods: Periods,
-    moments: Moments,
-    residuals: list[scipy.sparse.csr_array],
-    factors: list[np.ndarray],
-    information: np.ndarray,
-    known: tuple[np.ndarray, np.ndarray],
-    runner: Runner,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """New candidate pairs i < j, and the z-score of each."""
-    d = len(periods.names)
-    looks = 1 + len(periods) / periods.overlap
-    cutoff = -ndtri(min(_FALSE_NOMINEES / (2 * d * looks), 0.1))
-    mask = scipy.sparse.csr_array((np.ones(len(known[0]), bool), known), shape=(d, d))
-    pilot = _Pilot(residuals, factors, information, mask, cutoff)
-    panels = column_panels(d)
-    # The larger tiles first, so that the workers finish together.
-    tiles = [*itertools.combinations(panels, 2), *zip(panels, panels, strict=True)]
-    found = runner.map("Scanning pairs", _scan_tile, tiles, periods, moments, pilot)
-    i, j, score = (np.concatenate(part) for part in zip(*found, strict=True))
-    keep = _strongest(i, j, score)
-    return i[keep], j[keep], score[keep]
+def scan_pairs(scan: Scan, targets: np.ndarray, runner: Runner) -> _Pairs:
+    """New pairs i < j that hold one of `targets`, and the z-score of each.
+
+    If there are more series than residuals, targets pair with those others, the lagged ones.
+    """
+    d, n_series = len(scan.residuals.starts) - 1, scan.residuals.n_series
+    panels = [targets[part] for part in column_panels(len(targets))]
+    others = np.arange(d, n_series) if n_series > d else np.setdiff1d(np.arange(d), targets)
+    tiles = [(a, others[b]) for a in panels for b in column_panels(len(others)) if len(others)]
+    if n_series == d:  # the larger tiles first, so that the workers finish together
+        tiles += [*itertools.combinations(panels, 2), *zip(panels, panels, strict=True)]
+    found = runner.map("Scanning pairs", _scan_tile, tiles, scan)
+    return _strongest(*(np.concatenate(part) for part in zip(*found, strict=True)))
 
 
-def factor_scores(
-    periods: Periods, moments: Moments, score_weights: np.ndarray, t: int
-) -> np.ndarray:
-    d, r = score_weights.shape
-    if r == 0:
-        return np.zeros((0, len(periods.windows[t].rows)), np.float32)
-    weights = score_weights.T.astype(np.float32)
-    parts = row_chunks(periods, t, d)
-    return np.hstack(
-        [weights @ standardized(periods, moments, t, part=p, dtype=np.float32) for p in parts]
+def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
+    (left, right), (stored,) = tile, scan.blocks
+    is_square = left[0] == right[0]
+    is_lagged = right[0] >= len(scan.residuals.starts) - 1
+    others = (
+        ResidualWeights.plain(len(stored), len(scan.residuals.weights))
+        if is_lagged
+        else scan.residuals
     )
-
-
-def _scan_tile(
-    periods: Periods, moments: Moments, pilot: _Pilot, tile: tuple[slice, slice]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    left, right = tile
-    shape = (left.stop - left.start, right.stop - right.start)
-    averages = _MovingAverages(shape, len(periods))
-    for t in range(len(periods)):
-        gram = None
-        for part in row_chunks(periods, t, sum(shape)):
-            a = _residuals(periods, moments, pilot, t, left, part)
-            b = a if left == right else _residuals(periods, moments, pilot, t, right, part)
-            gram = accumulate(gram, a @ b.T)
-        assert gram is not None
-        averages.add(gram, pilot.information[t])
-    peak = averages.peak
-    peak[pilot.known[left, right].nonzero()] = 0.0
-    if left == right:
+    sides = scan.residuals.of(left), others.of(right)
+    averages = _MovingAverages(len(left) * len(right), len(scan.looks))
+    step = max(256, _CHUNK_VALUES // (len(left) + len(right)))
+    for look in scan.looks:
+        products = None
+        for stretch, first, end in look:
+            for start in range(first, end, step):
+                stop_if_cancelled()
+                rows = stretch, start, min(start + step, end)
+                a = sides[0].residuals(stored, *rows)
+                b = a if is_square else sides[1].residuals(stored, *rows)
+                products = accumulate(products, a @ b.T)
+        assert products is not None
+        averages.add(products, sum(end - first for _, first, end in look))
+    peak = averages.peak.reshape(len(left), len(right))
+    if (scan.inflation > 1).any():
+        peak /= np.sqrt(np.minimum.outer(scan.inflation[left], scan.inflation[right]))
+    peak[scan.known[left][:, right].nonzero()] = 0.0
+    if is_square:
         np.fill_diagonal(peak, 0.0)
-    i, j = np.nonzero(peak > _tile_cutoff(peak, pilot.cutoff))
-    upper = i + left.start < j + right.start
-    i, j, score = i[upper] + left.start, j[upper] + right.start, peak[i[upper], j[upper]]
-    keep = _strongest(i, j, score)
-    return i[keep], j[keep], score[keep]
+    cutoff = -ndtri(min(_FALSE_NOMINEES / (2 * len(stored) * (1 + len(scan.looks))), 0.1))
+    a, b = np.divmod(np.flatnonzero(peak > _tile_cutoff(peak, cutoff)), len(right))
+    if is_square:
+        a, b = a[a < b], b[a < b]
+    return _strongest(np.minimum(left[a], right[b]), np.maximum(left[a], right[b]), peak[a, b])
 
 
 def _tile_cutoff(peak: np.ndarray, cutoff: float) -> np.ndarray | float:
     """Where most pairs pass, thin them to each row's and column's best before any sorting."""
     if min(peak.shape) <= _NOMINEES or np.count_nonzero(peak > cutoff) < 20 * sum(peak.shape):
-        return cutoff
+        return float(cutoff)
     by_row = np.partition(peak, -_NOMINEES - 1, axis=1)[:, -_NOMINEES - 1]
     by_column = np.partition(peak, -_NOMINEES - 1, axis=0)[-_NOMINEES - 1]
     return np.maximum(np.minimum.outer(by_row, by_column), cutoff)
 
 
-def _residuals(
-    periods: Periods, moments: Moments, pilot: _Pilot, t: int, panel: slice, part: slice
-) -> np.ndarray:
-    d = len(periods.names)
-    weights = pilot.residuals[t][panel]
-    needed = np.unique(weights.indices[weights.indices < d])
-    out = weights[:, needed] @ standardized(periods, moments, t, needed, part, np.float32)
-    if weights.shape[1] > d:
-        out += weights[:, d:].toarray() @ pilot.factors[t][:, part]
-    return out
-
-
 class _MovingAverages:
     """The largest z-score that any of a few exponential averages has reached, for each entry."""
 
-    def __init__(self, shape: tuple[int, int], n_times: int) -> None:
-        spans = 4.0 ** np.arange(1, np.log(max(n_times, 2) / 1.5) / np.log(4))
-        self.decays = np.array([*((spans - 1) / (spans + 1)), 1.0])
-        self.sums = np.zeros((len(self.decays), *shape), np.float32)
+    def __init__(self, size: int, n_looks: int) -> None:
+        spans = 4.0 ** np.arange(1, np.log(max(n_looks, 2) / 1.5) / np.log(4))
+        self.decays = np.array([*((spans - 1) / (spans + 1)), 1.0][: n_looks - 1])
+        self.sums = np.zeros(len(self.decays) * size, np.float32)
         self.variances = np.zeros(len(self.decays))
-        self.peak = np.zeros(shape, np.float32)
+        self.peak = np.zeros(size, np.float32)
 
-    def add(self, correlations: np.ndarray, information: float) -> None:
-        self.variances = self.variances * self.decays**2 + information
-        step = max(1, (1 << 15) // self.peak.shape[1])
-        for start in range(0, len(self.peak), step):  # in pieces that stay in the cache
-            rows = slice(start, start + step)
-            peak, latest = self.peak[rows], correlations[rows]
-            np.maximum(peak, np.abs(latest) * float(np.sqrt(information)), out=peak)
-            latest *= float(information)
-            for total, decay, variance in zip(
-                self.sums[:, rows], self.decays, self.variances, strict=True
-            ):
-                total *= float(decay)
-                total += latest
-                np.maximum(peak, np.abs(total) * float(variance**-0.5), out=peak)
+    def add(self, products: np.ndarray, n_rows: int) -> None:
+        self.variances = self.variances * self.decays**2 + n_rows
+        gains = np.append(n_rows, self.variances) ** -0.5
+        _core.raise_peaks(
+            products.ravel(), self.decays.tolist(), gains.tolist(), self.sums, self.peak
+        )
 
 
-def _strongest(i: np.ndarray, j: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """Mark the pairs that are among the best few of either of their variables."""
+def _strongest(i: np.ndarray, j: np.ndarray, score: np.ndarray) -> _Pairs:
+    """The pairs that are among the best few of either of their variables."""
     owner = np.concatenate([i, j])
     order = np.lexsort((-np.tile(score, 2), owner))
     rank = np.empty(len(owner), int)
     rank[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
-    return np.minimum(rank[: len(i)], rank[len(i) :]) < _NOMINEES
+    keep = np.minimum(rank[: len(i)], rank[len(i) :]) < _NOMINEES
+    return i[keep], j[keep], score[keep]

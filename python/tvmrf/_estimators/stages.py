@@ -1,0 +1,186 @@
+"""The stages of `PenalizedGMRF`, in order. Each takes one term of the model out of the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from tvmrf._data.windows import Periods
+from tvmrf._prepare.checkup import Checkup
+from tvmrf._prepare.dates import Date
+from tvmrf._prepare.effects import Effects, choose_terms, count_times, remove_effects
+from tvmrf._prepare.factors import FactorModel, fit_factors, remove_factors
+from tvmrf._prepare.intake import take_in
+from tvmrf._prepare.means import remove_means
+from tvmrf._prepare.row_weights import tame_tails
+from tvmrf._prepare.scales import Scales, remove_scales
+from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
+from tvmrf._prepare.shifts import Calendar, Steps
+from tvmrf._prepare.working import WorkingCopy
+from tvmrf._runtime.tasks import Runner
+from tvmrf._selection.events import dates_of, fixed_starts, merge_dates, nearest_periods
+from tvmrf._selection.false_shifts import explained_by_links
+from tvmrf._selection.grid import Grid
+from tvmrf._selection.lags import lag_search, remove_lags
+from tvmrf._selection.links import Links, evidence_on, select_links
+from tvmrf._selection.penalties import Penalties
+from tvmrf._selection.search import GraphSearch, steady_network
+from tvmrf._selection.segments import find_link_dates
+
+
+@dataclass
+class Fit:
+    """The state of one fit. Series are in the working copy's order, and `unit` leads to the data's."""
+
+    periods: Periods
+    source: Periods  # the same rows, or their normal scores
+    grid: Grid
+    runner: Runner
+    notes: list[str] = field(default_factory=list)
+    dates: list[Date] = field(default_factory=list)  # at which links were found to change
+    effects: Effects | None = None
+    lag_search: GraphSearch | None = None
+    lagged: Links | None = None
+    factor_scales: Scales | None = None
+
+    def __post_init__(self) -> None:
+        self.work, self.intake = take_in(self.source, self.runner.n_threads)
+        self.checkup = Checkup(self.periods, self.intake)
+        self.unit = self.intake.unit
+        is_grouped = (
+            self.periods.period is None and self.grid.weights is None and len(self.grid) > 1
+        )
+        self.calendar = Calendar(
+            self.periods.rows.ticks, self.grid.bounds[:-1] if is_grouped else None
+        )
+
+    def remove_means(self, seasons: list[float]) -> None:
+        work, rows = self.work, self.periods.rows
+        self.notes += self.checkup.of_input(work)
+        terms = choose_terms(work, rows, seasons)
+        first = None if terms is None else remove_effects(work, rows, terms)
+        steps = remove_means(work, self.calendar, len(rows) / count_times(rows))
+        if terms is not None and first is not None:  # shifts and drift had blurred the effects
+            self.effects = Effects(
+                terms, first.coefficients + remove_effects(work, rows, terms).coefficients
+            )
+        self.means = steps.times(self.intake.unit, self.intake.centre)
+        self._restate()
+        self.notes += self.checkup.of_cycles(work, self.serial.of_series, seasons)
+
+    def remove_lags(self, earlier: np.ndarray, penalties: Penalties) -> None:
+        subjects = self.periods.rows.subjects
+        search = self.lag_search = lag_search(
+            self.work, earlier, self.serial.of_series, self.runner, subjects
+        )
+        self.lag_unit, grid = self.unit, self.grid
+        search.run(grid.bounds)
+        if self.periods.is_automatic:
+            self.dates += self._link_dates(search, penalties)
+            grid = Grid.of_blocks(np.concatenate([[0], search.breaks, [self.work.n_rows]]))
+            penalties = replace(penalties, change=None)
+        remove_lags(self.work, search.work, select_links(search, grid, penalties), grid.bounds)
+        self._restate()
+
+    def remove_factors(self, count: int | None) -> None:
+        work, inflation = self.work, self.serial.typical()
+        # Rows that are spread over a long series are nearly independent.
+        network = partial(steady_network, rows=work.n_rows / inflation)
+        self.factors: FactorModel = fit_factors(work, count, inflation, network)
+        self.factor_unit = self.unit
+        if self.factors.count:
+            scores = WorkingCopy(
+                remove_factors(work, self.factors), np.zeros(self.factors.count, bool)
+            )
+            self.factor_scales = remove_scales(
+                scores, self._serial_of(scores).own(), self.calendar, work.n_series
+            )
+            self.serial = self._serial_of(work)
+
+    def remove_scales(self) -> None:
+        self.scales = remove_scales(self.work, self.serial.own(), self.calendar, self.work.n_series)
+        tame_tails(self.work)
+
+    def search_links(self, penalties: Penalties) -> None:
+        doubt = self._doubt if self.factors.count else None
+        search = GraphSearch(
+            self.work,
+            self.work.n_series,
+            self.serial,
+            self.runner,
+            doubt,
+            self.periods.rows.subjects,
+        )
+        self.search = search
+        search.run(self.grid.bounds)
+        if len(self.scales.steps):
+            evidence = evidence_on(search, self.grid)
+            draft = penalties.draft(evidence.estimates, evidence.errors)
+            self.scales.undo(
+                self.work, explained_by_links(self.scales.steps, evidence, draft, self.grid.bounds)
+            )
+        if self.periods.is_automatic:
+            self.dates += self._link_dates(search, penalties)
+
+    def settle_periods(self, steps: list[Steps]) -> None:
+        """Cut automatic periods at every date, and give each shift the period that it opens."""
+        shift_dates = [date for part in steps for date in dates_of(part)]
+        if self.periods.is_automatic:
+            self.starts, self.period_of = merge_dates(self.dates + shift_dates, self.work.n_rows)
+            self.grid = Grid.of_blocks(np.array([*(d.row for d in self.starts), self.work.n_rows]))
+            self.periods = self.periods.recut(self.grid.bounds)
+        else:
+            self.starts, self.period_of = (
+                fixed_starts(self.grid),
+                nearest_periods(shift_dates, self.grid),
+            )
+
+    def select_links(self, penalties: Penalties) -> None:
+        bounds, self.is_inert = (
+            self.grid.bounds,
+            np.zeros((len(self.grid), self.work.n_series), bool),
+        )
+        self.is_absent = self.work.counts(bounds) == 0
+        for k, rows in self.intake.stuck.items():
+            self.is_inert[:, k] = self.is_absent[:, k] & (
+                np.diff(np.searchsorted(rows, bounds)) > 0
+            )
+        if self.periods.is_automatic:  # the user did not ask about these periods
+            self.is_inert[:] = False
+        self.links = select_links(self.search, self.grid, penalties, self.is_inert)
+        if self.lag_search is not None:
+            self.lagged = select_links(self.lag_search, self.grid, penalties)
+
+    def steps(self) -> list[Steps]:
+        """Of the means, the scales and the factors, in the data's units and columns."""
+        scales = self.scales.steps.times(self.scales.unit * self.unit)
+        found = [
+            replace(part, series=self.intake.order[part.series]) for part in (self.means, scales)
+        ]
+        return found if self.factor_scales is None else [*found, self.factor_scales.steps]
+
+    def _restate(self) -> None:
+        """After a stage has changed the series: give them unit variance, and measure their memory."""
+        self.unit = self.unit * self.work.normalise()
+        self.serial = self._serial_of(self.work)
+
+    def _serial_of(self, work: WorkingCopy) -> Serial:
+        rows = sample_rows(work.n_rows, self.periods.rows.subjects)
+        found = autocorrelations(
+            lambda series: work.values[series].take(rows, 1).astype(np.float32, copy=False),
+            work.n_series,
+        )
+        return Serial(found, found)
+
+    def _doubt(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What is unknown of the factors grows with the noise of all series, and is divided too."""
+        scales = self.scales.over(bounds)
+        common = np.exp(np.log(scales / self.scales.unit).mean(axis=1, keepdims=True))
+        return self.factors.doubt(), common / scales
+
+    def _link_dates(self, search: GraphSearch, penalties: Penalties) -> list[Date]:
+        evidence = evidence_on(search, self.grid)
+        draft = penalties.draft(evidence.estimates, evidence.errors)
+        return find_link_dates(search, draft, self.periods.rows.ticks)

@@ -1,0 +1,56 @@
+"""Evidence on a scale that has no units, on which no strong link dwarfs the others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse
+
+# Up to here an entry over its unit is about a partial correlation, and its error is constant.
+# Beyond, the error grows with the entry, so the scale is logarithmic, as Fisher's z is.
+_KNEE = 0.6
+
+
+def compress(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The values on the test scale, and the slope of that map."""
+    beyond = np.maximum(np.abs(values) / _KNEE, 1.0)
+    return np.where(beyond > 1, np.sign(values) * _KNEE * (1 + np.log(beyond)), values), 1 / beyond
+
+
+@dataclass(frozen=True)
+class PairEvidence:
+    i: np.ndarray  # (n_pairs,)
+    j: np.ndarray
+    estimates: np.ndarray  # (n_periods, n_pairs), on the test scale
+    errors: np.ndarray  # infinite where the pair was not seen
+    unit: np.ndarray  # (n_pairs,)
+    diagonal: np.ndarray  # (n_periods, n_targets): the reciprocal residual variance of the stretch
+
+    def expand(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values on the test scale as entries, and the slope of that map."""
+        # A single short period can stray far; no entry is a million times its unit.
+        beyond = np.exp(np.clip(np.abs(values) / _KNEE - 1, 0.0, 14.0))
+        entries = np.where(beyond > 1, np.sign(values) * _KNEE * beyond, values)
+        return entries * self.unit, beyond * self.unit
+
+    def of(self, pairs: np.ndarray) -> PairEvidence:
+        estimates, errors = self.estimates[:, pairs], self.errors[:, pairs]
+        return PairEvidence(
+            self.i[pairs], self.j[pairs], estimates, errors, self.unit[pairs], self.diagonal
+        )
+
+    def mixed(self, weights: scipy.sparse.csr_array, overlap: float) -> PairEvidence:
+        """Kernel averages, by `weights` of shape (n_windows, n_periods) on each period's rows.
+
+        Windows share rows, so the variances grow by their `overlap`: pooled, a row counts once.
+        """
+        information = self.errors**-2.0
+        total = weights @ information
+        with np.errstate(divide="ignore", invalid="ignore"):
+            estimates = np.nan_to_num(weights @ (information * self.estimates) / total)
+            errors = np.where(
+                total > 0, np.sqrt(overlap * (weights**2 @ information)) / total, np.inf
+            )
+        diagonal = weights @ self.diagonal / weights.sum(axis=1)[:, None]
+        return replace(self, estimates=estimates, errors=errors, diagonal=diagonal)

@@ -1,0 +1,61 @@
+"""Cells that are no measurement: single wild values, and stretches in which a sensor is stuck."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+_NOTHING = np.zeros(0, int)
+_SHORTEST_STUCK = 20  # rows
+_STUCK_BY_CHANCE = 1e-3  # for each column
+_MEDIAN_ROWS = 11  # so a glitch may last five rows; anything longer is a shift
+_AROUND = 25  # rows on either side that show how calm the series is there
+# In multiples of the 90th percentile of the distances from the running median, about 1.7 standard
+# deviations. Beyond the first, a value is wild if it also stands apart from the series' own tail.
+_SUSPECT, _CERTAIN = 5.0, 30.0
+_APART = 2.5  # a t distribution with 5 degrees of freedom shows such a gap once in 100 columns
+_MOST_WILD = 0.05  # of a column; more than this is its distribution
+
+
+def stuck_rows(series: np.ndarray) -> np.ndarray:
+    """The rows in runs of one value that are far longer than the series' other runs.
+
+    If a value repeats with probability p, a run of length L turns up about n * p**L times.
+    """
+    rows = np.flatnonzero(~np.isnan(series))
+    if len(rows) == 0:
+        return _NOTHING
+    lengths = np.diff(np.flatnonzero(np.diff(series[rows], prepend=np.nan, append=np.nan) != 0))
+    if len(lengths) == 1:
+        return rows
+    # A switch that is thrown a few times has no other runs to compare with: those are shifts.
+    others = lengths[lengths < lengths.max()] if (lengths < lengths.max()).any() else lengths
+    typical = np.minimum(others, 10 * np.quantile(others, 0.9)).mean()
+    repeat = max(1 - 1 / typical, 1e-3)
+    least = max(_SHORTEST_STUCK, np.log(_STUCK_BY_CHANCE / len(rows)) / np.log(repeat))
+    return rows[np.repeat(lengths >= least, lengths)]
+
+
+def wild_rows(series: np.ndarray) -> np.ndarray:
+    """The rows whose value is far from its neighbours', and far beyond the series' own tail."""
+    rows = np.flatnonzero(~np.isnan(series))
+    if len(rows) < 2 * _MEDIAN_ROWS:
+        return _NOTHING
+    values = series[rows]
+    distances = np.abs(values - median_filter(values, _MEDIAN_ROWS, mode="mirror"))
+    moved = distances[distances > 0]
+    if len(moved) == 0:
+        return _NOTHING
+    # A smooth series is its own running median, so its steps set a floor.
+    usual = max(np.quantile(moved, 0.9), np.median(np.abs(np.diff(values))))
+    suspects = np.flatnonzero(distances > _SUSPECT * usual)
+    if len(suspects) == 0:
+        return _NOTHING
+    around = np.clip(suspects[:, None] + np.arange(-_AROUND, _AROUND + 1), 0, len(rows) - 1)
+    local = np.maximum(np.quantile(distances[around], 0.8, axis=1) * 1.3, usual)
+    ratios = distances / usual
+    ratios[suspects] = distances[suspects] / local
+    count = min(len(suspects), int(_MOST_WILD * len(rows)) + 1)
+    top = -np.sort(np.partition(-ratios, count)[: count + 1])
+    gaps = np.flatnonzero((top[:-1] > _SUSPECT) & (top[:-1] > _APART * top[1:]))
+    return rows[ratios >= min(top[gaps[-1]] if len(gaps) else np.inf, _CERTAIN)]

@@ -1,0 +1,149 @@
+"""Make the working copy: read each column once, and set aside the cells that are no data."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvmrf import _core
+from tvmrf._data.windows import Periods
+from tvmrf._prepare.glitches import stuck_rows, wild_rows
+from tvmrf._prepare.gram import as_positions
+from tvmrf._prepare.moments import check_range, find_copies, refuse_infinity
+from tvmrf._prepare.working import WorkingCopy, spread_rows
+
+_SAMPLE_ROWS = 256  # enough for a rough centre and unit
+# The centre is put this many units off the median, so that no value becomes exactly zero.
+_OFF_CENTRE = 0.0137
+_LARGEST = 1e15  # units; its square is still a float32
+# A normal series' largest step is about 5 times its mean step. Only beyond this is it searched.
+_SUSPECT_STEP = 8.0
+_SUSPECT_REPEATS = 19  # values equal to the one before; a stuck sensor has at least as many
+
+
+@dataclass(frozen=True)
+class Intake:
+    """Series k of the working copy is ``(column order[k] - centre[k]) / unit[k]``.
+
+    The order follows from the columns' values, so no later stage can depend on the user's order.
+    """
+
+    order: np.ndarray
+    centre: np.ndarray
+    unit: np.ndarray
+    is_incomplete: np.ndarray  # whether the input has NaN
+    wild: dict[int, np.ndarray]  # the rows of a series that were set aside as glitches
+    stuck: dict[int, np.ndarray]  # and those in which it stood still
+    copy_of: np.ndarray  # the series that this one duplicates, or -1; a copy is left empty
+
+    def read(self, periods: Periods, panel: slice) -> np.ndarray:
+        """Some series as the input has them, with NaN for missing and wild cells."""
+        values = _read(periods, self.order[panel], self.centre[panel], self.unit[panel])
+        for k in self.wild.keys() & range(panel.start, panel.stop):
+            values[k - panel.start, self.wild[k]] = np.nan
+        return values
+
+
+def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
+    d, n_rows = len(periods.names), len(periods.rows)
+    centre, unit, key = _describe(sample_of(periods, spread_rows(n_rows, _SAMPLE_ROWS)), periods)
+    order = np.argsort(key, kind="stable")
+    centre, unit = centre[order], unit[order]
+    work = WorkingCopy.empty(d, n_rows, n_threads)
+    is_incomplete, wild, stuck = np.zeros(d, bool), {}, {}
+    probes = np.random.default_rng(0).standard_normal((3, n_rows), np.float32)
+    probes -= probes.mean(axis=1, keepdims=True)
+
+    def fill(panel: slice) -> np.ndarray:
+        values = _read(periods, order[panel], centre[panel], unit[panel])
+        with np.errstate(all="ignore"):
+            steps = np.abs(values[:, 1:] - values[:, :-1])
+            is_plain = steps.max(axis=1) < _SUSPECT_STEP * steps.mean(axis=1)
+        is_plain &= (steps == 0).sum(axis=1, dtype=np.int32) < _SUSPECT_REPEATS
+        for at in np.flatnonzero(~is_plain):
+            k, series = panel.start + int(at), values[at]
+            if np.isinf(series).any():
+                _refuse_infinity(periods, order[k])
+            is_incomplete[k] = np.isnan(series).any()
+            np.clip(series, -_LARGEST, _LARGEST, out=series)
+            for found, rows_of in ((stuck, stuck_rows), (wild, wild_rows)):
+                if len(rows := rows_of(series)):
+                    found[k], series[rows] = rows, np.nan
+            holes = np.isnan(series)
+            work.has_holes[k] = holes.any()
+            if not holes.all():
+                # The sample may have missed most of a column, or seen only one of its values.
+                middle, size = series[~holes].mean(dtype=float), series[~holes].std(dtype=float)
+                middle += _OFF_CENTRE * size
+                series[:] = (series - middle) / size
+                centre[k], unit[k] = centre[k] + middle * unit[k], size * unit[k]
+            series[holes] = 0.0
+        work.write(panel, values)
+        return _sketch(values, probes)
+
+    sketch = np.hstack(work.map("Reading", fill))
+    if not (sketch[0] > 0).any() and is_incomplete.any():
+        raise ValueError("X has too few observed values: nearly all are missing (NaN).")
+    # Of two equal columns the user's first is kept, so they are compared in the user's order.
+    back = np.argsort(order)
+    original = find_copies(sketch[1:, back], sketch[0, back], n_rows - 1, tolerance=3e-5)[order]
+    copy_of = np.where(original >= 0, back[original], -1)
+    work.values[copy_of >= 0], work.has_holes[copy_of >= 0] = 0.0, True
+    return work, Intake(order, centre, unit, is_incomplete, wild, stuck, copy_of)
+
+
+def sample_of(periods: Periods, rows: np.ndarray) -> np.ndarray:
+    """These rows of the input, counted in time order: (n_rows, d)."""
+    parts, start = [], 0
+    for block, positions in periods.rows.pieces:
+        first, last = np.searchsorted(rows, [start, start + len(positions)])
+        if last > first:
+            parts.append(periods.blocks[block][as_positions(positions)[rows[first:last] - start]])
+        start += len(positions)
+    return np.concatenate(parts).astype(float)
+
+
+def _describe(sample: np.ndarray, periods: Periods) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each column's rough centre and unit, and a key that its unit, sign and offset leave alone."""
+    sample[np.isinf(sample)] = np.nan
+    median = np.nanmedian if np.isnan(sample).any() else np.median
+    with warnings.catch_warnings(action="ignore"):
+        centre = np.nan_to_num(median(sample, axis=0))
+        sizes = np.abs(sample - centre)
+        unit, mean_size = np.nan_to_num([median(sizes, axis=0), np.nanmean(sizes, axis=0)])
+    unit = np.select([unit > 0, mean_size > 0, centre != 0], [unit, mean_size, np.abs(centre)], 1.0)
+    check_range(unit, periods)
+    probe = np.random.default_rng(0).standard_normal(len(sample))
+    key = np.abs((np.nan_to_num(np.tanh((sample - centre) / unit)) * probe[:, None]).sum(axis=0))
+    return centre + _OFF_CENTRE * unit, unit, key
+
+
+def _read(
+    periods: Periods, columns: np.ndarray, centre: np.ndarray, unit: np.ndarray
+) -> np.ndarray:
+    out, start = np.empty((len(columns), len(periods.rows)), np.float32), 0
+    for number, positions in periods.rows.pieces:
+        block, rows, chosen = periods.blocks[number], as_positions(positions), as_positions(columns)
+        if block.dtype not in (np.float32, np.float64) or not block.flags.aligned:
+            block, chosen = block[:, columns].astype(float), as_positions(range(len(columns)))
+        part = out[:, start : start + len(rows)]
+        _core.standardize(block, rows, np.ones(len(rows)), chosen, centre, 1 / unit, np.nan, part)
+        start += len(rows)
+    return out
+
+
+def _refuse_infinity(periods: Periods, column: int) -> None:
+    """A value that is merely too large for float32 passes."""
+    for t in range(len(periods)):
+        if np.isinf(periods.values(t, np.array([column]))).any():
+            refuse_infinity(periods.values(t), periods, t)
+
+
+def _sketch(values: np.ndarray, probes: np.ndarray) -> np.ndarray:
+    """Each series' variance and its random projections, by which duplicates are found."""
+    n_rows = values.shape[1]
+    mean = values.sum(axis=1) / n_rows
+    variance = np.square(values).sum(axis=1) / n_rows - mean**2
+    return np.vstack([variance, probes @ values.T]).astype(float)

@@ -1,0 +1,202 @@
+"""Shifts in the means or the scales of series: found one by one, then dated together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.special import expit
+
+from tvmrf import _core
+from tvmrf._prepare.dates import Date, at_tick, date_from, gather
+from tvmrf._prepare.working import WorkingCopy
+
+_LEVEL = 0.05  # the chance of any false shift, of either kind, in a steady fit
+_SLACK = 2  # rows by which an interval may miss a date that it shares
+_FREEDOM = 8.0  # of the t likelihood that dates a shift, so that no single row decides
+# What a squared z-score pays for the size of a shift and the choice of its window, by BIC.
+_PRICE_OF_SIZE = 7.0
+_COMMON_FROM = 3  # series; the average size of fewer says nothing that they do not
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Shifts of one kind, sorted by series and row. All are (n_shifts,)."""
+
+    series: np.ndarray
+    left: np.ndarray  # the rows `left` to `right` show it best
+    row: np.ndarray
+    right: np.ndarray
+    z_score: np.ndarray
+    earliest: np.ndarray  # of the date that it shares with others
+    latest: np.ndarray
+    p_value: np.ndarray  # of that date, allowing for the search over all rows and series
+    probability: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def where(self, chosen: np.ndarray) -> Steps:
+        return Steps(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def of(self, series: int) -> slice:
+        return slice(*np.searchsorted(self.series, [series, series + 1]))
+
+    def times(self, unit: np.ndarray, centre: np.ndarray | None = None) -> Steps:
+        """With `before` and `after` in other units, given for each series."""
+        offset = 0.0 if centre is None else centre[self.series]
+        before, after = (offset + level * unit[self.series] for level in (self.before, self.after))
+        return replace(self, before=before, after=after)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Where a shift may fall."""
+
+    ticks: np.ndarray | None  # the only rows, if several share each time
+    likely: np.ndarray | None  # the first rows of the user's groups, which get half the prior
+
+
+def find_steps(
+    work: WorkingCopy, of_scale: bool, horizons: np.ndarray, calendar: Calendar, n_searched: int
+) -> Steps:
+    """The shifts of all series, with `before` and `after` left at zero.
+
+    A date needs one series that shifts beyond doubt, among `n_searched`. Others then join it
+    more cheaply, the more of them have. Variation up to `horizons` rows long counts as noise.
+    """
+    bar = np.log(2 * n_searched / _LEVEL)
+
+    def alone(values: np.ndarray, first: int, horizon: np.ndarray) -> list[_Proposal]:
+        table = _core.find_shifts(values, of_scale, horizon.tolist(), bar).reshape(-1, 7)
+        return [_propose(values[int(row[0])], first, row, of_scale, calendar) for row in table]
+
+    def search(panel: slice) -> tuple[list[_Proposal], np.ndarray | float]:
+        values = work.read(panel)
+        return alone(values, panel.start, horizons[panel]), _sizes(values) if of_scale else 0.0
+
+    parts = work.map("Shifts", search)
+    proposals = [proposal for found, _ in parts for proposal in found]
+    if of_scale and work.n_series >= _COMMON_FROM:
+        total, count = sum(sizes for _, sizes in parts)  # type: ignore[misc]
+        common = (total / np.maximum(count, 1e-9)).astype(np.float32)[None]
+        proposals += alone(common, work.n_series, horizons.max(keepdims=True))
+    groups = gather([p.date for p in proposals], _SLACK, np.array([p.series for p in proposals]))
+    dated: dict[int, tuple[Date, list[_Proposal]]] = {}
+    for members in ([proposals[k] for k in group] for group in groups):
+        date = at_tick(_joint_date(members), calendar.ticks)
+        dated.setdefault(date.row, (date, []))[1].extend(members)
+    return _join(work, of_scale, horizons, [dated[row] for row in sorted(dated)], n_searched)
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    series: int  # one past the last stands for the common size of all
+    surprise: float
+    first: int
+    log_likelihood: np.ndarray  # of each row from `first` being the first of the new state
+    date: Date
+
+
+def _sizes(values: np.ndarray) -> np.ndarray:
+    """Each row's sum of sizes relative to each series' mean size, and their number."""
+    sizes = np.abs(values)
+    gain = 1 / np.maximum(sizes.mean(axis=1), 1e-20)
+    return np.array([gain @ sizes, (sizes > 0).sum(axis=0, dtype=np.int32)], float)
+
+
+def _propose(
+    series: np.ndarray, offset: int, found: np.ndarray, of_scale: bool, calendar: Calendar
+) -> _Proposal:
+    number, left, row, right = found[:4].astype(int)
+    values = series[left:right].astype(float)
+    if of_scale:
+        curve = _scale_likelihood(values, row - left) / max(found[6], 1.0)
+    else:
+        curve = _mean_likelihood(values, row - left)
+    # Near the window's ends one of the two levels would rest on nothing.
+    low, high = (row - left) // 4, len(curve) - (right - row) // 4
+    curve, first = curve[low:high], left + 1 + low
+    if calendar.likely is not None:
+        inside = calendar.likely[
+            (calendar.likely >= first) & (calendar.likely < first + len(curve))
+        ]
+        curve[inside - first] += np.log(len(series) / len(calendar.likely))
+    return _Proposal(offset + number, found[5], first, curve, date_from(first, curve))
+
+
+def _loss(standardised: np.ndarray) -> np.ndarray:
+    return (_FREEDOM + 1) / 2 * np.log1p(standardised**2 / _FREEDOM)
+
+
+def _scale_likelihood(values: np.ndarray, cut: int) -> np.ndarray:
+    seen = values != 0
+    before, after = (
+        np.abs(part).sum() / np.count_nonzero(part) for part in np.split(values, [cut])
+    )
+    # A t with 8 degrees of freedom has a mean size of 0.88 of its scale.
+    gain = _loss(0.88 * values / after) - _loss(0.88 * values / before) + np.log(after / before)
+    return np.cumsum(gain * seen)[:-1]
+
+
+def _mean_likelihood(values: np.ndarray, cut: int) -> np.ndarray:
+    """With AR(1) noise, a step is a pulse of its whole size, then a level of (1 - phi) of it."""
+    seen = values != 0
+    before, after = (part.sum() / np.count_nonzero(part) for part in np.split(values, [cut]))
+    left = (values - np.where(np.arange(len(values)) < cut, before, after)) * seen
+    phi = np.clip(left[1:] @ left[:-1] / max(left @ left, 1e-300), 0.0, 0.98)
+    noise = max(np.std(left[1:] - phi * left[:-1]), 1e-6 * abs(after - before), 1e-30)
+
+    def loss(now: float, last: float) -> np.ndarray:
+        innovations = values[1:] - now - phi * (values[:-1] - last) * seen[:-1]
+        return _loss(innovations / noise) * seen[1:]
+
+    old, pulse, new = loss(before, before), loss(after, before), loss(after, after)
+    return np.cumsum(new - old) + old - pulse
+
+
+def _joint_date(members: list[_Proposal]) -> Date:
+    """Multiply the likelihoods. Series move together, so k of them count as sqrt(k)."""
+    leader = members[0]
+    rows = leader.first + np.arange(len(leader.log_likelihood))
+    curves = (np.take(m.log_likelihood, rows - m.first, mode="clip") for m in members)
+    return date_from(leader.first, sum(curves) / np.sqrt(len(members)))
+
+
+def _join(
+    work: WorkingCopy,
+    of_scale: bool,
+    horizons: np.ndarray,
+    dated: list[tuple[Date, list[_Proposal]]],
+    n_searched: int,
+) -> Steps:
+    """Offer each date to every series."""
+    d = work.n_series
+    dates = np.array([date for date, _ in dated], int).reshape(-1, 3)
+    taken = np.zeros((d + 1, len(dated)), bool)
+    for k, (_, members) in enumerate(dated):
+        taken[[member.series for member in members], k] = True
+    surprise = np.array([max(member.surprise for member in members) for _, members in dated])
+    p_value = np.minimum(2 * n_searched * np.exp(-surprise), 1.0)
+    # The prior share of the other series that shift too: a half, if their common size has.
+    share = np.maximum((taken[:d].sum(axis=0) - 0.5) / (d + 1), 0.5 * taken[d])
+    prices = _PRICE_OF_SIZE + 2 * np.log((1 - share) / share)
+
+    def join(panel: slice) -> np.ndarray:
+        offers = dates[:, 0].tolist(), prices.tolist(), taken[panel]
+        table = _core.join_shifts(work.read(panel), of_scale, horizons[panel].tolist(), *offers)
+        return table.reshape(-1, 7) + [panel.start, 0, 0, 0, 0, 0, 0]
+
+    table = np.vstack(work.map("Shifts", join)) if dated else np.zeros((0, 7))
+    # A series that is missing at a date reports its next row.
+    date = np.searchsorted(dates[:, 0], table[:, 2], "right") - 1
+    membership = expit((table[:, 4] ** 2 - prices[date]) / 2)
+    series, left, _, right = table[:, :4].astype(int).T
+    row, earliest, latest = dates[date].T
+    probability, levels = membership / (1 + p_value[date]), np.zeros((2, len(table)))
+    steps = Steps(
+        series, left, row, right, table[:, 4], earliest, latest, p_value[date], probability, *levels
+    )
+    return steps.where(membership > 0.5)

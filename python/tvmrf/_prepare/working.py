@@ -1,0 +1,119 @@
+"""The working copy: every variable as one series, which the stages change in place."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from tvmrf._runtime import memory
+from tvmrf._runtime.tasks import Runner
+
+Result = TypeVar("Result")
+
+# Beyond half a GiB the copy is float16, whose rounding adds under 1e-7 of a variance.
+HALF_FROM = 1 << 27
+_PANEL_VALUES = 1 << 19  # a panel and its temporaries stay in the cache
+_LARGEST_HALF = 6e4
+
+
+@dataclass
+class WorkingCopy:
+    """Exactly zero stands for a missing value, so sums skip it with no mask."""
+
+    values: np.ndarray  # (n_series, n_rows)
+    has_holes: np.ndarray  # (n_series,)
+    n_threads: int = 1
+    # The values in a list that is replaced when they change, so that a cluster gets them again.
+    blocks: list[np.ndarray] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.blocks = [self.values]
+
+    @classmethod
+    def empty(cls, n_series: int, n_rows: int, n_threads: int) -> WorkingCopy:
+        """In memory if it takes under half of what is free, and otherwise in a temporary file."""
+        shape = n_series, n_rows
+        dtype = np.dtype(np.float16 if n_series * n_rows > HALF_FROM else np.float32)
+        if 2 * n_series * n_rows * dtype.itemsize < memory.available_memory():
+            values = np.zeros(shape, dtype)
+        else:
+            with tempfile.TemporaryFile() as file:
+                values = np.asarray(np.memmap(file, dtype, "w+", shape=shape))
+        return cls(values, np.zeros(n_series, bool), n_threads)
+
+    @property
+    def n_series(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def n_rows(self) -> int:
+        return self.values.shape[1]
+
+    def read(self, series: slice | np.ndarray | int) -> np.ndarray:
+        """As float32. It may be a view, which only `update` should change."""
+        return self.values[series].astype(np.float32, copy=False)
+
+    def write(self, series: slice | int, values: np.ndarray) -> None:
+        if self.values.dtype == np.float16:
+            values = np.clip(values, -_LARGEST_HALF, _LARGEST_HALF)
+        if not np.may_share_memory(values, self.values):
+            self.values[series] = values
+        self.blocks = [self.values]
+
+    def map(self, label: str, task: Callable[[slice], Result]) -> list[Result]:
+        """Call `task` on each panel of series, on this machine's threads."""
+        width = max(1, _PANEL_VALUES // self.n_rows)
+        panels = [slice(k, min(k + width, self.n_series)) for k in range(0, self.n_series, width)]
+        return Runner(self.n_threads).map(label, task, panels)
+
+    def update(self, label: str, change: Callable[[slice, np.ndarray], Result]) -> list[Result]:
+        """Let `change` alter each panel's values in place. What was missing stays missing."""
+
+        def task(panel: slice) -> Result:
+            values = self.read(panel)
+            holes = values == 0 if self.has_holes[panel].any() else None
+            result = change(panel, values)
+            if holes is not None:
+                values[holes] = 0.0
+            self.write(panel, values)
+            return result
+
+        return self.map(label, task)
+
+    def counts(self, bounds: np.ndarray) -> np.ndarray:
+        """The observed values of each series between each two bounds: (n_periods, n_series)."""
+        counts = np.repeat(np.diff(bounds)[:, None], self.n_series, axis=1)
+        for k in np.flatnonzero(self.has_holes):
+            counts[:, k] = np.add.reduceat(self.values[k] != 0, bounds[:-1], dtype=int)
+        return counts
+
+    def normalise(self) -> np.ndarray:
+        """Give each series a mean square of one, and return what it was divided by."""
+
+        def divide(panel: slice, values: np.ndarray) -> np.ndarray:
+            seen = n_observed(values, self.has_holes[panel])
+            size = np.sqrt(np.vecdot(values, values) / np.maximum(seen, 1))
+            size[size == 0] = 1.0
+            values *= (1 / size).astype(np.float32)[:, None]
+            return size
+
+        return np.concatenate(self.update("Scales", divide))
+
+
+def n_observed(values: np.ndarray, has_holes: np.ndarray) -> np.ndarray:
+    """How many values each series of a panel has."""
+    if has_holes.any():
+        return np.count_nonzero(values, axis=1)
+    return np.full(len(values), values.shape[1])
+
+
+def spread_rows(n_rows: int, count: int) -> np.ndarray:
+    """About `count` rows from all over the series, in no rhythm that a cycle could share."""
+    if n_rows <= count:
+        return np.arange(n_rows)
+    jitter = np.random.default_rng(0).random(count)
+    return np.unique(((np.arange(count) + jitter) * n_rows / count).astype(int))

@@ -1,0 +1,154 @@
+"""Gather changes and shifts into events, each with an interval, a strength and a p-value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvmrf._network.findings import Events, PairSeries, Shifts
+from tvmrf._prepare.dates import Date, gather
+from tvmrf._prepare.shifts import Steps
+from tvmrf._selection.cuts import log_factors, prior_of
+from tvmrf._selection.grid import Grid
+from tvmrf._selection.penalties import Selection
+from tvmrf._selection.runs import change_intervals, change_z_scores, changes_of
+
+_SLACK = 8  # rows; what happens this close together is one event, as no period is shorter
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What the changes of one kind of link say about each period's start."""
+
+    series: PairSeries  # its `values` are on the test scale
+    log_factor: np.ndarray  # (n_periods,): the evidence that any link changes there
+
+
+def describe_changes(
+    i: np.ndarray,
+    j: np.ndarray,
+    estimates: np.ndarray,
+    errors: np.ndarray,
+    selection: Selection,
+    n_pairs: int,
+    starts: list[Date],
+) -> Changes:
+    """`starts` has the date of each period's start."""
+    values = selection.values
+    earliest, latest = change_intervals(changes_of(values), selection.change_probability)
+    dates = np.array(starts)
+    series = PairSeries(
+        i=i,
+        j=j,
+        values=values,
+        z_scores=change_z_scores(values, estimates, errors),
+        edge_probability=selection.edge_probability,
+        change_probability=selection.nearby_probability,
+        earliest=dates[earliest, 1],
+        latest=dates[latest, 2],
+    )
+    # Pairs that were never likely cannot raise the factor, and the prior counts them as zero.
+    some = selection.edge_probability.any(axis=0) | values.any(axis=0)
+    widened = errors[:, some] * np.sqrt(selection.dispersion)
+    return Changes(
+        series, log_factors(values[:, some], estimates[:, some], widened, prior_of(values, n_pairs))
+    )
+
+
+def fixed_starts(grid: Grid) -> list[Date]:
+    return [Date(row, row, row) for row in grid.marks.tolist()]
+
+
+def dates_of(steps: Steps) -> list[Date]:
+    return [
+        Date(*date)
+        for date in np.unique(
+            np.column_stack([steps.row, steps.earliest, steps.latest]), axis=0
+        ).tolist()
+    ]
+
+
+def merge_dates(dates: list[Date], n_rows: int) -> tuple[list[Date], dict[int, int]]:
+    """The starts of the periods that these dates make, and the period that each date's row opens."""
+    starts, period_of = [Date(0, 0, 0)], {}
+    for group in gather(dates, _SLACK):
+        leader = dates[group[0]]
+        if starts[-1].row < leader.row < n_rows:
+            starts.append(leader)
+        period_of |= {dates[k].row: len(starts) - 1 for k in group}
+    return starts, period_of
+
+
+def nearest_periods(dates: list[Date], grid: Grid) -> dict[int, int]:
+    """The period whose start is nearest to each date's row, the first period aside."""
+    inner = grid.bounds[1:-1]
+    return {d.row: 1 + int(np.abs(inner - d.row).argmin()) if len(inner) else 0 for d in dates}
+
+
+def list_events(
+    changes: list[Changes],
+    steps: list[Steps],
+    starts: list[Date],
+    period_of: dict[int, int],
+    n_rows: int | None,
+) -> tuple[Events, Shifts]:
+    """`steps` holds those of the means, the scales and the factors.
+
+    `n_rows` is given if the starts were searched for among the rows, and None if they were fixed.
+    """
+    dates, n_periods = np.array(starts), len(starts)
+    if n_rows is None:
+        looks = np.full(n_periods, max(n_periods - 1.0, 1.0))
+    else:  # the Bayes factor of the best row stands for the rows around it, a sixth of the interval
+        looks = n_rows / np.maximum((dates[:, 2] - dates[:, 1]) / 6, 1.0)
+    p_value, squares, count = np.ones(n_periods), np.zeros(n_periods), np.zeros(n_periods, int)
+    earliest, latest = np.zeros(n_periods, int), np.full(n_periods, np.iinfo(int).max)
+    for series, log_factor in ((c.series, c.log_factor) for c in changes):
+        assert (
+            series.z_scores is not None
+            and series.earliest is not None
+            and series.latest is not None
+        )
+        t, pair = np.nonzero(changes_of(series.values))
+        np.minimum.at(p_value, t, len(changes) * looks[t] * np.exp(-np.maximum(log_factor[t], 0)))
+        np.add.at(squares, t, series.z_scores[t, pair] ** 2)
+        np.add.at(count, t, 1)
+        np.maximum.at(earliest, t, series.earliest[t, pair])
+        np.minimum.at(latest, t, series.latest[t, pair])
+    earliest, latest = np.where(count > 0, [earliest, latest], dates[:, 1:].T)
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in steps])
+
+    rows, z_score = joined("row"), joined("z_score")
+    period = np.array([period_of[row] for row in rows.tolist()], int)
+    np.minimum.at(p_value, period, joined("p_value"))
+    np.add.at(squares, period, z_score**2)
+    np.add.at(count, period, 1)
+    if n_rows is None:  # the interval takes in the periods in which the shifts may lie
+        marks = np.append(dates[:, 0], dates[-1, 0])
+        np.minimum.at(
+            earliest, period, marks[np.maximum(np.searchsorted(dates[:, 0], rows, "right") - 1, 0)]
+        )
+        np.maximum.at(latest, period, np.maximum(marks[np.searchsorted(dates[:, 0], rows)], rows))
+    t = np.flatnonzero(count)
+    events = Events(
+        row=dates[t, 0],
+        earliest=earliest[t],
+        latest=latest[t],
+        strength=np.sqrt(squares[t]),
+        p_value=p_value[t],
+        period=np.where(t > 0, t, -1),
+    )
+    shifts = Shifts(
+        row=rows,
+        variable=joined("series"),
+        kind=np.repeat(np.arange(len(steps)), [len(part) for part in steps]),
+        before=joined("before"),
+        after=joined("after"),
+        z_score=z_score,
+        probability=joined("probability"),
+        event=np.searchsorted(t, period),
+    )
+    return events, shifts

@@ -1,0 +1,58 @@
+"""Tell a shift of scale from a variance that moved because the variable's links changed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tvmrf._evidence.pairs import PairEvidence
+from tvmrf._prepare.shifts import Steps
+from tvmrf._selection.runs import changes_of
+
+# Standard deviations of the step in log scale that changes of links make, and that shifts make.
+_BY_LINKS, _BY_SHIFTS = 0.18, 0.5
+_PRIOR_LOG_ODDS = -2.0  # for a shift that merely coincides with a change of the variable's links
+
+
+def explained_by_links(
+    steps: Steps, evidence: PairEvidence, draft: np.ndarray, bounds: np.ndarray
+) -> np.ndarray:
+    """Mark the steps of scale that are better left to the network, given its `draft` values.
+
+    The variable's lasting links decide. If its scale did shift, they are steady now that it is
+    divided out. If it did not, dividing has made them step by the same ratio.
+    """
+    explained, is_change = np.zeros(len(steps), bool), changes_of(draft)
+    is_link = draft.any(axis=0)
+    nearest = np.abs(
+        bounds[:, None] - np.array([steps.left, steps.row, steps.right])[:, None]
+    ).argmin(axis=1)
+    slack = bounds[-1] / (len(bounds) - 1)
+    for k, (series, (first, middle, end)) in enumerate(zip(steps.series, nearest.T, strict=True)):
+        own = np.flatnonzero(is_link & ((evidence.i == series) | (evidence.j == series)))
+        near = (bounds[:-1] >= steps.earliest[k] - slack) & (bounds[:-1] <= steps.latest[k] + slack)
+        if not is_change[:, own][near].any():
+            continue
+        step = np.log(steps.after[k] / steps.before[k])
+        log_odds = _PRIOR_LOG_ODDS + np.log(_BY_LINKS / _BY_SHIFTS)
+        log_odds += step**2 * (_BY_LINKS**-2 - _BY_SHIFTS**-2) / 2
+        lasting = evidence.of(own[(draft[first:end, own] != 0).all(axis=0)])
+        (a, noise_a), (b, noise_b) = (
+            _pooled(lasting, part) for part in (slice(first, middle), slice(middle, end))
+        )
+        ratio = np.exp(step)
+        misfits = (
+            (b - ratio * a) ** 2 / (noise_b + ratio**2 * noise_a),
+            (b - a) ** 2 / (noise_a + noise_b),
+        )
+        explained[k] = log_odds + (misfits[0] - misfits[1]).sum() / 2 < 0
+    return explained
+
+
+def _pooled(evidence: PairEvidence, periods: slice) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's entry over these periods, and its variance."""
+    information = evidence.errors[periods] ** -2.0
+    total = np.maximum(information.sum(axis=0), 1e-100)
+    entries, slope = evidence.expand(
+        (information * evidence.estimates[periods]).sum(axis=0) / total
+    )
+    return entries, slope**2 / total

@@ -1,0 +1,61 @@
+"""The periods of a fit as rows of the working copy, whether they are blocks or kernel windows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from tvmrf._data.windows import Periods
+
+_CELLS_IN_A_WINDOW = 16  # so that a kernel's weight varies little within a cell
+_FAINT = 1e-4  # of a window's largest weight
+# A change counts as found if it is dated within this many rows, as none can be dated better.
+_TOLERATED_ROWS = 90
+
+
+@dataclass(frozen=True)
+class Grid:
+    bounds: (
+        np.ndarray
+    )  # (n_periods + 1,): each row belongs to one period, with a kernel the nearest
+    marks: np.ndarray  # (n_periods,): the row whose label each period has
+    cells: np.ndarray  # the bounds between which evidence is taken
+    weights: scipy.sparse.csr_array | None = None  # (n_periods, n_cells), with a kernel
+    overlap: float = 1.0
+
+    @classmethod
+    def of_blocks(cls, bounds: np.ndarray) -> Grid:
+        return cls(bounds, bounds[:-1], bounds)
+
+    @classmethod
+    def of(cls, periods: Periods, causal: bool) -> Grid:
+        if periods.rows.boundaries is not None:
+            return cls.of_blocks(periods.rows.boundaries)
+        n_rows, centres = len(periods.rows), np.array([w.centre for w in periods.windows])
+        inner = centres[:-1] + 1 if causal else (centres[:-1] + centres[1:]) // 2 + 1
+        bounds = np.concatenate([[0], inner, [n_rows]])
+        length = max(1, int(np.median(periods.sizes)) // _CELLS_IN_A_WINDOW)
+        cells = np.append(np.arange(0, n_rows, length), n_rows)
+        # A causal window ends at its centre, and no cell may bring later rows into it.
+        cells = np.union1d(cells, centres + 1) if causal else cells
+        entries = []
+        for t, window in enumerate(periods.windows):
+            assert window.start is not None
+            first, end = np.searchsorted(cells, [window.start + 1, window.start + len(window.rows)])
+            starts = np.maximum(cells[first - 1 : end] - window.start, 0)
+            weights = np.add.reduceat(window.weights, starts) / np.diff(cells[first - 1 : end + 1])
+            kept = np.flatnonzero(weights > _FAINT * weights.max())
+            entries.append((weights[kept], np.full(len(kept), t), kept + first - 1))
+        values, *places = (np.concatenate(part) for part in zip(*entries, strict=True))
+        matrix = scipy.sparse.csr_array((values, places), (len(periods), len(cells) - 1))
+        return cls(bounds, centres, cells, matrix, periods.overlap)
+
+    def __len__(self) -> int:
+        return len(self.marks)
+
+    @property
+    def tolerance(self) -> int:
+        """In periods."""
+        return int(_TOLERATED_ROWS / np.median(np.diff(self.bounds)))

@@ -1,0 +1,47 @@
+"""From the evidence of a search to links, with their changes and probabilities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvmrf._evidence.pairs import PairEvidence
+from tvmrf._selection.grid import Grid
+from tvmrf._selection.penalties import Penalties, Selection
+from tvmrf._selection.search import ALL_PAIRS_UP_TO, PLAUSIBLE, GraphSearch
+
+_OVERRULING = 1e-4  # times a pair's smallest error: no other period can then outweigh this one
+
+
+@dataclass(frozen=True)
+class Links:
+    evidence: PairEvidence
+    selection: Selection
+    n_pairs: int
+
+    @property
+    def entries(self) -> np.ndarray:
+        """(n_periods, n), in the units of the working copy."""
+        return self.evidence.expand(self.selection.values)[0]
+
+
+def evidence_on(search: GraphSearch, grid: Grid, least_score: float = PLAUSIBLE) -> PairEvidence:
+    found = search.evidence(grid.cells, least_score)
+    return found if grid.weights is None else found.mixed(grid.weights, grid.overlap)
+
+
+def select_links(
+    search: GraphSearch, grid: Grid, penalties: Penalties, is_inert: np.ndarray | None = None
+) -> Links:
+    """`is_inert`, (n_periods, d), marks where a variable stood still and so has no links."""
+    evidence = evidence_on(search, grid, 0.0 if search.n_targets <= ALL_PAIRS_UP_TO else PLAUSIBLE)
+    if is_inert is not None and is_inert.any():
+        known = is_inert[:, evidence.i] | is_inert[:, evidence.j]
+        certain = _OVERRULING * evidence.errors.min(axis=0, initial=1.0)
+        estimates = np.where(known, 0.0, evidence.estimates)
+        evidence = replace(
+            evidence, estimates=estimates, errors=np.where(known, certain, evidence.errors)
+        )
+    penalties = replace(penalties, n_pairs=search.n_pairs)
+    return Links(evidence, penalties.select(evidence.estimates, evidence.errors), search.n_pairs)
