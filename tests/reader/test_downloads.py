@@ -469,6 +469,12 @@ def test_words_that_first_appear_late_leave_the_cells_above_as_typed(read):
         assert set(read(text, keep="code")["code"]) == {"007", "none of these"}
 
 
+@pytest.mark.parametrize("minutes", [60, 45])
+def test_times_of_day_go_on_past_midnight(read, minutes):
+    night = pd.date_range("2020-01-01 20:00", periods=N, freq=f"{minutes}min")
+    np.testing.assert_array_equal(read(lines("{t:%H:%M},{v}", night, "Time,AB,NA,CD\n")), VALUES)
+
+
 def test_a_large_amount_that_rises_is_no_unix_time(read):
     people = (1e9 * 1.02 ** np.arange(N)).astype(int)
     assert list(read(lines("{t},{v}", people, "people,AB,NA,CD\n")).columns) == ["people", *NAMES]

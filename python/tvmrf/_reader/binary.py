@@ -96,15 +96,12 @@ def read_npy(content: Path | bytes, options: Options) -> pd.DataFrame:
     with _damage_reported(".npy file (arrays of Python objects are never unpickled)"):
         mode = "r" if isinstance(content, Path) else None
         array = np.load(_stream(content), mmap_mode=mode, allow_pickle=False)  # type: ignore[arg-type]
-    if not array.dtype.isnative:
-        array = array.astype(array.dtype.newbyteorder("="))
+    array = array.astype(array.dtype.newbyteorder("="), copy=False)
     if array.dtype.names and array.ndim == 1:
         return tidy(_table_of(pd.DataFrame(array)), options)
     if array.ndim not in (2, 3) or array.size == 0 or array.dtype.kind not in "biufU":
-        raise ValueError(
-            f"the array holds {array.dtype} in shape {array.shape}; it must hold real numbers "
-            "in shape (rows, variables) or (periods, rows, variables)"
-        )
+        needed = "real numbers in shape (rows, variables) or (periods, rows, variables)"
+        raise ValueError(f"the array holds {array.dtype} in shape {array.shape}, not {needed}")
     rows = array.swapaxes(-1, -2) if options.transpose else array
     frame = pd.DataFrame(rows.reshape(-1, rows.shape[-1]), copy=False)
     limits.check_columns(frame.shape[1], "the array")

@@ -66,20 +66,20 @@ def open_source(path: str | os.PathLike[str], options: Options) -> tuple[str, Pa
                 options.check_applies_to(kind)
                 return kind, location
             data = file.read()
-    kinds = []
+    container = ""
     try:
         for magic, unpack in _DECOMPRESSORS.items():
             if data.startswith(magic):
                 data = _unpacked(data, unpack)
         if data.startswith(b"PK\x03\x04") and not _is_workbook(data):
-            data, kinds = _member(zipfile.ZipFile(io.BytesIO(data)), options.sheet), ["zip"]
+            data, container = _member(zipfile.ZipFile(io.BytesIO(data)), options.sheet), "zip"
         kind = "xlsx" if data.startswith(b"PK\x03\x04") and _is_workbook(data) else _kind(data)
     except (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as e:
         raise ValueError(f"the compressed file is damaged or cut short ({e})") from e
     for magic, description in _UNSUPPORTED.items():
         if re.match(magic, data):
             raise ValueError(f"this is {description}; {_REMEDY}")
-    options.check_applies_to(kind, *kinds)
+    options.check_applies_to(kind, container)
     return kind, data
 
 

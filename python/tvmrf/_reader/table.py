@@ -87,8 +87,7 @@ class Column:
     def of(cls, name: str, position: int, cells: pd.Series, levels: tuple[str, ...] = ()) -> Column:
         """Bring a column of any pandas dtype to one of the three forms."""
         values: np.ndarray | pd.DatetimeIndex
-        dtype = cells.dtype
-        if dtype.kind in "biuf":
+        if (dtype := cells.dtype).kind in "biuf":
             is_plain = isinstance(dtype, np.dtype)
             values = cells.values if is_plain else cells.to_numpy(dtype=float, na_value=np.nan)
         elif dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):

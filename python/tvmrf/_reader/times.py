@@ -190,10 +190,10 @@ def _parse(texts: list[str], spelling: str | None, where: Callable[[int], str]) 
     except dates.AmbiguousDates as doubt:
         # 1/1, 2/1, 3/1 is a monthly series far more often than the first days of January.
         for order in doubt.orders if len(texts) > 2 else []:
-            if (found := dates.parse_dates(texts, order, where)).is_month_start.all():
-                others = tuple(other for other in doubt.orders if other != order)
+            found = dates.parse_dates(texts, order, where)
+            if found.is_normalized and found.is_month_start.all():
                 problem = f"dates such as {texts[doubt.position]!r} were read as first of the month"
-                caution(problem, "if they are not, pass {date_format}", date_format=others)
+                caution(problem, "to be sure, pass {date_format}", date_format=tuple(doubt.orders))
                 return found
         raise
 

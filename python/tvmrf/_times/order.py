@@ -106,15 +106,18 @@ def _sort_keys(distinct: pd.Index, is_grouped: bool) -> pd.Index | None:
             return None
         return None if any(map(_holds_words, distinct)) else distinct
     pieces = [_NUMBER.split(label.strip().casefold()) for label in distinct]
+    keys = None
     if len({tuple(piece[::2]) for piece in pieces}) == 1:
         numbers = np.array([piece[1::2] for piece in pieces], dtype=float)
         varying = numbers[:, (numbers != numbers[0]).any(axis=0)]
         if varying.shape[1] == 1 and len(np.unique(varying)) == len(distinct):
-            keys = varying[:, 0]
-            # Q3, Q4, Q1, Q2 is a count that starts again.
-            wraps = len(keys) > 2 and (np.diff(keys) < 0).sum() == 1 and keys[-1] < keys[0]
-            return None if wraps and is_grouped and pieces[0][0] else pd.Index(keys)
-    return _durations(distinct) if all(len(piece) > 1 for piece in pieces) else None
+            keys = pd.Index(varying[:, 0])
+    if keys is None and all(len(piece) > 1 for piece in pieces):
+        keys = _durations(distinct)
+    # Q3, Q4, Q1, Q2 is a count that starts again, as the clock does at midnight.
+    if keys is not None and len(keys) > 2 and is_grouped and (pieces[0][0] or ":" in distinct[0]):
+        return None if (keys[1:] < keys[:-1]).sum() == 1 and keys[-1] < keys[0] else keys
+    return keys
 
 
 def _holds_words(label: object) -> bool:
