@@ -371,7 +371,8 @@ def test_only_the_options_of_a_message_become_flags(run):
 
 
 def test_fdr_limits_the_tables_and_not_the_saved_network(run):
-    assert run("fit returns.csv --period 50 --change-penalty 0.1 --fdr 0.01 --out result")[0] == 0
+    loose = "--period 100 --edge-penalty 0.01 --change-penalty 0.01"
+    assert run(f"fit returns.csv {loose} --fdr 0.01 --out result")[0] == 0
     network = tvmrf.load("result/network.npz")
     assert len(pd.read_csv("result/changes.csv")) == len(network.changes(fdr=0.01))
     assert len(network.changes(fdr=0.01)) < len(network.changes())
