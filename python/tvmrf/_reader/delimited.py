@@ -101,7 +101,8 @@ def _parse(
     body: list[bytes], delimiter: str, decimal: str | None, names: Row, options: Options
 ) -> list[pd.Series]:
     text = b"\n".join([delimiter.join(map(str, range(len(names)))).encode(), *body])
-    is_padded = b" " in text and f"{delimiter} ".encode() in text  # looking for it slows pandas
+    # Skipping spaces slows pandas, and matters only before a quote or a mark.
+    is_padded = b'"' in text or f"{delimiter} ".encode() in text[: 2**16]
 
     def read(positions: Any, **details: Any) -> dict[Any, pd.Series]:
         stream, sep = io.BytesIO(text), r"\s+" if delimiter == " " else delimiter
