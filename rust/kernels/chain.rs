@@ -184,7 +184,7 @@ fn residual(estimate: &Lanes, weight: &Lanes, value: f32, blur: f32) -> (Lanes, 
     )
 }
 
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
 fn smooth(
     estimates: &[Lanes],
     weights: &[Lanes],

@@ -26,7 +26,7 @@ pub fn raise_peaks(
     Ok(())
 }
 
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
 fn raise(scores: &[f32], decays: &[f32], gains: &[f32], sums: &mut [f32], peak: &mut [f32]) {
     let larger = |a: f32, b: f32| if a > b { a } else { b };
     for (piece, (latest, peak)) in scores.chunks(PIECE).zip(peak.chunks_mut(PIECE)).enumerate() {

@@ -59,13 +59,13 @@ fn totals(
 }
 
 /// The dot product between each two consecutive `bounds`.
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
 pub(super) fn dots(left: &[f32], right: &[f32], bounds: &[usize]) -> Vec<f64> {
     totals(left, right, bounds, |a, b| a * b)
 }
 
 /// Likewise, the number of rows in which neither series is missing.
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
 pub(super) fn shared_rows(left: &[f32], right: &[f32], bounds: &[usize]) -> Vec<f64> {
     totals(left, right, bounds, |a, b| {
         if (a != 0.0) & (b != 0.0) { 1.0 } else { 0.0 }

@@ -39,7 +39,7 @@ pub fn combine(
     Ok(out)
 }
 
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
 fn add_multiple(sum: &mut [f32], weight: f32, series: &[f32]) {
     for (sum, value) in sum.iter_mut().zip(series) {
         *sum += weight * value;

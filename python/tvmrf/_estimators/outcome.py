@@ -62,30 +62,6 @@ def conclude(
     return network, Evidence(i, j, links.observed / unit, links.margin / unit), np.sqrt(total)
 
 
-def period_means(fit: Fit) -> np.ndarray:
-    """Each period's own mean of each column, less the effects and without wild cells."""
-    grid, intake = fit.grid, fit.intake
-    design = None if fit.effects is None else fit.effects.terms.design(fit.periods.rows)
-
-    def means(panel: slice) -> np.ndarray:
-        values = intake.read(fit.source, panel)
-        if fit.effects is not None and design is not None:
-            values -= (design @ fit.effects.coefficients[panel].T).T
-        holes = np.isnan(values)
-        counts = np.broadcast_to(np.diff(grid.cells), (len(values), len(grid.cells) - 1))
-        if holes.any():
-            values[holes] = 0.0
-            counts = np.add.reduceat(~holes, grid.cells[:-1], axis=1, dtype=int)
-        sums, counts = np.add.reduceat(values, grid.cells[:-1], axis=1, dtype=float).T, counts.T
-        overall = sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-        if grid.weights is not None:
-            sums, counts = grid.weights @ sums, grid.weights @ counts
-        return np.where(counts > 0, sums / np.maximum(counts, 1e-300), overall)
-
-    found = np.hstack(fit.work.map("Means", means)) * intake.unit + intake.centre
-    return found[:, np.argsort(intake.order)]
-
-
 def _doubts(fit: Fit, is_learnt: bool) -> Iterator[str]:
     search, evidence = fit.search, fit.links.evidence
     assert search.neighbours is not None and search.neighbours.unexplained is not None

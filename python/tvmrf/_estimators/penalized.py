@@ -12,7 +12,8 @@ from tvmrf._data.kernels import Kernel
 from tvmrf._data.rows import Rows
 from tvmrf._data.windows import Periods
 from tvmrf._estimators.gaussian import GaussianEstimator
-from tvmrf._estimators.outcome import conclude, period_means
+from tvmrf._estimators.outcome import conclude
+from tvmrf._estimators.period_means import period_means
 from tvmrf._estimators.pooling import PooledEvidence
 from tvmrf._estimators.stages import Fit
 from tvmrf._network.findings import Factors

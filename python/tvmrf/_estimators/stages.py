@@ -20,7 +20,8 @@ from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
 from tvmrf._prepare.shifts import Calendar, Steps
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
-from tvmrf._selection.events import dates_of, fixed_starts, merge_dates, nearest_periods
+from tvmrf._selection.episodes import merge_dates
+from tvmrf._selection.events import dates_of, fixed_starts, nearest_periods
 from tvmrf._selection.false_shifts import explained_by_links
 from tvmrf._selection.grid import Grid
 from tvmrf._selection.lags import lag_search, remove_lags
@@ -68,6 +69,7 @@ class Fit:
             )
         self.means = steps.times(self.intake.unit, self.intake.centre)
         self._restate()
+        self.inflation = self.serial.own()
         self.notes += self.checkup.of_cycles(work, self.serial.of_series, seasons)
 
     def remove_lags(self, earlier: np.ndarray, penalties: Penalties) -> None:
@@ -95,12 +97,22 @@ class Fit:
                 remove_factors(work, self.factors), np.zeros(self.factors.count, bool)
             )
             self.factor_scales = remove_scales(
-                scores, self._serial_of(scores).own(), self.calendar, work.n_series
+                scores,
+                self._serial_of(scores).own(),
+                self.calendar,
+                work.n_series,
+                np.zeros(self.factors.count),
             )
             self.serial = self._serial_of(work)
 
     def remove_scales(self) -> None:
-        self.scales = remove_scales(self.work, self.serial.own(), self.calendar, self.work.n_series)
+        self.scales = remove_scales(
+            self.work,
+            self.serial.own(),
+            self.calendar,
+            self.work.n_series,
+            self.intake.resolution * self.intake.unit / self.unit,
+        )
         tame_tails(self.work)
 
     def search_links(self, penalties: Penalties) -> None:
@@ -126,15 +138,17 @@ class Fit:
 
     def settle_periods(self, steps: list[Steps]) -> None:
         """Cut automatic periods at every date, and give each shift the period that it opens."""
-        shift_dates = [date for part in steps for date in dates_of(part)]
         if self.periods.is_automatic:
-            self.starts, self.period_of = merge_dates(self.dates + shift_dates, self.work.n_rows)
+            inflation = self.inflation[self.means.series]
+            self.starts, self.period_of = merge_dates(
+                self.dates, steps, inflation, self.work.n_rows
+            )
             self.grid = Grid.of_blocks(np.array([*(d.row for d in self.starts), self.work.n_rows]))
             self.periods = self.periods.recut(self.grid.bounds)
         else:
             self.starts, self.period_of = (
                 fixed_starts(self.grid),
-                nearest_periods(shift_dates, self.grid),
+                nearest_periods([date for part in steps for date in dates_of(part)], self.grid),
             )
 
     def select_links(self, penalties: Penalties) -> None:

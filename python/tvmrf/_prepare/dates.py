@@ -9,6 +9,8 @@ import numpy as np
 
 # Each tail of an interval. The likelihoods rest on estimated models, so 95% takes a little more.
 _TAIL = 0.01
+_RAMP_ODDS = 1.0  # nats by which a gradual change must fit better than a sudden one
+_RAMP_PLACES = 40  # at which a ramp may begin or end
 
 
 class Date(NamedTuple):
@@ -60,3 +62,29 @@ def at_tick(date: Date, ticks: np.ndarray | None) -> Date:
         return date
     row = int(ticks[1:][np.argmin(np.abs(ticks[1:] - date.row))])
     return Date(row, min(date.earliest, row), max(date.latest, row))
+
+
+def best_ramp(series: np.ndarray, seen: np.ndarray, variance: float) -> tuple[int, int] | None:
+    """The ends of a straight ramp, if one explains the series better than any step does."""
+    n = len(series)
+    starts = np.unique(np.arange(_RAMP_PLACES) * n // _RAMP_PLACES)
+    counts = np.add.reduceat(seen, starts, dtype=float)
+    centred = (series - series[seen].mean()) * seen
+    sums, places = np.add.reduceat(centred, starts), np.arange(len(starts)) + 0.5
+    begin, end = np.triu_indices(len(starts), 2)
+    shapes = np.clip((places - begin[:, None]) / (end - begin)[:, None], 0, 1)
+    shapes -= (shapes @ counts / counts.sum())[:, None]
+    ramps = (shapes @ sums) ** 2 / np.maximum(shapes**2 @ counts, 1e-9) / (2 * variance)
+    before = np.cumsum(seen)[:-1]
+    steps = (
+        np.cumsum(centred)[:-1] ** 2 * seen.sum() / np.maximum(before * (seen.sum() - before), 1)
+    )
+    steps = steps / (2 * variance)
+    top = max(ramps.max(), steps.max())
+    odds = np.exp(ramps - top).mean(), np.exp(steps - top).mean()
+    if odds[0] < np.exp(_RAMP_ODDS) * odds[1]:
+        return None
+    weights = np.exp(ramps - top)
+    return int(weights @ starts[begin] / weights.sum()) + 1, int(
+        weights @ starts[end] / weights.sum()
+    )

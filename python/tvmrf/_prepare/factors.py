@@ -26,7 +26,11 @@ _SERIES_PER_FACTOR, _ROWS_PER_FACTOR = 5, 20
 # A component is tried if its variance is this many times the mean of those after it, and 1.5 times
 # the largest that noise gives (Marchenko and Pastur). Sparse networks reach about 2.3 themselves.
 _STANDS_OUT, _OVER_NOISE = 2.5, 1.5
+# A factor's variance over that of the noise along it. Many faint links, such as those of a few
+# hubs, look like a weaker one.
+_LEAST_STRENGTH = 3.0
 _LEAST_REACH = 4.0  # series that carry a factor in effect; fewer are a hub or a clique
+_NOISE = 0.07  # standard deviations, which add half a per cent to a variance
 _FIRST_ROUNDS, _LATER_ROUNDS = 5, 3
 _STEPS_A_ROUND = 3  # of the loadings, which cost far less than a network does
 
@@ -107,6 +111,9 @@ def fit_factors(
     for _ in range(2):
         tame_tails(sample)
         sample.normalise()
+    # A little noise keeps near copies from making the network singular.
+    noise = np.random.default_rng(0).standard_normal(sample.values.shape, np.float32)
+    sample.values += np.float32(_NOISE) * noise * (sample.values != 0)
     em = _EM(sample, fit_network, worth)
     start = _components(sample.values, count or _worth_trying(sample.values, most, worth))
     model = (
@@ -193,7 +200,7 @@ class _EM:
             reach = parts.sum(axis=0) ** 2 / np.maximum((parts**2).sum(axis=0), 1e-300)
             # A factor of strength m lowers the pseudo-deviance by n * m^2 / (1 + m).
             pays = self.n_rows * strengths**2 / (1 + strengths) > len(parts) * np.log(self.n_rows)
-            kept = pays & (reach > _LEAST_REACH)
+            kept = pays & (strengths > _LEAST_STRENGTH) & (reach > _LEAST_REACH)
             is_trial = kept.all()
             kept[-1] &= not is_trial
             fewer = model.turned(np.eye(model.count)[:, kept])
@@ -243,6 +250,6 @@ def _refit(model: FactorModel, rows: np.ndarray) -> FactorModel:
     """One step of EM for the loadings, with the factors' covariance freed to speed it up."""
     scores = model.scores(rows, False)[0]
     second = (scores @ scores.T).astype(float) / rows.shape[1] + model.doubt_of_factors()
-    root = np.linalg.cholesky(second)
+    root = np.linalg.cholesky(second + 1e-6 * np.trace(second) * np.eye(model.count))
     loadings = np.linalg.solve(root, (scores @ rows.T).astype(float) / rows.shape[1]).T
     return FactorModel(loadings, model.pull)

@@ -14,7 +14,8 @@ from tvmrf._prepare.gram import as_positions
 from tvmrf._prepare.moments import check_range, find_copies, refuse_infinity
 from tvmrf._prepare.working import WorkingCopy, spread_rows
 
-_SAMPLE_ROWS = 256  # enough for a rough centre and unit
+_COLUMNS_AT_ONCE = 8  # neighbours in a row share a cache line
+_SAMPLE_ROWS = 128  # enough for a rough centre and unit
 # The centre is put this many units off the median, so that no value becomes exactly zero.
 _OFF_CENTRE = 0.0137
 _LARGEST = 1e15  # units; its square is still a float32
@@ -33,16 +34,17 @@ class Intake:
     order: np.ndarray
     centre: np.ndarray
     unit: np.ndarray
+    resolution: np.ndarray  # in units: the step to which a series was rounded, if that shows
     is_incomplete: np.ndarray  # whether the input has NaN
     wild: dict[int, np.ndarray]  # the rows of a series that were set aside as glitches
     stuck: dict[int, np.ndarray]  # and those in which it stood still
     copy_of: np.ndarray  # the series that this one duplicates, or -1; a copy is left empty
 
-    def read(self, periods: Periods, panel: slice) -> np.ndarray:
+    def read(self, periods: Periods, series: np.ndarray) -> np.ndarray:
         """Some series as the input has them, with NaN for missing and wild cells."""
-        values = _read(periods, self.order[panel], self.centre[panel], self.unit[panel])
-        for k in self.wild.keys() & range(panel.start, panel.stop):
-            values[k - panel.start, self.wild[k]] = np.nan
+        values = _read(periods, self.order[series], self.centre[series], self.unit[series])
+        for at, k in enumerate(series):
+            values[at, self.wild.get(k, [])] = np.nan
         return values
 
 
@@ -50,20 +52,22 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
     d, n_rows = len(periods.names), len(periods.rows)
     centre, unit, key = _describe(sample_of(periods, spread_rows(n_rows, _SAMPLE_ROWS)), periods)
     order = np.argsort(key, kind="stable")
-    centre, unit = centre[order], unit[order]
+    centre, unit, back = centre[order], unit[order], np.argsort(order)
     work = WorkingCopy.empty(d, n_rows, n_threads)
-    is_incomplete, wild, stuck = np.zeros(d, bool), {}, {}
+    resolution, is_incomplete, wild, stuck = np.zeros(d), np.zeros(d, bool), {}, {}
     probes = np.random.default_rng(0).standard_normal((3, n_rows), np.float32)
     probes -= probes.mean(axis=1, keepdims=True)
 
-    def fill(panel: slice) -> np.ndarray:
+    def fill(columns: slice) -> np.ndarray:
+        panel = back[columns]
         values = _read(periods, order[panel], centre[panel], unit[panel])
         with np.errstate(all="ignore"):
             steps = np.abs(values[:, 1:] - values[:, :-1])
             is_plain = steps.max(axis=1) < _SUSPECT_STEP * steps.mean(axis=1)
-        is_plain &= (steps == 0).sum(axis=1, dtype=np.int32) < _SUSPECT_REPEATS
+        if np.count_nonzero(repeats := steps == 0) >= _SUSPECT_REPEATS:
+            is_plain &= repeats.sum(axis=1, dtype=np.int32) < _SUSPECT_REPEATS
         for at in np.flatnonzero(~is_plain):
-            k, series = panel.start + int(at), values[at]
+            k, series = int(panel[at]), values[at]
             if np.isinf(series).any():
                 _refuse_infinity(periods, order[k])
             is_incomplete[k] = np.isnan(series).any()
@@ -79,19 +83,19 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
                 middle += _OFF_CENTRE * size
                 series[:] = (series - middle) / size
                 centre[k], unit[k] = centre[k] + middle * unit[k], size * unit[k]
+                resolution[k] = _resolution(series[~holes])
             series[holes] = 0.0
         work.write(panel, values)
         return _sketch(values, probes)
 
-    sketch = np.hstack(work.map("Reading", fill))
+    sketch = np.hstack(work.map("Reading", fill, _COLUMNS_AT_ONCE))
     if not (sketch[0] > 0).any() and is_incomplete.any():
         raise ValueError("X has too few observed values: nearly all are missing (NaN).")
     # Of two equal columns the user's first is kept, so they are compared in the user's order.
-    back = np.argsort(order)
-    original = find_copies(sketch[1:, back], sketch[0, back], n_rows - 1, tolerance=3e-5)[order]
+    original = find_copies(sketch[1:], sketch[0], n_rows - 1, tolerance=3e-5)[order]
     copy_of = np.where(original >= 0, back[original], -1)
     work.values[copy_of >= 0], work.has_holes[copy_of >= 0] = 0.0, True
-    return work, Intake(order, centre, unit, is_incomplete, wild, stuck, copy_of)
+    return work, Intake(order, centre, unit, resolution, is_incomplete, wild, stuck, copy_of)
 
 
 def sample_of(periods: Periods, rows: np.ndarray) -> np.ndarray:
@@ -134,6 +138,13 @@ def _read(
     return out
 
 
+def _resolution(values: np.ndarray) -> float:
+    """Nearly the smallest step of a series that often repeats its last value; otherwise zero."""
+    steps = np.abs(np.diff(values))
+    moves = steps[steps > 0]
+    return float(np.quantile(moves, 0.1)) if 0 < len(moves) < 0.9 * len(steps) else 0.0
+
+
 def _refuse_infinity(periods: Periods, column: int) -> None:
     """A value that is merely too large for float32 passes."""
     for t in range(len(periods)):
@@ -144,6 +155,6 @@ def _refuse_infinity(periods: Periods, column: int) -> None:
 def _sketch(values: np.ndarray, probes: np.ndarray) -> np.ndarray:
     """Each series' variance and its random projections, by which duplicates are found."""
     n_rows = values.shape[1]
-    mean = values.sum(axis=1) / n_rows
-    variance = np.square(values).sum(axis=1) / n_rows - mean**2
+    mean = values @ np.ones(n_rows, np.float32) / n_rows
+    variance = np.vecdot(values, values) / n_rows - mean**2
     return np.vstack([variance, probes @ values.T]).astype(float)

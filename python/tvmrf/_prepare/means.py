@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
+
 import numpy as np
 
 from tvmrf._prepare.shifts import Calendar, Steps, find_steps
@@ -20,6 +22,8 @@ def remove_means(work: WorkingCopy, calendar: Calendar, rows_per_time: float) ->
     steps = find_steps(work, False, horizons, calendar, work.n_series)
     # Many subjects show a trend in fewer times; the spline is limited by the rows.
     bandwidth = min(_BANDWIDTH * np.sqrt(rows_per_time), 300.0)
+
+    shared = _main_rows(steps)
 
     def subtract(panel: slice, values: np.ndarray) -> None:
         seen = values != 0 if work.has_holes[panel].any() else np.ones((len(values), 1), bool)
@@ -40,13 +44,29 @@ def remove_means(work: WorkingCopy, calendar: Calendar, rows_per_time: float) ->
         for at in np.flatnonzero(shares):
             own = steps.of(panel.start + at)
             cuts = steps.row[own]
-            drift = shares[at] * smooth(values[at], weights[at], cuts, bandwidth, order=2)
+            drift = shares[at] * smooth(
+                values[at], weights[at], np.union1d(cuts, shared), bandwidth, order=2
+            )
             values[at] -= drift
             steps.before[own] += drift[cuts - 1]
             steps.after[own] += drift[cuts]
 
     work.update("Means", subtract)
     return steps
+
+
+def _main_rows(steps: Steps) -> np.ndarray:
+    """The rows of the strongest shifts, a bandwidth or more apart, at which every drift may break.
+
+    A series that answers such an event smoothly would otherwise drag its drift into the past.
+    """
+    rows, date = np.unique(steps.row, return_inverse=True)
+    kept: list[int] = []
+    for row in rows[np.argsort(-np.bincount(date, steps.z_score**2), kind="stable")]:
+        at = bisect.bisect(kept, row)
+        if all(abs(row - other) >= _BANDWIDTH for other in kept[max(at - 1, 0) : at + 1]):
+            kept.insert(at, row)
+    return np.array(kept, int)
 
 
 def _beyond_chance(means: np.ndarray, counts: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -42,6 +42,12 @@ def shared_cycle(values: np.ndarray) -> tuple[float, np.ndarray] | None:
     if len(rows) < 2:
         return None
     background = median_filter(power[rows], (1, 21), mode="mirror")
+    # A resonance is a broad hill, and a cycle a line that stands clear of its near neighbours too.
+    near = (
+        13 * uniform_filter1d(power[rows], 13, axis=1)
+        - 5 * uniform_filter1d(power[rows], 5, axis=1)
+    ) / 8
+    background = np.maximum(background, near / 2)
     is_line = (share[rows] > _CYCLE_SHARE) & (power[rows] > _OVER_BACKGROUND * background)
     shared = np.flatnonzero(is_line.sum(axis=0) >= 2)
     if len(shared) == 0:

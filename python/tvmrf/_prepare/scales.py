@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tvmrf._prepare.shifts import Calendar, Steps, find_steps
+from tvmrf._prepare.shifts import Calendar, Steps, find_steps, floored
 from tvmrf._prepare.smoothing import as_path, block_means, smooth, step_levels
 from tvmrf._prepare.working import WorkingCopy
 
-_LEAST_HORIZON = 16  # rows; a scale that varies more slowly than this is not noise
-_HORIZON_PER_INFLATION = 8
+_HORIZON = 32  # independent rows; a scale that varies more slowly than this is not noise
 _KNOT = 16  # rows between the points at which a drift is kept
 _DRIFT_ROWS = 40.0  # the bandwidth for independent rows; it gives the scale to about 6%
 # The standard deviation of the log scale from which drift is divided out, in part and in full.
@@ -24,6 +23,7 @@ class Scales:
     """What each series was divided by: `unit`, its steps and its drift."""
 
     unit: np.ndarray
+    floors: np.ndarray  # relative to the unit: half the step to which a series was rounded
     steps: Steps  # `before` and `after` are relative to the unit
     n_rows: int
     drift: dict[int, np.ndarray] = field(default_factory=dict)  # at every `_KNOT` rows
@@ -62,23 +62,33 @@ class Scales:
         if own.stop > own.start:
             cuts = self.steps.row[own]
             levels = np.sqrt(step_levels(series.astype(float) ** 2, series != 0, cuts))
-            levels = np.maximum(levels, 1e-4)  # a stretch that nearly stands still is not blown up
+            levels = np.maximum(
+                levels, max(self.floors[k] / 2, 1e-4)
+            )  # a stretch that nearly stands still is not blown up
             self.steps.before[own], self.steps.after[own] = levels[:-1], levels[1:]
             series /= as_path(levels, cuts, self.n_rows)
 
 
 def remove_scales(
-    work: WorkingCopy, inflation: np.ndarray, calendar: Calendar, n_searched: int
+    work: WorkingCopy,
+    inflation: np.ndarray,
+    calendar: Calendar,
+    n_searched: int,
+    resolution: np.ndarray,
 ) -> Scales:
-    """`inflation` says how many rows of each series' squares are worth one independent row."""
+    """`inflation` says how many rows of each series' squares are worth one independent row,
+    and `resolution` is the step to which each was rounded.
+    """
     unit = work.normalise()
-    horizons = np.maximum(_LEAST_HORIZON, _HORIZON_PER_INFLATION * inflation).astype(int)
-    scales = Scales(unit, find_steps(work, True, horizons, calendar, n_searched), work.n_rows)
+    horizons = (_HORIZON * inflation).astype(int)
+    floors = resolution / unit / 2
+    steps = find_steps(work, True, horizons, calendar, n_searched, floors)
+    scales = Scales(unit, floors, steps, work.n_rows)
 
     def divide(panel: slice, values: np.ndarray) -> None:
         for k in np.intersect1d(scales.steps.series, range(panel.start, panel.stop)):
             scales.divide_by_steps(k, values[k - panel.start])
-        sizes, counts = block_means(np.abs(values), _KNOT)
+        sizes, counts = block_means(np.abs(floored(values, floors[panel])), _KNOT)
         shares = _drifting(sizes, counts, inflation[panel])
         for at in np.flatnonzero(shares):
             k = panel.start + int(at)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.special import expit
 
 from tvmrf import _core
-from tvmrf._prepare.dates import Date, at_tick, date_from, gather
+from tvmrf._prepare.dates import Date, at_tick, best_ramp, date_from, gather
 from tvmrf._prepare.working import WorkingCopy
 
 _LEVEL = 0.05  # the chance of any false shift, of either kind, in a steady fit
@@ -32,6 +33,8 @@ class Steps:
     latest: np.ndarray
     p_value: np.ndarray  # of that date, allowing for the search over all rows and series
     probability: np.ndarray
+    began: np.ndarray  # the rows between which it took place: `row` twice, unless it was gradual
+    ended: np.ndarray
     before: np.ndarray
     after: np.ndarray
 
@@ -60,21 +63,31 @@ class Calendar:
 
 
 def find_steps(
-    work: WorkingCopy, of_scale: bool, horizons: np.ndarray, calendar: Calendar, n_searched: int
+    work: WorkingCopy,
+    of_scale: bool,
+    horizons: np.ndarray,
+    calendar: Calendar,
+    n_searched: int,
+    floors: np.ndarray | None = None,
 ) -> Steps:
     """The shifts of all series, with `before` and `after` left at zero.
 
     A date needs one series that shifts beyond doubt, among `n_searched`. Others then join it
     more cheaply, the more of them have. Variation up to `horizons` rows long counts as noise.
+    `floors` are the sizes below which a series' rounding hides its scale.
     """
     bar = np.log(2 * n_searched / _LEVEL)
+
+    def read(panel: slice) -> np.ndarray:
+        values = work.read(panel)
+        return values if floors is None else floored(values, floors[panel])
 
     def alone(values: np.ndarray, first: int, horizon: np.ndarray) -> list[_Proposal]:
         table = _core.find_shifts(values, of_scale, horizon.tolist(), bar).reshape(-1, 7)
         return [_propose(values[int(row[0])], first, row, of_scale, calendar) for row in table]
 
     def search(panel: slice) -> tuple[list[_Proposal], np.ndarray | float]:
-        values = work.read(panel)
+        values = read(panel)
         return alone(values, panel.start, horizons[panel]), _sizes(values) if of_scale else 0.0
 
     parts = work.map("Shifts", search)
@@ -88,7 +101,14 @@ def find_steps(
     for members in ([proposals[k] for k in group] for group in groups):
         date = at_tick(_joint_date(members), calendar.ticks)
         dated.setdefault(date.row, (date, []))[1].extend(members)
-    return _join(work, of_scale, horizons, [dated[row] for row in sorted(dated)], n_searched)
+    return _join(work, read, of_scale, horizons, [dated[row] for row in sorted(dated)], n_searched)
+
+
+def floored(values: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """The values, or their sizes lifted by each series' floor. Missing ones stay zero."""
+    if not floors.any():
+        return values
+    return np.hypot(values, floors.astype(np.float32)[:, None]) * (values != 0)
 
 
 @dataclass(frozen=True)
@@ -98,13 +118,16 @@ class _Proposal:
     first: int
     log_likelihood: np.ndarray  # of each row from `first` being the first of the new state
     date: Date
+    ramp: tuple[int, int] | None
 
 
 def _sizes(values: np.ndarray) -> np.ndarray:
     """Each row's sum of sizes relative to each series' mean size, and their number."""
     sizes = np.abs(values)
     gain = 1 / np.maximum(sizes.mean(axis=1), 1e-20)
-    return np.array([gain @ sizes, (sizes > 0).sum(axis=0, dtype=np.int32)], float)
+    seen = sizes > 0
+    counts = np.full(sizes.shape[1], len(sizes)) if seen.all() else seen.sum(axis=0, dtype=np.int32)
+    return np.array([gain @ sizes, counts], float)
 
 
 def _propose(
@@ -112,10 +135,13 @@ def _propose(
 ) -> _Proposal:
     number, left, row, right = found[:4].astype(int)
     values = series[left:right].astype(float)
+    ramp = None
     if of_scale:
         curve = _scale_likelihood(values, row - left) / max(found[6], 1.0)
     else:
-        curve = _mean_likelihood(values, row - left)
+        curve, variance = _mean_likelihood(values, row - left)
+        if ends := best_ramp(values, values != 0, variance):
+            ramp = left + ends[0], left + ends[1]
     # Near the window's ends one of the two levels would rest on nothing.
     low, high = (row - left) // 4, len(curve) - (right - row) // 4
     curve, first = curve[low:high], left + 1 + low
@@ -124,7 +150,7 @@ def _propose(
             (calendar.likely >= first) & (calendar.likely < first + len(curve))
         ]
         curve[inside - first] += np.log(len(series) / len(calendar.likely))
-    return _Proposal(offset + number, found[5], first, curve, date_from(first, curve))
+    return _Proposal(offset + number, found[5], first, curve, date_from(first, curve), ramp)
 
 
 def _loss(standardised: np.ndarray) -> np.ndarray:
@@ -141,8 +167,11 @@ def _scale_likelihood(values: np.ndarray, cut: int) -> np.ndarray:
     return np.cumsum(gain * seen)[:-1]
 
 
-def _mean_likelihood(values: np.ndarray, cut: int) -> np.ndarray:
-    """With AR(1) noise, a step is a pulse of its whole size, then a level of (1 - phi) of it."""
+def _mean_likelihood(values: np.ndarray, cut: int) -> tuple[np.ndarray, float]:
+    """With AR(1) noise, a step is a pulse of its whole size, then a level of (1 - phi) of it.
+
+    Also returns the long-run variance of the noise on the calmer side.
+    """
     seen = values != 0
     before, after = (part.sum() / np.count_nonzero(part) for part in np.split(values, [cut]))
     left = (values - np.where(np.arange(len(values)) < cut, before, after)) * seen
@@ -154,7 +183,12 @@ def _mean_likelihood(values: np.ndarray, cut: int) -> np.ndarray:
         return _loss(innovations / noise) * seen[1:]
 
     old, pulse, new = loss(before, before), loss(after, before), loss(after, after)
-    return np.cumsum(new - old) + old - pulse
+    calm = min(np.split(left, [cut]), key=np.var)
+    calm = calm - calm.mean()
+    memory = np.clip(calm[1:] @ calm[:-1] / max(calm @ calm, 1e-300), 0.0, 0.9)
+    return np.cumsum(new - old) + old - pulse, max(
+        calm.var() * (1 + memory) / (1 - memory), noise**2
+    )
 
 
 def _joint_date(members: list[_Proposal]) -> Date:
@@ -167,6 +201,7 @@ def _joint_date(members: list[_Proposal]) -> Date:
 
 def _join(
     work: WorkingCopy,
+    read: Callable[[slice], np.ndarray],
     of_scale: bool,
     horizons: np.ndarray,
     dated: list[tuple[Date, list[_Proposal]]],
@@ -186,7 +221,7 @@ def _join(
 
     def join(panel: slice) -> np.ndarray:
         offers = dates[:, 0].tolist(), prices.tolist(), taken[panel]
-        table = _core.join_shifts(work.read(panel), of_scale, horizons[panel].tolist(), *offers)
+        table = _core.join_shifts(read(panel), of_scale, horizons[panel].tolist(), *offers)
         return table.reshape(-1, 7) + [panel.start, 0, 0, 0, 0, 0, 0]
 
     table = np.vstack(work.map("Shifts", join)) if dated else np.zeros((0, 7))
@@ -196,7 +231,24 @@ def _join(
     series, left, _, right = table[:, :4].astype(int).T
     row, earliest, latest = dates[date].T
     probability, levels = membership / (1 + p_value[date]), np.zeros((2, len(table)))
+    ramps = {(m.series, at.row): m.ramp for at, members in dated for m in members if m.ramp}
+    spans = np.array([ramps.get((k, r), (r, r)) for k, r in zip(series, row, strict=True)], int)
+    began, ended = (
+        np.minimum(spans.reshape(-1, 2)[:, 0], row),
+        np.maximum(spans.reshape(-1, 2)[:, 1], row),
+    )
     steps = Steps(
-        series, left, row, right, table[:, 4], earliest, latest, p_value[date], probability, *levels
+        series,
+        left,
+        row,
+        right,
+        table[:, 4],
+        earliest,
+        latest,
+        p_value[date],
+        probability,
+        began,
+        ended,
+        *levels,
     )
     return steps.where(membership > 0.5)

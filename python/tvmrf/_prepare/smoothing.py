@@ -33,7 +33,12 @@ def smooth(
 def block_means(values: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
     """Each series' means over whole blocks of rows, and the observed rows in each block."""
     blocks = values[:, : values.shape[1] // length * length].reshape(len(values), -1, length)
-    counts = (blocks != 0).sum(axis=2, dtype=np.int32)
+    seen = blocks != 0
+    counts = (
+        np.full(blocks.shape[:2], length, np.int32)
+        if seen.all()
+        else seen.sum(axis=2, dtype=np.int32)
+    )
     return blocks @ np.ones(length, np.float32) / np.maximum(counts, 1), counts
 
 

@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 # Beyond half a GiB the copy is float16, whose rounding adds under 1e-7 of a variance.
 HALF_FROM = 1 << 27
-_PANEL_VALUES = 1 << 19  # a panel and its temporaries stay in the cache
+_PANEL_VALUES = 1 << 18  # a panel and its temporaries stay in the cache
 _LARGEST_HALF = 6e4
 
 
@@ -57,16 +57,16 @@ class WorkingCopy:
         """As float32. It may be a view, which only `update` should change."""
         return self.values[series].astype(np.float32, copy=False)
 
-    def write(self, series: slice | int, values: np.ndarray) -> None:
+    def write(self, series: slice | np.ndarray | int, values: np.ndarray) -> None:
         if self.values.dtype == np.float16:
             values = np.clip(values, -_LARGEST_HALF, _LARGEST_HALF)
         if not np.may_share_memory(values, self.values):
             self.values[series] = values
         self.blocks = [self.values]
 
-    def map(self, label: str, task: Callable[[slice], Result]) -> list[Result]:
-        """Call `task` on each panel of series, on this machine's threads."""
-        width = max(1, _PANEL_VALUES // self.n_rows)
+    def map(self, label: str, task: Callable[[slice], Result], least: int = 1) -> list[Result]:
+        """Call `task` on each panel of at least `least` series, on this machine's threads."""
+        width = max(least, _PANEL_VALUES // self.n_rows)
         panels = [slice(k, min(k + width, self.n_series)) for k in range(0, self.n_series, width)]
         return Runner(self.n_threads).map(label, task, panels)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from tvmrf._evidence.pairs import PairEvidence
-from tvmrf._prepare.dates import Date, date_from
+from tvmrf._prepare.dates import Date, best_ramp, date_from
 from tvmrf._prepare.serial import autocorrelations
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._selection.runs import contrast, sides
@@ -18,8 +18,6 @@ _LEAST_LIKELY = 0.05  # a pair that is less likely to have changed adds noise al
 _MOST_PAIRS = 500
 _MOST_ROWS = 50_000  # on either side
 _LARGEST = 4.0  # standard deviations of the ratio that one row may count for
-_RAMP_ODDS = 1.0  # nats by which a gradual change must fit better than a sudden one
-_RAMP_PLACES = 64
 
 
 def likelihood_ratio(
@@ -83,33 +81,7 @@ def date_step(series: np.ndarray, first: int, guess: int) -> Date:
     middle = means[0] + size * spreads[0] / spreads.sum()
     curve = np.cumsum((middle - series) * seen)[:-1] * size / variance
     date = date_from(first + 1, curve)
-    ramp = _best_ramp(series, seen, variance)
+    ramp = best_ramp(series, seen, variance)
     if ramp is None:
         return date
     return Date(date.row, min(date.earliest, first + ramp[0]), max(date.latest, first + ramp[1]))
-
-
-def _best_ramp(series: np.ndarray, seen: np.ndarray, variance: float) -> tuple[int, int] | None:
-    """The ends of a straight ramp, if one explains the series better than any step does."""
-    n = len(series)
-    starts = np.unique(np.arange(_RAMP_PLACES) * n // _RAMP_PLACES)
-    counts = np.add.reduceat(seen, starts, dtype=float)
-    centred = (series - series[seen].mean()) * seen
-    sums, places = np.add.reduceat(centred, starts), np.arange(len(starts)) + 0.5
-    begin, end = np.triu_indices(len(starts), 2)
-    shapes = np.clip((places - begin[:, None]) / (end - begin)[:, None], 0, 1)
-    shapes -= (shapes @ counts / counts.sum())[:, None]
-    ramps = (shapes @ sums) ** 2 / np.maximum(shapes**2 @ counts, 1e-9) / (2 * variance)
-    before = np.cumsum(seen)[:-1]
-    steps = (
-        np.cumsum(centred)[:-1] ** 2 * seen.sum() / np.maximum(before * (seen.sum() - before), 1)
-    )
-    steps = steps / (2 * variance)
-    top = max(ramps.max(), steps.max())
-    odds = np.exp(ramps - top).mean(), np.exp(steps - top).mean()
-    if odds[0] < np.exp(_RAMP_ODDS) * odds[1]:
-        return None
-    weights = np.exp(ramps - top)
-    return int(weights @ starts[begin] / weights.sum()) + 1, int(
-        weights @ starts[end] / weights.sum()
-    )

@@ -7,14 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvmrf._network.findings import Events, PairSeries, Shifts
-from tvmrf._prepare.dates import Date, gather
+from tvmrf._prepare.dates import Date
 from tvmrf._prepare.shifts import Steps
 from tvmrf._selection.cuts import log_factors, prior_of
 from tvmrf._selection.grid import Grid
 from tvmrf._selection.penalties import Selection
 from tvmrf._selection.runs import change_intervals, change_z_scores, changes_of
-
-_SLACK = 8  # rows; what happens this close together is one event, as no period is shorter
 
 
 @dataclass(frozen=True)
@@ -61,23 +59,8 @@ def fixed_starts(grid: Grid) -> list[Date]:
 
 
 def dates_of(steps: Steps) -> list[Date]:
-    return [
-        Date(*date)
-        for date in np.unique(
-            np.column_stack([steps.row, steps.earliest, steps.latest]), axis=0
-        ).tolist()
-    ]
-
-
-def merge_dates(dates: list[Date], n_rows: int) -> tuple[list[Date], dict[int, int]]:
-    """The starts of the periods that these dates make, and the period that each date's row opens."""
-    starts, period_of = [Date(0, 0, 0)], {}
-    for group in gather(dates, _SLACK):
-        leader = dates[group[0]]
-        if starts[-1].row < leader.row < n_rows:
-            starts.append(leader)
-        period_of |= {dates[k].row: len(starts) - 1 for k in group}
-    return starts, period_of
+    dates = np.unique(np.column_stack([steps.row, steps.earliest, steps.latest]), axis=0)
+    return [Date(*date) for date in dates.tolist()]
 
 
 def nearest_periods(dates: list[Date], grid: Grid) -> dict[int, int]:

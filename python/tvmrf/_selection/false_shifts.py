@@ -23,17 +23,22 @@ def explained_by_links(
     """
     explained, is_change = np.zeros(len(steps), bool), changes_of(draft)
     is_link = draft.any(axis=0)
+    if not is_link.any():
+        return explained
     nearest = np.abs(
         bounds[:, None] - np.array([steps.left, steps.row, steps.right])[:, None]
     ).argmin(axis=1)
+    restless = 2 * is_change.sum() / len(np.union1d(evidence.i, evidence.j))  # changes a variable
     slack = bounds[-1] / (len(bounds) - 1)
     for k, (series, (first, middle, end)) in enumerate(zip(steps.series, nearest.T, strict=True)):
         own = np.flatnonzero(is_link & ((evidence.i == series) | (evidence.j == series)))
         near = (bounds[:-1] >= steps.earliest[k] - slack) & (bounds[:-1] <= steps.latest[k] + slack)
-        if not is_change[:, own][near].any():
+        # Where many links are seen to change, as many changes are too faint to be seen.
+        chance = 1.0 if is_change[:, own][near].any() else min(restless, 1.0)
+        if chance == 0:
             continue
         step = np.log(steps.after[k] / steps.before[k])
-        log_odds = _PRIOR_LOG_ODDS + np.log(_BY_LINKS / _BY_SHIFTS)
+        log_odds = _PRIOR_LOG_ODDS + np.log(_BY_LINKS / _BY_SHIFTS / chance)
         log_odds += step**2 * (_BY_LINKS**-2 - _BY_SHIFTS**-2) / 2
         lasting = evidence.of(own[(draft[first:end, own] != 0).all(axis=0)])
         (a, noise_a), (b, noise_b) = (

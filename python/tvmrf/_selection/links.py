@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvmrf._evidence.pairs import PairEvidence
+from tvmrf._evidence.regression.neighbours import Neighbours
 from tvmrf._selection.grid import Grid
 from tvmrf._selection.penalties import Penalties, Selection
-from tvmrf._selection.search import ALL_PAIRS_UP_TO, PLAUSIBLE, GraphSearch
+from tvmrf._selection.search import ALL_PAIRS_UP_TO, GraphSearch
 
 _OVERRULING = 1e-4  # times a pair's smallest error: no other period can then outweigh this one
 
@@ -26,8 +27,10 @@ class Links:
         return self.evidence.expand(self.selection.values)[0]
 
 
-def evidence_on(search: GraphSearch, grid: Grid, least_score: float = PLAUSIBLE) -> PairEvidence:
-    found = search.evidence(grid.cells, least_score)
+def evidence_on(
+    search: GraphSearch, grid: Grid, neighbours: Neighbours | None = None
+) -> PairEvidence:
+    found = search.evidence(grid.cells, neighbours)
     return found if grid.weights is None else found.mixed(grid.weights, grid.overlap)
 
 
@@ -35,7 +38,9 @@ def select_links(
     search: GraphSearch, grid: Grid, penalties: Penalties, is_inert: np.ndarray | None = None
 ) -> Links:
     """`is_inert`, (n_periods, d), marks where a variable stood still and so has no links."""
-    evidence = evidence_on(search, grid, 0.0 if search.n_targets <= ALL_PAIRS_UP_TO else PLAUSIBLE)
+    evidence = evidence_on(
+        search, grid, search.neighbours if search.n_targets <= ALL_PAIRS_UP_TO else None
+    )
     if is_inert is not None and is_inert.any():
         known = is_inert[:, evidence.i] | is_inert[:, evidence.j]
         certain = _OVERRULING * evidence.errors.min(axis=0, initial=1.0)

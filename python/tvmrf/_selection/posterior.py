@@ -21,9 +21,10 @@ _SMALLEST_MOVE = 2.0  # standard errors; the rate of lesser moves cannot be esti
 _LOOKS = 32  # moves are measured against the error of at least this part of the series
 _TOLERATED_DISPERSION = 0.1  # changes too faint to find account for about this much
 _SAMPLED_STEPS, _FULL_STEPS = 16, 2  # of EM; further ones move the F1 scores by under 0.005
-_SAMPLE_ENTRIES, _LEAST_SAMPLE_PAIRS = 20_000, 200
-_THREADS_PAY_FROM = 20_000  # entries
+_SAMPLE_ENTRIES, _LEAST_SAMPLE_PAIRS = 10_000, 200
+_THREADS_PAY_FROM = 5_000  # entries
 _HIGHEST_RATE = 0.45  # so that vanishing and moving together leave room for staying
+_PRIOR_MOVES = 0.1  # of each kind, in all: a steady network is likely until it shows otherwise
 _PRIOR_RESIDUALS = 10  # imagined ones that fit exactly, which hold the dispersion in small problems
 
 
@@ -145,7 +146,8 @@ def _refit(chain: Chain, posterior: Posterior, n_pairs: float) -> Chain:
         chain,
         fresh=draws / draws.sum(),
         density=float((posterior.first + 0.5) / (n_pairs + 1)),
-        rates=(posterior.moved + 0.1) / (chances + 1),
+        # A lone move must not raise the rate by which it is itself judged.
+        rates=(np.maximum(posterior.moved - 1, 0.0) + _PRIOR_MOVES) / (chances + 1),
         activity=_activity(posterior.change[1:].sum(axis=1, dtype=float)),
         dispersion=max(1.0, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
         wobble=float(chain.wobble * own**2),

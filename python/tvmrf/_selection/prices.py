@@ -12,7 +12,9 @@ HIGHEST = float(_PRICES[-1])
 LENIENT = 4.0  # a pair with no run that pays this price is no link under any prior
 _USUAL_EDGE, _USUAL_HIGHEST = 8, 40
 _LEAST_LIKELY = 0.2  # nothing less probable is worth reporting, however poor the F1 in reach
-_PRIOR_ITEMS = 10  # imagined true ones, so that a lone doubtful change cannot outweigh all links
+# Imagined true items that were found. Where next to nothing is expected, reporting nothing is the
+# right answer, so a lone item must then be more likely than not.
+_PRIOR_ITEMS = 10
 
 
 def reporting_worth(probabilities: np.ndarray, expected: float) -> np.ndarray:
@@ -21,7 +23,8 @@ def reporting_worth(probabilities: np.ndarray, expected: float) -> np.ndarray:
     An item raises F1 exactly when its probability exceeds half the F1 that is reached.
     """
     ranked = -np.sort(-probabilities[probabilities > _LEAST_LIKELY].astype(float))
-    best = (2 * np.cumsum(ranked) / (np.arange(len(ranked)) + 1 + expected)).max(initial=0.0)
+    found, reported = np.cumsum(ranked) + _PRIOR_ITEMS, np.arange(len(ranked)) + 1 + _PRIOR_ITEMS
+    best = (2 * found / (reported + expected + _PRIOR_ITEMS)).max(initial=0.0)
     return (probabilities - np.clip(best / 2, _LEAST_LIKELY, 0.5)) / (expected + _PRIOR_ITEMS)
 
 

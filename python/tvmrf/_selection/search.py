@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +13,7 @@ import scipy.sparse
 from tvmrf._data.windows import Periods
 from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._evidence.regression.design import Design, join_periods
-from tvmrf._evidence.regression.estimates import lag_evidence, link_evidence
+from tvmrf._evidence.regression.estimates import lag_evidence, link_evidence, unshrunk
 from tvmrf._evidence.regression.neighbours import REGRESSOR, Neighbours, ResidualWeights
 from tvmrf._evidence.regression.scan import Scan, scan_pairs
 from tvmrf._prepare.gram import PANEL_COLUMNS
@@ -33,7 +34,7 @@ _LEAST_PRICE = 6.0  # of a regressor, as a squared z-score; otherwise 2 log d, a
 # A variable is scanned again if its residual variance has fallen by this factor since its last
 # scan. A smaller fall moves a z-score by under a tenth.
 _STALE = 1.2
-PLAUSIBLE = 4.0  # a pair whose best run has a lower squared z-score is no link under any prior
+_PLAUSIBLE = 4.0  # a pair whose best run has a lower squared z-score is no link under any prior
 # The first scan need only find the strong links, and uses this share of the rows, if that is many.
 _FIRST_SHARE, _FIRST_ROWS = 1 / 8, 600
 _MOST_LOOKS = 64
@@ -66,6 +67,11 @@ class GraphSearch:
         d = self.n_targets
         return d * (self.work.n_series - d) if self.is_lagged else d * (d - 1) // 2
 
+    @property
+    def least_score(self) -> float:
+        """Among many pairs, the odds against each are about d to one, which cost 2 log d."""
+        return max(_PLAUSIBLE, 2 * np.log(self.work.n_series) - _PLAUSIBLE)
+
     def run(self, bounds: np.ndarray, measure_noise: bool = True) -> None:
         """Find the candidates for these periods, going on from those that are known."""
         design = self.design(bounds[self._stretches(bounds)], joined=False)
@@ -90,11 +96,15 @@ class GraphSearch:
         doubt = self.doubt(bounds) if self.doubt else (None, None)
         return Design.of(self.work, bounds, self._stretches(bounds) if joined else None, *doubt)
 
-    def evidence(self, bounds: np.ndarray, least_score: float = PLAUSIBLE) -> PairEvidence:
+    def evidence(self, bounds: np.ndarray, neighbours: Neighbours | None = None) -> PairEvidence:
+        """For some of the candidates; by default, the plausible ones."""
         assert self.neighbours is not None
         estimate = lag_evidence if self.is_lagged else link_evidence
-        neighbours = self.neighbours.only(least_score)
-        found = estimate(self.design(bounds), neighbours, self.serial, self.work.n_threads)
+        neighbours = neighbours or self.neighbours.only(self.least_score)
+        design = self.design(bounds)
+        found = estimate(design, neighbours, self.serial, self.work.n_threads)
+        if design.doubt.size:
+            found = unshrunk(found, design)
         if not self.is_lagged and self.work.has_holes.any():
             is_link = neighbours.pair_scores(neighbours.pairs()[2]) >= REGRESSOR
             absent, period = np.unique(self.work.counts(bounds) == 0, axis=0, return_inverse=True)
@@ -103,7 +113,13 @@ class GraphSearch:
         return found
 
     def _stretches(self, bounds: np.ndarray) -> np.ndarray:
-        return join_periods(bounds, self.serial.typical(), self.breaks)
+        return join_periods(bounds, self.serial.typical() / self._complete_share**2, self.breaks)
+
+    @cached_property
+    def _complete_share(self) -> float:
+        """Of the rows, for a typical variable and two of its neighbours."""
+        shares = self.work.counts(np.array([0, self.work.n_rows]))[0] / self.work.n_rows
+        return max(float(np.median(shares)) ** 3, 0.1)
 
     def _grow(self, design: Design, choose: Callable[[Neighbours], Neighbours]) -> Neighbours:
         d, n_rows, n_stretches = self.n_targets, self.work.n_rows, len(design.bounds) - 1
@@ -120,7 +136,7 @@ class GraphSearch:
                 self._nominate(None, everyone, some if share < 0.5 else looks, n_stretches)
             )
         else:
-            found, scanned[:] = choose(self.neighbours.only(PLAUSIBLE)), np.inf
+            found, scanned[:] = choose(self.neighbours.only(self.least_score)), np.inf
         for _ in range(_MOST_ROUNDS):
             assert found.unexplained is not None
             left = found.unexplained.mean(axis=1)
@@ -129,7 +145,7 @@ class GraphSearch:
                 self.is_settled = True
                 return found
             scanned[stale] = left[stale]
-            found = choose(self._nominate(found.only(PLAUSIBLE), stale, looks, n_stretches))
+            found = choose(self._nominate(found.only(self.least_score), stale, looks, n_stretches))
         self.is_settled = False
         return found
 

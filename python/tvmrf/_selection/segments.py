@@ -20,11 +20,12 @@ def find_link_dates(search: GraphSearch, draft: np.ndarray, ticks: np.ndarray | 
     """`draft` holds rough values of the links, (n_periods, n), on the test scale."""
     assert search.neighbours is not None
     n_rows, prior = search.work.n_rows, prior_of(draft, search.n_pairs)
-    cells = cell_bounds(n_rows, len(search.neighbours.only(_LEAST_SCORE).target) // 2, ticks)
+    candidates = search.neighbours.only(max(_LEAST_SCORE, search.least_score))
+    cells = cell_bounds(n_rows, len(candidates.target) // 2, ticks)
     rows = np.zeros(0, int)
     # Pilots that straddle a large change blur the small ones, so the search is repeated.
     for _ in range(2):
-        found = search.evidence(cells, _LEAST_SCORE)
+        found = search.evidence(cells, candidates)
         rows = find_cuts(found.estimates, found.errors, cells, prior, search.serial.typical())
         if len(rows) == 0 or len(search.breaks):
             break

@@ -2,13 +2,13 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::Design;
 use crate::kernels::products::{dots, shared_rows};
 
-/// A regression drops the rows that lack a regressor while this share of its rows remains. Beyond
-/// that, each moment comes from the rows that have both members, which is noisier but keeps more.
-const LEAST_COMPLETE_SHARE: f64 = 2.0 / 3.0;
+/// Rows that a stretch keeps in any case: enough for a handful of regressors.
+const FEWEST_COMPLETE: f64 = 20.0;
 
 /// The mean product of two members.
 pub(super) struct Moment {
@@ -32,7 +32,40 @@ impl Moment {
     }
 }
 
-pub(super) struct LocalGram<'a> {
+/// Sums of products that many targets need: of every pair if the series are few, and else of each
+/// series with itself.
+pub(super) struct SharedSums {
+    sums: Vec<OnceLock<Vec<f64>>>,
+    has_pairs: bool,
+}
+
+impl SharedSums {
+    const MOST_VALUES: usize = 1 << 22;
+    const MOST_SERIES: usize = 256;
+
+    pub fn new(design: &Design) -> Self {
+        let count = design.stored.n_series();
+        let n_pairs = count * (count + 1) / 2;
+        let has_pairs =
+            count <= Self::MOST_SERIES && n_pairs * design.bounds.len() <= Self::MOST_VALUES;
+        Self {
+            sums: vec![OnceLock::new(); if has_pairs { n_pairs } else { count }],
+            has_pairs,
+        }
+    }
+
+    fn of(&self, a: usize, b: usize) -> Option<&OnceLock<Vec<f64>>> {
+        let (low, high) = (a.min(b), a.max(b));
+        match self.has_pairs {
+            true => Some(&self.sums[high * (high + 1) / 2 + low]),
+            false => (a == b).then(|| &self.sums[a]),
+        }
+    }
+}
+
+pub(super) struct LocalGram<'a, 'b> {
+    /// `None` once rows have been dropped.
+    shared: Option<&'b SharedSums>,
     pub design: &'a Design<'a>,
     members: Vec<usize>,
     series: Vec<Cow<'a, [f32]>>,
@@ -43,10 +76,16 @@ pub(super) struct LocalGram<'a> {
     stretch_rows: Vec<usize>,
 }
 
-impl<'a> LocalGram<'a> {
-    pub fn new(design: &'a Design<'a>, target: usize, candidates: &[usize]) -> Self {
+impl<'a, 'b> LocalGram<'a, 'b> {
+    pub fn new(
+        design: &'a Design<'a>,
+        shared: &'b SharedSums,
+        target: usize,
+        candidates: &[usize],
+    ) -> Self {
         let members = [&[target], candidates].concat();
         let mut gram = Self {
+            shared: Some(shared),
             design,
             series: members.iter().map(|&m| design.stored.series(m)).collect(),
             has_holes: members.iter().map(|&m| design.has_holes[m]).collect(),
@@ -71,7 +110,14 @@ impl<'a> LocalGram<'a> {
 
     pub fn moment(&self, p: usize, q: usize) -> Moment {
         let (design, a, b) = (self.design, &self.series[p], &self.series[q]);
-        let mut sums = dots(a, b, design.bounds);
+        let compute = || dots(a, b, design.bounds);
+        let mut sums = match self
+            .shared
+            .and_then(|shared| shared.of(self.members[p], self.members[q]))
+        {
+            Some(kept) => kept.get_or_init(compute).clone(),
+            None => compute(),
+        };
         let rows = if self.has_holes[p] || self.has_holes[q] {
             shared_rows(a, b, design.bounds)
         } else {
@@ -87,9 +133,9 @@ impl<'a> LocalGram<'a> {
         Moment { sums, rows }
     }
 
-    /// Drops the rows that lack member `p`, in the stretches that can spare them. Returns whether
-    /// any moment has changed.
-    pub fn complete_for(&mut self, p: usize) -> bool {
+    /// Drops the rows that lack member `p`, in the stretches where at least `share` of the
+    /// target's rows remain. Returns whether any moment has changed.
+    pub fn complete_for(&mut self, p: usize, share: f64) -> bool {
         if !self.has_holes[p] {
             return false;
         }
@@ -98,7 +144,8 @@ impl<'a> LocalGram<'a> {
         let all = shared_rows(&whole, &whole, &ends);
         let now = shared_rows(&self.series[0], &self.series[0], &ends);
         let then = shared_rows(&self.series[0], &self.series[p], &ends);
-        let spared = |&s: &usize| then[s] < now[s] && then[s] >= LEAST_COMPLETE_SHARE * all[s];
+        let spared =
+            |&s: &usize| then[s] < now[s] && then[s] >= (share * all[s]).max(FEWEST_COMPLETE);
         let stretches: Vec<usize> = (0..all.len()).filter(spared).collect();
         for &s in &stretches {
             self.keep_rows_with(p, ends[s]..ends[s + 1]);
@@ -108,8 +155,20 @@ impl<'a> LocalGram<'a> {
     }
 
     fn keep_rows_with(&mut self, p: usize, rows: Range<usize>) {
-        let lacking: Vec<usize> = rows.filter(|&row| self.series[p][row] == 0.0).collect();
-        for series in &mut self.series {
+        let lacking: Vec<usize> = rows
+            .clone()
+            .filter(|&row| self.series[p][row] == 0.0)
+            .collect();
+        // A member that lacks the same rows needs no copy, and has no holes among the rest.
+        let is_whole = rows == (0..self.design.stored.length);
+        let count =
+            |series: &[f32]| series.iter().map(|&v| u32::from(v == 0.0)).sum::<u32>() as usize;
+        for (series, has_holes) in self.series.iter_mut().zip(&mut self.has_holes) {
+            if lacking.iter().all(|&row| series[row] == 0.0) {
+                *has_holes &= !is_whole || count(series) > lacking.len();
+                continue;
+            }
+            self.shared = None;
             let series = series.to_mut();
             for &row in &lacking {
                 series[row] = 0.0;

@@ -11,7 +11,7 @@ mod pilot;
 use ndarray::ArrayView2;
 
 pub use estimates::Estimates;
-use gram::LocalGram;
+use gram::{LocalGram, SharedSums};
 use pilot::Pilots;
 
 use super::stored::Stored;
@@ -43,8 +43,13 @@ impl Candidates<'_> {
         self.starts[target]..self.starts[target + 1]
     }
 
-    fn gram<'a>(&self, design: &'a Design<'a>, target: usize) -> LocalGram<'a> {
-        LocalGram::new(design, target, &self.members[self.entries(target)])
+    fn gram<'a, 'b>(
+        &self,
+        design: &'a Design<'a>,
+        shared: &'b SharedSums,
+        target: usize,
+    ) -> LocalGram<'a, 'b> {
+        LocalGram::new(design, shared, target, &self.members[self.entries(target)])
     }
 
     fn n_targets(&self) -> usize {
@@ -91,9 +96,10 @@ pub fn choose<'a>(
     workers: Workers,
 ) -> Result<Vec<Choice>, Misfit> {
     candidates.check(design, inflation.len())?;
+    let shared = SharedSums::new(design);
     Ok(workers.map(candidates.n_targets(), |target| {
         let inflation = &inflation[candidates.entries(target)];
-        let mut pilots = Pilots::new(candidates.gram(design, target));
+        let mut pilots = Pilots::new(candidates.gram(design, &shared, target));
         let mut rank = vec![0; inflation.len()];
         for turn in 1..=most as u32 {
             let open = (0..rank.len()).filter(|&k| rank[k] == 0);
@@ -128,11 +134,12 @@ pub fn estimate<'a>(
     workers: Workers,
 ) -> Result<Vec<Estimates>, Misfit> {
     candidates.check(design, rank.len())?;
+    let shared = SharedSums::new(design);
     Ok(workers.map(candidates.n_targets(), |target| {
         let rank = &rank[candidates.entries(target)];
         let mut chosen: Vec<usize> = (0..rank.len()).filter(|&k| rank[k] > 0).collect();
         chosen.sort_by_key(|&k| rank[k]);
-        let mut pilots = Pilots::new(candidates.gram(design, target));
+        let mut pilots = Pilots::new(candidates.gram(design, &shared, target));
         for k in chosen {
             pilots.add(1 + k);
         }
@@ -154,8 +161,12 @@ pub fn spreads<'a>(
         weights.nrows() + 1 == design.bounds.len(),
         "the weights and the periods",
     )?;
+    let shared = SharedSums::new(design);
     Ok(workers.map(candidates.n_targets(), |target| {
-        let (gram, entries) = (candidates.gram(design, target), candidates.entries(target));
+        let (gram, entries) = (
+            candidates.gram(design, &shared, target),
+            candidates.entries(target),
+        );
         let own = gram.moment(0, 0);
         let mut combined = vec![0.0; weights.nrows()];
         for (p, a) in entries.clone().enumerate() {

@@ -9,6 +9,14 @@ const ROWS_PER_REGRESSOR: f64 = 4.0;
 /// Of a variance: ten times the rounding error of the moments.
 const ROUNDING: f64 = 1e-6;
 
+/// A regression drops the rows that lack a regressor while this share of its rows remains. Beyond
+/// that, each moment comes from the rows that have both members, which keeps more but is noisier.
+const LEAST_SHARE: f64 = 2.0 / 3.0;
+/// For a regressor that explains this share of what was left, `hole_factor` costs more than
+/// dropping the rows does.
+const STRONG: f64 = 0.2;
+const LEAST_SHARE_IF_STRONG: f64 = 0.1;
+
 /// One stretch. Vectors over members have the target first.
 pub(super) struct Pilot {
     pub rows: f64,
@@ -173,8 +181,8 @@ impl Pilot {
     }
 }
 
-pub(super) struct Pilots<'a> {
-    gram: LocalGram<'a>,
+pub(super) struct Pilots<'a, 'b> {
+    gram: LocalGram<'a, 'b>,
     pub squares: Vec<Moment>,
     /// The target and the chosen members, each with its moments with all members.
     pub chosen: Vec<(usize, Vec<Moment>)>,
@@ -182,8 +190,8 @@ pub(super) struct Pilots<'a> {
     pub has_holes: bool,
 }
 
-impl<'a> Pilots<'a> {
-    pub fn new(gram: LocalGram<'a>) -> Self {
+impl<'a, 'b> Pilots<'a, 'b> {
+    pub fn new(gram: LocalGram<'a, 'b>) -> Self {
         let mut pilots = Self {
             gram,
             squares: Vec::new(),
@@ -196,7 +204,20 @@ impl<'a> Pilots<'a> {
     }
 
     pub fn add(&mut self, p: usize) {
-        if self.gram.complete_for(p) {
+        let explained: f64 = self
+            .each
+            .iter()
+            .map(|s| s.covariance[p] * s.trial_slope(p))
+            .sum();
+        let is_strong = explained > STRONG * self.each.iter().map(|s| s.left(0)).sum::<f64>();
+        if self.gram.complete_for(
+            p,
+            if is_strong {
+                LEAST_SHARE_IF_STRONG
+            } else {
+                LEAST_SHARE
+            },
+        ) {
             let earlier: Vec<usize> = self.chosen[1..].iter().map(|(q, _)| *q).collect();
             self.restart();
             earlier.into_iter().for_each(|q| self.extend(q));
@@ -241,7 +262,7 @@ impl<'a> Pilots<'a> {
         best
     }
 
-    fn stretches(&self) -> impl Iterator<Item = Range<usize>> + use<'a> {
+    fn stretches(&self) -> impl Iterator<Item = Range<usize>> + use<'a, 'b> {
         self.gram
             .design
             .stretches

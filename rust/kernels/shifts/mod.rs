@@ -1,12 +1,14 @@
 //! Shifts in the mean or the scale of single series.
 
 mod noise;
+mod screen;
 mod series;
 
 use ndarray::ArrayView2;
 
-use super::segment::{Cut, best_window, segment};
+use super::segment::{Contrast, Cut, best_window, segment};
 use super::{Misfit, Workers, require};
+use screen::Screen;
 pub use series::Kind;
 use series::Series;
 
@@ -36,6 +38,7 @@ fn each_series(
     kind: Kind,
     horizons: &[usize],
     workers: Workers,
+    is_suspect: impl Fn(usize, &Screen) -> bool + Sync,
     search: impl Fn(usize, &mut Series) -> Vec<Cut> + Sync,
 ) -> Result<Vec<Vec<Shift>>, Misfit> {
     require(
@@ -43,6 +46,13 @@ fn each_series(
         "the horizons and the series",
     )?;
     Ok(workers.map(values.nrows(), |k| {
+        let screen = values
+            .row(k)
+            .to_slice()
+            .and_then(|row| Screen::new(row, kind));
+        if screen.is_some_and(|screen| !is_suspect(k, &screen)) {
+            return Vec::new();
+        }
         let Some(mut series) = Series::new(values.row(k), kind, horizons[k]) else {
             return Vec::new();
         };
@@ -72,15 +82,22 @@ pub fn find_shifts(
     bar: f64,
     workers: Workers,
 ) -> Result<Vec<Vec<Shift>>, Misfit> {
-    each_series(values, kind, horizons, workers, |_, series| {
-        let mut cuts = segment(series, series.len(), bar);
-        // Shifts add to the noise that was measured, and so may hide smaller ones.
-        if !cuts.is_empty() {
-            series.measure_noise(&cuts.iter().map(|cut| cut.at).collect::<Vec<_>>());
-            cuts = segment(series, series.len(), bar);
-        }
-        cuts
-    })
+    each_series(
+        values,
+        kind,
+        horizons,
+        workers,
+        |_, screen| screen.might_shift(bar),
+        |_, series| {
+            let mut cuts = segment(series, series.len(), bar);
+            // Shifts add to the noise that was measured, and so may hide smaller ones.
+            if !cuts.is_empty() {
+                series.measure_noise(&cuts.iter().map(|cut| cut.at).collect::<Vec<_>>());
+                cuts = segment(series, series.len(), bar);
+            }
+            cuts
+        },
+    )
 }
 
 /// Each series' shifts among the offers: those taken, and those worth their price.
@@ -94,7 +111,11 @@ pub fn join_shifts(
     let count = offers.rows.len();
     let fits = offers.taken.dim() == (values.nrows(), count) && offers.prices.len() == count;
     require(fits && offers.rows.is_sorted(), "the offers and the series")?;
-    each_series(values, kind, horizons, workers, |k, series| {
+    let is_suspect = |k: usize, screen: &Screen| {
+        (0..count)
+            .any(|e| offers.taken[[k, e]] || screen.might_join(offers.rows[e], offers.prices[e]))
+    };
+    each_series(values, kind, horizons, workers, is_suspect, |k, series| {
         let at: Vec<usize> = offers
             .rows
             .iter()
@@ -105,7 +126,7 @@ pub fn join_shifts(
         places.dedup();
         series.measure_noise(&places);
         let mut open: Vec<(usize, usize)> = places.windows(2).map(|p| (p[0], p[1])).collect();
-        let shortest = kind.shortest();
+        let shortest = series.shortest();
         while let Some((start, end)) = open.pop() {
             let inside = at.partition_point(|&a| a < start + shortest)
                 ..at.partition_point(|&a| a + shortest <= end);

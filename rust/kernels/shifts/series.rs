@@ -10,6 +10,9 @@ const ROUGHNESS_ROWS: usize = 32;
 /// The variance of |x| over its squared mean, for a normal x: pi / 2 - 1.
 const NORMAL_SCALE_NOISE: f64 = 0.571;
 
+/// The unrest of the calmer side that noise alone passes one time in twenty.
+const CALM: f64 = 1.5;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     /// The difference of two means.
@@ -20,7 +23,7 @@ pub enum Kind {
 
 impl Kind {
     /// With fewer rows, a contrast is too far from normal for its tail to be trusted.
-    pub(super) fn shortest(self) -> usize {
+    fn shortest(self) -> usize {
         match self {
             Self::Mean => 8,
             Self::Scale => 16,
@@ -33,7 +36,8 @@ pub(super) struct Series {
     horizon: usize,
     /// The row of each observed value; empty if all are observed.
     rows: Vec<usize>,
-    /// Running sums of the values, of the values times their places, and of the absolute steps.
+    /// Running sums of the values, of the values times their places, and of the absolute steps
+    /// or, for a scale, the squares.
     sums: Vec<[f64; 3]>,
     usual_roughness: f64,
     /// Keeps the logarithm of a stretch of zeros finite.
@@ -53,7 +57,10 @@ impl Series {
             } else {
                 value
             });
-            let step = (value - last.replace(value).unwrap_or(value)).abs();
+            let step = match kind {
+                Kind::Mean => (value - last.replace(value).unwrap_or(value)).abs(),
+                Kind::Scale => value * value,
+            };
             total = [
                 total[0] + value,
                 total[1] + value * (sums.len() - 1) as f64,
@@ -146,17 +153,43 @@ impl Series {
     }
 
     fn variance(&self, left: usize, middle: usize, right: usize) -> f64 {
+        if self.kind == Kind::Scale {
+            // A window that a few large values carry has a less certain size than the usual one.
+            let own = |start: usize, end: usize| {
+                self.mean(2, start, end) / self.mean(0, start, end).powi(2) - 1.0
+            };
+            let least = own(left, middle).max(own(middle, right));
+            return [middle - left, right - middle]
+                .map(|rows| self.noise.at(rows).max(least) / rows as f64)
+                .iter()
+                .sum();
+        }
         let side = |start: usize, end: usize| {
             // A mean varies more where the series is rougher than usual.
-            let rough = match self.kind {
-                Kind::Mean if end > start + 1 => {
-                    (self.mean(2, start + 1, end) / self.usual_roughness).max(1.0)
-                }
-                _ => 1.0,
+            let rough = if end > start + 1 {
+                (self.mean(2, start + 1, end) / self.usual_roughness).max(1.0)
+            } else {
+                1.0
             };
             self.noise.at(end - start) * rough * rough / (end - start) as f64
         };
-        side(left, middle) + side(middle, right)
+        let unrest = self.unrest(left, middle).min(self.unrest(middle, right));
+        (side(left, middle) + side(middle, right)) * (unrest / CALM).max(1.0)
+    }
+
+    /// The contrasts between the halves and the quarters of a window, over what noise gives.
+    ///
+    /// In the midst of a long transient every window differs from the next. That is no step, so
+    /// a step needs at least one side that is calm.
+    fn unrest(&self, start: usize, end: usize) -> f64 {
+        let h = (end - start) / 4;
+        if h < 2 {
+            return 0.0;
+        }
+        let square = |at: usize, h: usize| {
+            self.difference(at - h, at, at + h).powi(2) * h as f64 / 2.0 / self.noise.at(h)
+        };
+        (square(start + 2 * h, 2 * h) + square(start + h, h) + square(start + 3 * h, h)) / 3.0
     }
 
     /// Whether a straight line fits the window better than a step does.
@@ -169,8 +202,13 @@ impl Series {
 }
 
 impl Contrast for Series {
+    /// The size of a slow series hardly moves within its horizon, which says nothing of its scale.
     fn shortest(&self) -> usize {
-        self.kind.shortest()
+        if self.kind == Kind::Scale {
+            self.kind.shortest().max(self.horizon / 2)
+        } else {
+            self.kind.shortest()
+        }
     }
 
     fn score(&self, left: usize, middle: usize, right: usize, bar: f64) -> f64 {

@@ -59,7 +59,10 @@ def join_periods(
     least = max(STRETCH_ROWS * np.sqrt(inflation), n_rows / _MOST_STRETCHES)
     walls = [0]
     for wall in np.searchsorted(bounds, [] if breaks is None else breaks):
-        if min(bounds[wall] - bounds[walls[-1]], n_rows - bounds[wall]) >= STRETCH_ROWS / 4:
+        if (
+            min(bounds[wall] - bounds[walls[-1]], n_rows - bounds[wall])
+            >= STRETCH_ROWS * np.sqrt(inflation) / 3
+        ):
             walls.append(int(wall))
     starts = [0]
     for wall in [*walls[1:], len(bounds) - 1]:

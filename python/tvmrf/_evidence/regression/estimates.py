@@ -6,7 +6,7 @@ is, and the residual variance estimates ``1 / K[i, i]``. docs/method.md derives 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from tvmrf._prepare.serial import Serial
 # A pair's unit is this quantile over time of sqrt(K[i, i] * K[j, j]), its size before any strong
 # link has raised the diagonal.
 _UNIT_QUANTILE = 0.1
+_FAR = 2.5  # standard errors; nearer to its pilot, a short period's estimate is close to normal
 _CROWDED = 1e-6  # the weight of a regression that could not hold all its neighbours
 # Between these partial correlations, a link's error becomes one in proportion to its value.
 _STRONG_FROM, _STRONG = 0.3, 0.6
@@ -52,6 +53,12 @@ def _regress(
     target = neighbours.target
     rows /= np.maximum(noise / chance, 1.0).astype(np.float32)[target]
     rows /= serial.inflation(target, neighbours.member).astype(np.float32)[:, None]
+    # The crate counts a degree of freedom a regressor, but a slow series spends more on each.
+    n_regressors = np.bincount(target, neighbours.rank > 0, neighbours.n_targets) + 2
+    lengths = np.diff(np.take(design.bounds, design.stretches))[design.stretch_of]
+    rows /= (1 + np.outer(2 * n_regressors * (serial.own() - 1), 1 / lengths)).astype(np.float32)[
+        target
+    ]
     trust = np.where(crowded | neighbours.is_cut_short[:, None], _CROWDED, 1.0) * (unexplained > 0)
     parts = slope, rows, noise[target], pilot, leverage, diagonal[target], trust[target]
     fills = 0.0, 0.0, 1.0, 0.0, 1.0, 1.0, 0.0
@@ -92,6 +99,8 @@ def link_evidence(
     variances = (parts**2).sum(axis=0) + by_period(2 * alike) * parts[0] * parts[1]
     variances += by_period(2 * pilot**2) * per_row.sum(axis=0) ** 2
 
+    variances = _for_few_rows(estimates - by_period(pilot), variances, rows.max(axis=0))
+
     known = in_stretch.any(axis=0)
     sizes = np.sort(np.where(known, np.sqrt(product), np.inf), axis=1)
     unit = sizes[np.arange(len(i)), (_UNIT_QUANTILE * known.sum(axis=1)).astype(int)]
@@ -117,6 +126,39 @@ def lag_evidence(
         found.slope[:-1] - pilot[:, design.stretch_of]
     )
     return _evidence(neighbours.target, neighbours.member, estimates, gain * errors, unit, diagonal)
+
+
+def unshrunk(evidence: PairEvidence, design: Design) -> PairEvidence:
+    """Undo the pull of the factors' expected moments towards a network that never changes.
+
+    A share h of a variable's residual is taken for the factors, and is put back as its average
+    over time. That leaves (1 - h[i]) * (1 - h[j]) of a change, and of the estimate's variance.
+    """
+    hidden = np.vecdot(design.doubt, design.doubt) * design.doubt_gain**2 * evidence.diagonal
+    kept = 1 - np.minimum(np.median(hidden, axis=0), 0.5)
+    kept = kept[evidence.i] * kept[evidence.j]
+    information = evidence.errors**-2.0
+    mean = (information * evidence.estimates).sum(axis=0) / np.maximum(
+        information.sum(axis=0), 1e-300
+    )
+    return replace(
+        evidence,
+        estimates=mean + (evidence.estimates - mean) / kept,
+        errors=evidence.errors / np.sqrt(kept),
+    )
+
+
+def _for_few_rows(deviation: np.ndarray, variances: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Widen the variances of the periods that are far from their pilot.
+
+    The mean x of m products of two normals has exponential tails. By Cramér's theorem its
+    deviance is not z^2 = m * x^2, but m * (r - 1 - log((r + 1) / 2)) with r = sqrt(1 + 4 * x^2).
+    """
+    far = np.nonzero((deviation**2 > _FAR**2 * variances) & (variances > 0))
+    squares = deviation[far].astype(float) ** 2 / variances[far] / rows[far]
+    root = np.sqrt(1 + 4 * squares)
+    variances[far] *= squares / (root - 1 - np.log((root + 1) / 2))
+    return variances
 
 
 def _shares(weights: np.ndarray) -> np.ndarray:

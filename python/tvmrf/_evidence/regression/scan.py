@@ -20,7 +20,7 @@ from tvmrf._prepare.gram import accumulate, column_panels
 from tvmrf._runtime.tasks import Runner, stop_if_cancelled
 
 _NOMINEES = 10  # the most new candidates that one variable may bring in a scan
-_FALSE_NOMINEES = 3.0  # expected for each variable where there is nothing to find
+_FALSE_NOMINEES = 2.0  # expected for each variable where there is nothing to find
 _CHUNK_VALUES = 1 << 23
 
 _Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -1,0 +1,57 @@
+"""Decide which dates are one event, and so where automatic periods begin."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tvmrf._prepare.dates import Date, gather
+from tvmrf._prepare.shifts import Steps
+from tvmrf._selection.events import dates_of
+
+_SLACK = 8  # rows; what happens this close together is one event, as no period is shorter
+# A slow series takes some time to settle after a disturbance: this many of its correlation times.
+_SETTLING, _LONGEST_SETTLING = 16, 100
+# The onset is the first date with this sum of squared z-scores, which is beyond doubt, or with
+# this share of the strongest date's.
+_BEYOND_DOUBT, _ONSET_SHARE = 64.0, 0.15
+
+
+def merge_dates(
+    link_dates: list[Date], steps: list[Steps], inflation: np.ndarray, n_rows: int
+) -> tuple[list[Date], dict[int, int]]:
+    """The starts of the periods that changes and shifts make, and the period that each row opens.
+
+    A disturbance spreads through a slow system as a train of shifts, each beginning before the
+    last has settled. That is one event, dated at its onset. The means come first in `steps`, and
+    `inflation` says for each of their shifts how many rows of its series are worth one.
+    """
+    dates = link_dates + [date for part in steps for date in dates_of(part)]
+    groups = [[dates[k] for k in group] for group in gather(dates, _SLACK)]
+    group_of = {date.row: g for g, group in enumerate(groups) for date in group}
+
+    def total(part: Steps, terms: np.ndarray | float) -> np.ndarray:
+        owner = np.array([group_of[row] for row in part.row.tolist()], int)
+        return np.bincount(owner, part.z_score**2 * terms, len(groups))
+
+    means, rows = steps[0], np.array([group[0].row for group in groups])
+    evidence = sum(total(part, 1.0) for part in steps) + np.full(len(groups), 1e-9)
+    settling = np.maximum(
+        means.ended - means.row, np.minimum(_SETTLING * (inflation - 1), _LONGEST_SETTLING)
+    )
+    began = rows - total(means, means.row - means.began) / evidence
+    ended = rows + total(means, settling) / evidence
+    # A train goes on while some later date has begun before all earlier ones have ended.
+    is_last = (
+        np.maximum.accumulate(ended)[:-1] + _SLACK < np.minimum.accumulate(began[::-1])[-2::-1]
+    )
+    trains = np.split(np.arange(len(groups)), np.flatnonzero(is_last) + 1) if groups else []
+    starts, period_of = [Date(0, 0, 0)], {}
+    for train in trains:
+        onset = int(
+            np.argmax(evidence[train] >= min(_BEYOND_DOUBT, _ONSET_SHARE * evidence[train].max()))
+        )
+        for place, g in enumerate(train):
+            if place <= onset and starts[-1].row < groups[g][0].row < n_rows:
+                starts.append(groups[g][0])
+            period_of |= {date.row: len(starts) - 1 for date in groups[g]}
+    return starts, period_of
