@@ -11,11 +11,12 @@ from tvmrf._data.windows import Periods
 from tvmrf._prepare.checkup import Checkup
 from tvmrf._prepare.dates import Date
 from tvmrf._prepare.effects import Effects, choose_terms, count_times, remove_effects
-from tvmrf._prepare.factors import FactorModel, fit_factors, remove_factors
+from tvmrf._prepare.factor_removal import remove_factors
+from tvmrf._prepare.factors import FactorModel, fit_factors
 from tvmrf._prepare.intake import take_in
 from tvmrf._prepare.means import remove_means
 from tvmrf._prepare.row_weights import tame_tails
-from tvmrf._prepare.scales import Scales, remove_scales
+from tvmrf._prepare.scales import Scales, find_scale_steps, remove_scales
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
 from tvmrf._prepare.shifts import Calendar, Steps
 from tvmrf._prepare.working import WorkingCopy
@@ -93,8 +94,11 @@ class Fit:
         self.factors: FactorModel = fit_factors(work, count, inflation, network)
         self.factor_unit = self.unit
         if self.factors.count:
+            steps = find_scale_steps(
+                work, self.serial.own(), self.calendar, work.n_series, self._resolution() / 2
+            )
             scores = WorkingCopy(
-                remove_factors(work, self.factors), np.zeros(self.factors.count, bool)
+                remove_factors(work, self.factors, steps), np.zeros(self.factors.count, bool)
             )
             self.factor_scales = remove_scales(
                 scores,
@@ -111,7 +115,7 @@ class Fit:
             self.serial.own(),
             self.calendar,
             self.work.n_series,
-            self.intake.resolution * self.intake.unit / self.unit,
+            self._resolution(),
         )
         tame_tails(self.work)
 
@@ -174,6 +178,9 @@ class Fit:
             replace(part, series=self.intake.order[part.series]) for part in (self.means, scales)
         ]
         return found if self.factor_scales is None else [*found, self.factor_scales.steps]
+
+    def _resolution(self) -> np.ndarray:
+        return self.intake.resolution * self.intake.unit / self.unit
 
     def _restate(self) -> None:
         """After a stage has changed the series: give them unit variance, and measure their memory."""

@@ -123,18 +123,6 @@ def fit_factors(
     return _in_order(FactorModel(model.loadings * unit, model.pull / unit))
 
 
-def remove_factors(work: WorkingCopy, model: FactorModel) -> np.ndarray:
-    """Subtract what the factors explain, and return their scores: (r, n_rows)."""
-    step = max(1, _SAMPLE_VALUES // work.n_series)
-    parts = (work.values[:, k : k + step].astype(np.float32) for k in range(0, work.n_rows, step))
-    scores = np.hstack([model.scores(part, work.has_holes.any())[0] for part in parts])
-    loadings = model.loadings.astype(np.float32)
-    work.update(
-        "Factors", lambda panel, values: np.subtract(values, loadings[panel] @ scores, values).size
-    )
-    return scores
-
-
 def _relative_unit(work: WorkingCopy, rows: np.ndarray, sample: WorkingCopy) -> np.ndarray:
     """Each series' size over that of its tamed sample, with their common factor taken out."""
     ratio = np.abs(work.values[:, rows]).sum(axis=1, dtype=float) + 1e-9

@@ -10,7 +10,7 @@ from tvmrf._prepare.shifts import Calendar, Steps, find_steps, floored
 from tvmrf._prepare.smoothing import as_path, block_means, smooth, step_levels
 from tvmrf._prepare.working import WorkingCopy
 
-_HORIZON = 32  # independent rows; a scale that varies more slowly than this is not noise
+_HORIZON = 16  # independent rows; a scale that varies more slowly than this is not noise
 _KNOT = 16  # rows between the points at which a drift is kept
 _DRIFT_ROWS = 40.0  # the bandwidth for independent rows; it gives the scale to about 6%
 # The standard deviation of the log scale from which drift is divided out, in part and in full.
@@ -80,9 +80,8 @@ def remove_scales(
     and `resolution` is the step to which each was rounded.
     """
     unit = work.normalise()
-    horizons = (_HORIZON * inflation).astype(int)
     floors = resolution / unit / 2
-    steps = find_steps(work, True, horizons, calendar, n_searched, floors)
+    steps = find_scale_steps(work, inflation, calendar, n_searched, floors)
     scales = Scales(unit, floors, steps, work.n_rows)
 
     def divide(panel: slice, values: np.ndarray) -> None:
@@ -103,6 +102,16 @@ def remove_scales(
 
     work.update("Scales", divide)
     return scales
+
+
+def find_scale_steps(
+    work: WorkingCopy,
+    inflation: np.ndarray,
+    calendar: Calendar,
+    n_searched: int,
+    floors: np.ndarray,
+) -> Steps:
+    return find_steps(work, True, (_HORIZON * inflation).astype(int), calendar, n_searched, floors)
 
 
 def _between_knots(knots: np.ndarray, n_rows: int) -> np.ndarray:

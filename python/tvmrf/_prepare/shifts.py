@@ -17,6 +17,7 @@ _SLACK = 2  # rows by which an interval may miss a date that it shares
 _FREEDOM = 8.0  # of the t likelihood that dates a shift, so that no single row decides
 # What a squared z-score pays for the size of a shift and the choice of its window, by BIC.
 _PRICE_OF_SIZE = 7.0
+_UNSEEN = 10.0  # nats against dating a shift inside a gap, rather than at the first row after it
 _COMMON_FROM = 3  # series; the average size of fewer says nothing that they do not
 
 
@@ -142,6 +143,7 @@ def _propose(
         curve, variance = _mean_likelihood(values, row - left)
         if ends := best_ramp(values, values != 0, variance):
             ramp = left + ends[0], left + ends[1]
+    curve -= _UNSEEN * (values[1:] == 0)
     # Near the window's ends one of the two levels would rest on nothing.
     low, high = (row - left) // 4, len(curve) - (right - row) // 4
     curve, first = curve[low:high], left + 1 + low

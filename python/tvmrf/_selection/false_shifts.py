@@ -11,6 +11,8 @@ from tvmrf._selection.runs import changes_of
 # Standard deviations of the step in log scale that changes of links make, and that shifts make.
 _BY_LINKS, _BY_SHIFTS = 0.18, 0.5
 _PRIOR_LOG_ODDS = -2.0  # for a shift that merely coincides with a change of the variable's links
+# A series that the others explain this well must be scaled as they are, or the tie would loosen.
+_TIED = 4.0
 
 
 def explained_by_links(
@@ -29,16 +31,20 @@ def explained_by_links(
         bounds[:, None] - np.array([steps.left, steps.row, steps.right])[:, None]
     ).argmin(axis=1)
     restless = 2 * is_change.sum() / len(np.union1d(evidence.i, evidence.j))  # changes a variable
+    is_tied = np.median(evidence.diagonal, axis=0) > _TIED
+    # Where many steps are too large for links to have made, the smaller ones are shifts too.
+    n_large = np.count_nonzero(np.abs(np.log(steps.after / steps.before)) > 2.5 * _BY_LINKS)
+    prior = max(_PRIOR_LOG_ODDS, np.log((3 * n_large + 1e-9) / (len(steps) - n_large + 10)))
     slack = bounds[-1] / (len(bounds) - 1)
     for k, (series, (first, middle, end)) in enumerate(zip(steps.series, nearest.T, strict=True)):
         own = np.flatnonzero(is_link & ((evidence.i == series) | (evidence.j == series)))
         near = (bounds[:-1] >= steps.earliest[k] - slack) & (bounds[:-1] <= steps.latest[k] + slack)
         # Where many links are seen to change, as many changes are too faint to be seen.
         chance = 1.0 if is_change[:, own][near].any() else min(restless, 1.0)
-        if chance == 0:
+        if chance == 0 or is_tied[series]:
             continue
         step = np.log(steps.after[k] / steps.before[k])
-        log_odds = _PRIOR_LOG_ODDS + np.log(_BY_LINKS / _BY_SHIFTS / chance)
+        log_odds = prior + np.log(_BY_LINKS / _BY_SHIFTS / chance)
         log_odds += step**2 * (_BY_LINKS**-2 - _BY_SHIFTS**-2) / 2
         lasting = evidence.of(own[(draft[first:end, own] != 0).all(axis=0)])
         (a, noise_a), (b, noise_b) = (

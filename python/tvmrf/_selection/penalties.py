@@ -16,6 +16,8 @@ from tvmrf._selection.posterior import learn
 from tvmrf._selection.prices import HIGHEST, LENIENT, climb, reporting_worth
 from tvmrf._solvers.exact import solve_penalized
 
+_LEAST_CHANGES = 0.3  # expected of a pair over the whole series, for any to be listed
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -59,9 +61,24 @@ class Penalties:
             likely[plausible], dispersion = posterior.ever > 0.5, chain.dispersion
             # A change costs twice the log of the odds against it, which a busy period lowers.
             discount = 2 * dispersion * np.log(chain.activity)
-        # A number from the user applies to every candidate; "auto" sets the unlikely ones aside.
+            if self.change is None:
+                errors = _with_wobble(estimates, errors, linked, chain.wobble)
+        # A number from the user applies to every candidate. "auto" sets aside the pairs that are
+        # probably never linked, and forbids changes in those that probably never change.
         considered = likely if self.edge is None else np.ones(n, bool)
+        is_steady = (changed.sum(axis=0) < _LEAST_CHANGES)[considered] & (self.change is None)
         estimates, errors = (np.compress(considered, a, axis=1) for a in (estimates, errors))
+        moving = tuple(np.compress(~is_steady, a, axis=1) for a in (estimates, errors))
+
+        @functools.cache
+        def steady(edge: float) -> np.ndarray:
+            return solve(estimates[:, is_steady], errors[:, is_steady], edge, np.inf)
+
+        def solution(edge: float, change: np.ndarray) -> np.ndarray:
+            values = np.empty(estimates.shape)
+            values[:, is_steady], values[:, ~is_steady] = steady(edge), solve(*moving, edge, change)
+            return values
+
         edge_worth = reporting_worth(linked, linked.sum())[:, considered]
         nearby = self._nearby(changed)
         change_worth = reporting_worth(nearby, changed.sum())[1:, considered]
@@ -74,13 +91,13 @@ class Penalties:
 
         @functools.cache
         def worth(edge: float, change: float) -> float:
-            values = solve(estimates, errors, *penalties(edge, change))
+            values = solution(*penalties(edge, change))
             return edge_worth[values != 0].sum() + change_worth[values[1:] != values[:-1]].sum()
 
         is_learnt = self.edge is None or self.change is None
         prices = climb(worth) if is_learnt else (LENIENT, LENIENT)
         values = np.zeros((n_periods, n))
-        values[:, considered] = solve(estimates, errors, *penalties(*prices))
+        values[:, considered] = solution(*penalties(*prices))
         is_capped = HIGHEST in prices and worth(
             *(2 * p if p == HIGHEST else p for p in prices)
         ) > worth(*prices)
@@ -94,3 +111,12 @@ class Penalties:
         if width == 1:
             return changed
         return np.clip(width * uniform_filter1d(changed, width, axis=0, mode="constant"), 0, 1)
+
+
+def _with_wobble(
+    estimates: np.ndarray, errors: np.ndarray, linked: np.ndarray, wobble: float
+) -> np.ndarray:
+    """Add a link's own variation between periods, or a strong one would change in each."""
+    weights = linked * errors**-2.0
+    level = (weights * np.abs(estimates)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
+    return np.sqrt(errors**2 + wobble * linked * level**2)

@@ -155,14 +155,11 @@ impl Series {
     fn variance(&self, left: usize, middle: usize, right: usize) -> f64 {
         if self.kind == Kind::Scale {
             // A window that a few large values carry has a less certain size than the usual one.
-            let own = |start: usize, end: usize| {
-                self.mean(2, start, end) / self.mean(0, start, end).powi(2) - 1.0
+            let side = |start: usize, end: usize| {
+                let own = self.mean(2, start, end) / self.mean(0, start, end).powi(2) - 1.0;
+                self.noise.at(end - start).max(own) / (end - start) as f64
             };
-            let least = own(left, middle).max(own(middle, right));
-            return [middle - left, right - middle]
-                .map(|rows| self.noise.at(rows).max(least) / rows as f64)
-                .iter()
-                .sum();
+            return side(left, middle) + side(middle, right);
         }
         let side = |start: usize, end: usize| {
             // A mean varies more where the series is rougher than usual.
@@ -205,7 +202,7 @@ impl Contrast for Series {
     /// The size of a slow series hardly moves within its horizon, which says nothing of its scale.
     fn shortest(&self) -> usize {
         if self.kind == Kind::Scale {
-            self.kind.shortest().max(self.horizon / 2)
+            self.kind.shortest().max(self.horizon)
         } else {
             self.kind.shortest()
         }

@@ -16,8 +16,8 @@ from tvmrf._evidence.regression.design import Design
 from tvmrf._evidence.regression.neighbours import Neighbours
 from tvmrf._prepare.serial import Serial
 
-# A pair's unit is this quantile over time of sqrt(K[i, i] * K[j, j]), its size before any strong
-# link has raised the diagonal.
+# A pair's unit is this quantile over time of sqrt(K[i, i] * K[j, j]) * (1 - rho^2): what the
+# diagonal would be without this link, and before any other has raised it.
 _UNIT_QUANTILE = 0.1
 _FAR = 2.5  # standard errors; nearer to its pilot, a short period's estimate is close to normal
 _CROWDED = 1e-6  # the weight of a regression that could not hold all its neighbours
@@ -52,6 +52,9 @@ def _regress(
     chance = 1 + 2 * np.sqrt(2 * serial.own()[:, None] / np.diff(design.bounds))
     target = neighbours.target
     rows /= np.maximum(noise / chance, 1.0).astype(np.float32)[target]
+    # Beyond there, 1 / noise is followed as it is, since its tangent would pass through zero.
+    beyond = chance + (1 - chance / np.maximum(noise, chance)) * np.maximum(2 - chance, 0.0)
+    noise = np.minimum(noise, beyond).astype(np.float32)
     rows /= serial.inflation(target, neighbours.member).astype(np.float32)[:, None]
     # The crate counts a degree of freedom a regressor, but a slow series spends more on each.
     n_regressors = np.bincount(target, neighbours.rank > 0, neighbours.n_targets) + 2
@@ -102,7 +105,8 @@ def link_evidence(
     variances = _for_few_rows(estimates - by_period(pilot), variances, rows.max(axis=0))
 
     known = in_stretch.any(axis=0)
-    sizes = np.sort(np.where(known, np.sqrt(product), np.inf), axis=1)
+    apart = np.maximum(np.sqrt(product) - pilot**2 / np.sqrt(product), np.minimum(np.sqrt(product), 1.0))
+    sizes = np.sort(np.where(known, apart, np.inf), axis=1)
     unit = sizes[np.arange(len(i)), (_UNIT_QUANTILE * known.sum(axis=1)).astype(int)]
     unit = np.where(np.isfinite(unit), unit, 1.0)
     level, gain = _on_test_scale(pilot / unit[:, None], pilot / np.sqrt(product))
