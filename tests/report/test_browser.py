@@ -128,7 +128,7 @@ def test_events_lead_to_their_changes_and_links(page, network):
     assert page.one("#link-title").text == "pump – valve over time"
     assert page.browser.switch_to.active_element.text == "pump – valve"
     page.all("#events button")[2].send_keys(Keys.ENTER)
-    assert page.rows("shifts") == [["factor 1", "factor", "1 → 2", ">99%"]]
+    assert page.rows("shifts") == [["factor 1", "strength", "1 → 2", ">99%"]]
 
 
 def test_the_slider_the_search_and_a_narrow_screen(page):

@@ -4,7 +4,7 @@ import numpy as np
 
 from tvmrf._network.events import events_of, involvement, names_and_factors, shifts_of
 from tvmrf._network.record import Record
-from tvmrf._network.summary import counted, label_texts, remarks
+from tvmrf._network.summary import counted, label_texts
 from tvmrf.plot._common import DOUBTFUL
 
 N_LEADERS = 3  # As many of an event's variables as read well in a sentence or a cell.
@@ -17,12 +17,12 @@ def title(record: Record) -> str:
 
 
 def answer(record: Record) -> list[str]:
-    """Say when the network changed, which variables took part, and how sure that is."""
+    """Say when the network changed, and which variables took part."""
     events, labels = events_of(record)
     if len(events.row) == 0:
         if record.n_times == 1 and record.events is None:
-            return ["There is only one period, so no change could show.", *remarks(record)]
-        return ["No event was found.", *remarks(record)]
+            return ["There is only one period, so no change could show."]
+        return ["No event was found."]
 
     parts = [counted(len(record.changes.time), "link change")]
     if n_shifts := len(shifts_of(record).row):
@@ -42,4 +42,4 @@ def answer(record: Record) -> list[str]:
     sentences.append(f"{subject} is at {time}{interval}{involving}.")
     if n_doubtful := int(np.sum(events.p_value > DOUBTFUL)):
         sentences.append(f"{counted(n_doubtful, 'event')} could be chance (p > {DOUBTFUL}).")
-    return [*sentences, *remarks(record)]
+    return sentences

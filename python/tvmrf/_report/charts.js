@@ -63,10 +63,10 @@ function shade(start, stop, fillcolor) {
 const chosenPeriod = () => shade(state.period, state.period + 1, color("chosen"));
 
 function drawEvents(listed) {
-  const lines = (points, line) => ({
+  const lines = (rows, points, line) => ({
     mode: "lines",
-    x: listed.flatMap((event) => [...points(event).x.map(onAxis), null]),
-    y: listed.flatMap((event) => [...points(event).y, null]),
+    x: rows.flatMap((event) => [...points(event).x.map(onAxis), null]),
+    y: rows.flatMap((event) => [...points(event).y, null]),
     line,
     hoverinfo: "skip",
   });
@@ -89,8 +89,9 @@ function drawEvents(listed) {
     },
   };
   const traces = [
-    lines(stems, { color: "#b9c3cf", width: 1 }),
-    lines(intervals, { color: "#7fa8d1", width: 4 }),
+    lines(listed, stems, { color: "#b9c3cf", width: 1 }),
+    lines(listed, intervals, { color: "#9bbbdc", width: 2 }),
+    lines(listed.filter(isChosenEvent), intervals, { color: color("negative"), width: 4 }),
     dots,
   ];
   return draw("event-chart", traces, {

@@ -73,5 +73,6 @@ function moveText({ before, after }) {
   const text = (value) => minus(value === null ? "∞" : `${+value.toPrecision(digits ?? 6)}`);
   return `${text(before)} → ${text(after)}`;
 }
-const chanceText = (p) => (p === null ? "" : p > 0.99 ? ">99%" : `${Math.round(100 * p)}%`);
+const chanceText = (p) =>
+  p === null ? "" : p > 0.99 ? ">99%" : p < 0.01 ? "<1%" : `${Math.round(100 * p)}%`;
 const pValueText = (p) => (p === null ? "" : p < 0.001 ? "<0.001" : p.toPrecision(2));

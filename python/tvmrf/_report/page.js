@@ -70,7 +70,7 @@ function setPeriod(period) {
 function setEvent(event) {
   state.event = events[event?.id] ?? null;
   if (event) setPeriod(event.period);
-  byId("event-parts").scrollTop = 0;
+  byId("changes").scrollTop = byId("shifts").scrollTop = 0;
   const change = changes.find(
     (row) => row.event === event?.id && row.link !== null && passes(row) && touches(row),
   );

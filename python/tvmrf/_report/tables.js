@@ -58,7 +58,11 @@ function showTable(id, caption, rows, allColumns, nShown = FIRST_ROWS) {
 
 const chance = ["probability", (row) => chanceText(row.probability), true];
 
-const shiftColumns = [["what moved", (row) => row.kind], ["before → after", moveText, true], chance];
+const shiftColumns = [
+  ["what moved", ({ kind }) => (kind === "factor" ? "strength" : kind)],
+  ["before → after", moveText, true],
+  chance,
+];
 
 const linkChoice = (link) => choice(pairName(link), link, chooseLink);
 

@@ -9,6 +9,7 @@ import re
 from importlib.resources import files
 from string import Template
 
+from tvmrf._network.summary import remarks
 from tvmrf._network.temporal import TemporalNetwork, record_of
 from tvmrf._report.answer import answer, title
 from tvmrf._report.content import content
@@ -38,6 +39,7 @@ def write_report(network: TemporalNetwork, path: str | os.PathLike[str]) -> None
             warnings="".join(
                 f"<li>{html.escape(note)}</li>" for note in [*record.notes, *omissions]
             ),
+            remarks=html.escape(" ".join(remarks(record))),
             summary=html.escape(network.summary()),
             style=_source("style.css"),
             data=base64.b64encode(packed).decode(),

@@ -98,7 +98,7 @@ def draw_events(ax: Axes | None, record: Record) -> Axes:
             )
     if (latest > earliest).any():
         key["95% interval"] = ax.hlines(
-            found.strength, earliest, latest, POSITIVE, linewidth=3, alpha=0.45
+            found.strength, earliest, latest, POSITIVE, linewidth=1.6, alpha=0.4
         )
     label_share = min(4.2 * _LABEL_POINTS * ax.figure.dpi / 72 / ax.bbox.height, 0.4)
     top = found.strength.max(initial=0) / (1 - label_share)
