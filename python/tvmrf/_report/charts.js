@@ -168,6 +168,7 @@ function drawNetwork(current) {
 
   const dots = {
     mode: "markers+text",
+    cliponaxis: false,
     x: nodes.map((node) => node.x),
     y: nodes.map((node) => node.y),
     customdata: nodes.map((node) => ({ variable: node.id })),
@@ -203,7 +204,7 @@ function drawNetwork(current) {
   };
   const axis = { visible: false, range: [-0.04, 1.06] };
   return draw("network-chart", [handles, dots], {
-    margin: { l: 0, r: 0, t: 0, b: 0 },
+    margin: { l: 0, r: 0, t: 10, b: 0 },
     xaxis: { ...axis },
     yaxis: { ...axis },
     shapes: [

@@ -94,7 +94,7 @@ def draw_events(ax: Axes | None, record: Record) -> Axes:
                 markerfacecolor=face,
                 markersize=5.5 if len(place) <= _MAX_BARS else 3,
                 clip_on=False,
-                zorder=3,
+                zorder=4,
             )
     if (latest > earliest).any():
         key["95% interval"] = ax.hlines(
