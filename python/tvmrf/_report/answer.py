@@ -5,7 +5,7 @@ import numpy as np
 from tvmrf._network.events import events_of, involvement, names_and_factors, shifts_of
 from tvmrf._network.record import Record
 from tvmrf._network.summary import counted, label_texts
-from tvmrf.plot._common import DOUBTFUL
+from tvmrf.plot._common import DOUBTFUL, time_prefix
 
 N_LEADERS = 3  # As many of an event's variables as read well in a sentence or a cell.
 
@@ -13,7 +13,7 @@ N_LEADERS = 3  # As many of an event's variables as read well in a sentence or a
 def title(record: Record) -> str:
     """Say what the data were."""
     ends = dict.fromkeys(label_texts(record.times, [0]) + label_texts(record.row_labels, [-1]))
-    return f"{counted(record.n_variables, 'variable')}, {' to '.join(ends)}"
+    return f"{counted(record.n_variables, 'variable')}, {time_prefix(record)}{' to '.join(ends)}"
 
 
 def answer(record: Record) -> list[str]:
@@ -39,7 +39,9 @@ def answer(record: Record) -> list[str]:
     )
     involving = f", and most involves {', '.join(leaders)}" if leaders else ""
     subject = "The strongest event" if len(events.row) > 1 else "The event"
-    sentences.append(f"{subject} is at {time}{interval}{involving}.")
+    sentences.append(f"{subject} is at {time_prefix(record)}{time}{interval}{involving}.")
     if n_doubtful := int(np.sum(events.p_value > DOUBTFUL)):
         sentences.append(f"{counted(n_doubtful, 'event')} could be chance (p > {DOUBTFUL}).")
+    if record.events is None:
+        sentences.append("Each time with a change counts as an event, untested against chance.")
     return sentences

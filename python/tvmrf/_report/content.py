@@ -21,7 +21,7 @@ from tvmrf._network.summary import label_texts
 from tvmrf._report.answer import N_LEADERS
 from tvmrf._report.columns import LEVELS, Omissions, numbers, strictest_level
 from tvmrf._report.links import link_tables
-from tvmrf.plot._common import DOUBTFUL
+from tvmrf.plot._common import DOUBTFUL, time_prefix
 from tvmrf.plot._layout import MAX_FULLY_NAMED, affinity_of, force_layout, most_linked
 from tvmrf.plot._link_series import unit
 from tvmrf.plot._routes import route_edges
@@ -45,6 +45,7 @@ def content(record: Record) -> tuple[dict[str, Any], list[str]]:
         "levels": LEVELS
         if "probability" in record.links.marks or record.changes.probability is not None
         else [],
+        "timePrefix": time_prefix(record),
         "periods": periods,
         "end": label_texts(record.row_labels, [-1])[0],
         "bounds": np.maximum.accumulate(_on_the_clock(scale, scale.bounds)).tolist(),

@@ -31,7 +31,7 @@ function showPeriod() {
   const until = data.periods[state.period + 1] ?? data.end;
   const from = data.periods[state.period];
   const period = data.axis.isSpans && until !== from ? `${from} to ${until}` : from;
-  byId("network-title").textContent = `The network, ${period}`;
+  byId("network-title").textContent = `The network, ${data.timePrefix}${period}`;
   slider.setAttribute("aria-valuetext", period);
   for (const chart of [byId("event-chart"), byId("link-chart")]) {
     if (chart.layout) Plotly.relayout(chart, { "shapes[0]": chosenPeriod() });

@@ -70,7 +70,8 @@ function showEvents(listed) {
   const ordered = [...listed];
   if (state.order === "strength") ordered.sort((a, b) => b.strength - a.strength);
   const time = ({ id, time }) => choice(time, events[id], chooseEvent);
-  const count = (name) => (event) => (data[name].event.length ? String(event[name].length) : "");
+  const count = (name) => (event) =>
+    data[name].event.length ? event[name].length.toLocaleString("en") : "";
   const caption = state.variable ? `${counted(listed.length, "event")} with ${state.variable.name}` : "";
   showTable("events", caption, ordered, [
     ["time", time],
@@ -83,7 +84,9 @@ function showEvents(listed) {
 
 function showEvent(event) {
   byId("event-parts").hidden = !event;
-  byId("event-title").textContent = event ? `What changed at ${event.time}?` : "No event to show";
+  byId("event-title").textContent = event
+    ? `What changed at ${data.timePrefix}${event.time}?`
+    : "No event to show";
   const facts = [
     event?.interval && `95% interval: ${event.interval}.`,
     event && event.pValue !== null && `p-value ${pValueText(event.pValue)}.`,

@@ -75,6 +75,11 @@ def texts(labels: pd.Index, positions: Any, longest: int = 32) -> list[str]:
     return [literal(short[text] if n_alike[short.get(text, "")] == 1 else text) for text in full]
 
 
+def time_prefix(record: Record) -> str:
+    """Return what goes before a time in a sentence, where a bare number would not read as one."""
+    return "time " if record.times.dtype.kind in "iuf" else ""
+
+
 def name_texts(record: Record, positions: Any) -> list[str]:
     """Write the names of variables, which get less room than other labels."""
     return texts(record.names, positions, _LONGEST_NAME)

@@ -16,6 +16,7 @@ from tvmrf.plot._common import (
     as_record,
     prepare_axes,
     texts,
+    time_prefix,
 )
 from tvmrf.plot._glyphs import with_glyphs_checked
 from tvmrf.plot._scene import Scene
@@ -148,10 +149,7 @@ def _absent_key(absent: NDArray) -> dict[str, Artist]:
 
 
 def _time_texts(scene: Scene, *positions: int) -> list[str]:
-    """Write times for a title, where a bare number would not read as one."""
-    times = scene.record.times
-    prefix = "time " if times.dtype.kind in "iuf" else ""
-    return [prefix + text for text in texts(times, list(positions))]
+    return [time_prefix(scene.record) + text for text in texts(scene.record.times, list(positions))]
 
 
 def _side_by_side(scene: Scene, *times: int) -> tuple[NDArray, NDArray, NDArray, NDArray]:
