@@ -60,6 +60,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_public_objects_carry_their_public_module():
+    for name, found in public_objects():
+        if inspect.isfunction(found) or inspect.isclass(found):
+            home = "tvmrf.discrete" if found is tvmrf.DiscreteMRF else name.rpartition(".")[0]
+            assert found.__module__ == home, name
+
+
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name, _ in public_objects() if not re.search(rf"`{name}\b", page)] == []

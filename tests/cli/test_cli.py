@@ -244,9 +244,15 @@ def test_the_advice_in_a_message_works_as_typed(run, text, advice):
 
 
 def test_prices_without_returns_get_a_warning_with_the_flag(run):
-    status, _, err = run("fit prices.csv --period 200 --out result")
+    PRICES.assign(trader="Ann").to_csv("prices.csv")
+    status, out, err = run("fit prices.csv --period 200 --out result")
     assert status == 0
     assert re.search("^tvmrf: warning: .*pass --returns", err, re.MULTILINE)
+    assert (out + err).count("random walks") == 1
+    # Whoever is sent the result sees the same words, and the reader's warning too.
+    printed = re.findall("^tvmrf: warning: (.*)", err, re.MULTILINE)
+    assert re.findall("^Note: (.*)", run("show result")[1], re.MULTILINE) == printed
+    assert "'trader'" in printed[0]
 
 
 def test_an_earlier_result_is_replaced_only_with_force(run):

@@ -60,9 +60,12 @@ def test_kernel_times_are_the_rows_evaluated_at(estimator):
 
 def test_automatic_period_and_bandwidth_are_reported(estimator):
     blocks = estimator().fit(ROWS)
-    assert len(blocks.times_) == 1200 // blocks.period_ > 1
     again = estimator(period=blocks.period_).fit(ROWS)
-    np.testing.assert_array_equal(again.precision_, blocks.precision_)
+    assert len(again.times_) == 1200 // blocks.period_ > 1
+    if estimator is tvmrf.PenalizedGMRF:  # It goes on from those blocks to the planted cuts.
+        np.testing.assert_allclose(blocks.times_, [0, 300, 600, 900], atol=30)
+    else:
+        np.testing.assert_array_equal(again.precision_, blocks.precision_)
     smooth = estimator(kernel="epanechnikov").fit(ROWS)
     chosen = {"bandwidth": smooth.bandwidth_, "period": smooth.period_}
     again = estimator(kernel="epanechnikov", **chosen).fit(ROWS)

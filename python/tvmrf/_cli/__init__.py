@@ -9,7 +9,6 @@ import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -33,13 +32,14 @@ def _run(argv: Sequence[str] | None) -> int:
         arguments = build_parser().parse_args(argv)
         from .fit import run_fit
         from .results import show_result
-        from .terminal import report
+        from .terminal import report, warnings_reported
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: report("warning", message)
-            (run_fit if arguments.command == "fit" else show_result)(arguments)
+        with warnings_reported() as notes:
+            if arguments.command == "fit":
+                run_fit(arguments, notes)
+            else:
+                show_result(arguments)
     except MemoryError as error:
         report("error", "not enough memory. ", error if str(error) else "Use fewer variables.")
     except OSError as error:

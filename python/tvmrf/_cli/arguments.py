@@ -100,14 +100,18 @@ ESTIMATOR_FLAGS = {
         "penalized: remove a cycle; repeat for more", "ROWS", type=_cycle, action="append"
     ),
     "edge_penalty": _flag(
-        "penalized, discrete: higher gives fewer links", "X", type=_number_or_auto
+        "penalized, discrete: higher gives fewer links", "NUMBER", type=_number_or_auto
     ),
     "change_penalty": _flag(
-        "penalized, discrete: higher gives fewer changes", "X", type=_number_or_auto
+        "penalized, discrete: higher gives fewer changes", "NUMBER", type=_number_or_auto
     ),
-    "alpha": _flag("constrained, l1: weight of changes against links, 0 to 1", "X", type=_number),
-    "radius": _flag("constrained, l1: half-width of the bounds", "X", type=_number_or_auto),
-    "threshold": _flag("constrained, l1: threshold on correlations", "X", type=_number_or_auto),
+    "alpha": _flag(
+        "constrained, l1: weight of changes against links, 0 to 1", "NUMBER", type=_number
+    ),
+    "radius": _flag("constrained, l1: half-width of the bounds", "NUMBER", type=_number_or_auto),
+    "threshold": _flag(
+        "constrained, l1: threshold on correlations", "NUMBER", type=_number_or_auto
+    ),
     "n_jobs": _flag("number of threads; -1 for all cores", "N", type=int),
 }
 ROW_FLAGS = {

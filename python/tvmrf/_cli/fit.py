@@ -11,6 +11,7 @@ import pandas as pd
 
 import tvmrf
 from tvmrf._network.summary import counted, label_texts
+from tvmrf._network.temporal import with_notes
 from tvmrf._reader import read_table
 from tvmrf._runtime.messages import show, warn
 from tvmrf._times.meaning import as_dates
@@ -23,7 +24,8 @@ from .terminal import say
 _ROWS_IN_A_GROUP = 10
 
 
-def run_fit(arguments: argparse.Namespace) -> None:
+def run_fit(arguments: argparse.Namespace, notes: list[str]) -> None:
+    """`notes` grows by each warning about the data that is printed."""
     settings, row_options = given(arguments, ESTIMATOR_FLAGS), given(arguments, ROW_FLAGS)
     _check_flags(arguments)
     if len(settings.get("season", ())) == 1:
@@ -47,9 +49,11 @@ def run_fit(arguments: argparse.Namespace) -> None:
     if labels is not None:
         say(f"Grouped the rows by their {counted(labels.nunique(), 'time label')}.")
     network = estimator.fit(frame, labels, **row_options).network_
+    # The saved network and the report hold the reader's warnings too, and all in terms of flags.
+    estimator.network_ = with_notes(network, notes)
     written = write_result(estimator, directory, force=arguments.force, fdr=arguments.fdr)
 
-    say(f"{network.summary()}\n\nWrote {', '.join(written)} to {directory}")
+    say(f"{with_notes(network, []).summary()}\n\nWrote {', '.join(written)} to {directory}")
     if network.n_times == 1 and period != "auto":
         say("Hint: one period can show no change; set a shorter --period.")
 

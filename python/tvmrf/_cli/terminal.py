@@ -5,8 +5,11 @@ from __future__ import annotations
 import os
 import shlex
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from tvmrf._runtime.messages import Message, Option, Wording
+from tvmrf._runtime.messages import DataWarning, Message, Option, Wording
 
 from .arguments import ESTIMATOR_FLAGS, READER_FLAGS, ROW_FLAGS, flag_of
 
@@ -27,9 +30,28 @@ def say(text: str) -> None:
 
 def report(level: str, *troubles: str | BaseException) -> None:
     """Print a warning or an error as one line."""
+    print(f"tvmrf: {level}: {_one_line(*troubles)}", file=sys.stderr)
+
+
+@contextmanager
+def warnings_reported() -> Iterator[list[str]]:
+    """Print each warning as it comes, and gather those about the data, as printed."""
+    notes: list[str] = []
+
+    def show(warning: Warning | str, *_: object, **__: object) -> None:
+        report("warning", warning)
+        if isinstance(warning, DataWarning):
+            notes.append(_one_line(warning))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = show
+        yield notes
+
+
+def _one_line(*troubles: str | BaseException) -> str:
     line = " ".join("".join(map(_in_command_terms, troubles)).splitlines())
-    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
-    print(f"tvmrf: {level}: {line}", file=sys.stderr)
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
 
 
 def _in_command_terms(part: object) -> str:

@@ -88,7 +88,8 @@ def split_periods(
         table = replace(table, blocks=[join_blocks(table.blocks)])
     n_rows = len(table.blocks[0])
     if n_rows < MIN_ROWS:
-        raise ValueError(f"X has {n_rows} sample(s), too few rows: a period needs {MIN_ROWS}.")
+        subject = Wording(f"X has {n_rows} sample(s)", f"The table has {n_rows} row(s) to fit")
+        raise ValueError(Message(subject, f", too few rows: a period needs {MIN_ROWS}."))
     if not table.is_split:
         timeline = order_rows(table, y)
         labels = timeline.labels

@@ -11,6 +11,7 @@ import pandas as pd
 
 from tvmrf._data.table import Table
 from tvmrf._data.unnamed_subjects import infer_subjects
+from tvmrf._runtime.messages import Message, Wording
 from tvmrf._times.frames import as_pandas
 from tvmrf._times.order import Ranking, rank_index, rank_labels
 
@@ -132,8 +133,12 @@ def _arrange(
             guesses.append(inferred[1])
     elif when is None and group is None and _runs_backwards(labels):
         guesses.append(
-            "The index runs backwards but does not look like times, so the rows are taken as they "
-            "stand. If the newest come first, sort them: X.sort_index()."
+            Message(
+                Wording("The index", "The column of row labels"),
+                " runs backwards but does not look like times, so the rows are taken as they "
+                "stand. If the newest come first, ",
+                Wording("sort them: X.sort_index().", "turn the file's rows over."),
+            )
         )
 
     order = _sorted_by([group, when, subjects], n_rows)

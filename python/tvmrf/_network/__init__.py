@@ -4,9 +4,9 @@
 position. Others may use:
 
 - `assemble.assemble`, which makes a network from the dataclasses in `findings`;
-- `temporal.TemporalNetwork`, `temporal.load`, and `temporal.record_of`, which gives a network's
-  record. Of a record, `variable_position` finds a variable by name or position, and `series` and
-  `series_in_units` turn a pair's runs into a series;
+- `temporal.TemporalNetwork`, `temporal.load`, `temporal.with_notes`, and `temporal.record_of`,
+  which gives a network's record. Of a record, `variable_position` finds a variable by name or
+  position, and `series` and `series_in_units` turn a pair's runs into a series;
 - the functions in `events`, for a record's events, its shifts and their variables;
 - `summary.headline`, `summary.remarks`, `summary.counted` and `summary.label_texts`, for words;
 - `matrices.symmetric_sparse`, and the arithmetic in `runs`.

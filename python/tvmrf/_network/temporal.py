@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -512,6 +513,11 @@ def network_of(record: Record) -> TemporalNetwork:
     network = TemporalNetwork.__new__(TemporalNetwork)
     network._record = record
     return network
+
+
+def with_notes(network: TemporalNetwork, notes: Iterable[str]) -> TemporalNetwork:
+    """Return the same network with these warnings in place of its own."""
+    return network_of(replace(network._record, notes=tuple(notes)))
 
 
 def load(path: str | os.PathLike[str]) -> TemporalNetwork:

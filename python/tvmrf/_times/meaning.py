@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from tvmrf._runtime.messages import show
+from tvmrf._runtime.messages import Message, Wording, show
 from tvmrf._runtime.options import is_number
 from tvmrf._times.dates import ISO, AmbiguousDates, dates_from_numbers, is_date, parse_dates
 
@@ -100,9 +100,10 @@ def _distinct_dates(labels: pd.Index, local: bool) -> tuple[pd.Index | None, str
     except AmbiguousDates as doubt:
         readings = [parse_dates(texts, order, str, local=local) for order in doubt.orders]
         dates, k = min(readings, key=_unevenness), doubt.position
-        return dates, (
+        return dates, Message(
             f"The dates can be read in more than one way: {texts[k]!r} was taken as "
-            f"{show(dates[k])}. If that is wrong, convert them with pandas.to_datetime."
+            f"{show(dates[k])}. If that is wrong, ",
+            Wording("convert them with pandas.to_datetime.", "pass --date-format."),
         )
 
 

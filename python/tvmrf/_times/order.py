@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tvmrf._runtime.messages import listing, show
+from tvmrf._runtime.messages import Message, Wording, listing, show
 from tvmrf._times.meaning import DATE_INDEXES, distinct_labels, names_time, read_dates
 
 # A hyphen after a letter, as in "T-1", joins; elsewhere it is a sign.
@@ -51,10 +51,10 @@ def rank_labels(labels: pd.Index) -> Ranking:
         return Ranking(_ranks(labels))
     # Unbroken groups tell their order, unless they look as if the table was sorted by them.
     if len(distinct) > 1 and (not is_grouped or _is_alphabetical(distinct)):
-        guess = (
+        guess = Message(
             "The time labels are neither dates nor numbers, so they are taken in order of first "
-            f"appearance: {listing(map(show, distinct))}. If that is wrong, number them or make "
-            "them an ordered category."
+            f"appearance: {listing(map(show, distinct))}. If that is wrong, number them",
+            Wording(" or make them an ordered category.", "."),
         )
     return Ranking(codes, None, guess)
 

@@ -4,6 +4,7 @@ Drawing needs matplotlib (``pip install 'tvmrf[plot]'``), which is imported only
 shares what does without it, from `_common`, `_layout`, `_link_series` and `_time_scale`.
 """
 
+from tvmrf._pickles import publish
 from tvmrf.plot._edge import edge
 from tvmrf.plot._events import changes, events
 from tvmrf.plot._graphs import difference, network
@@ -11,3 +12,5 @@ from tvmrf.plot._overview import overview
 from tvmrf.plot._timeline import timeline
 
 __all__ = ["changes", "difference", "edge", "events", "network", "overview", "timeline"]
+
+publish(__name__, *(globals()[name] for name in __all__))
