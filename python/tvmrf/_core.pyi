@@ -1,13 +1,47 @@
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Floats = NDArray[np.floating[Any]]
+_Singles = NDArray[np.float32]
+_Doubles = NDArray[np.float64]
+_Positions = NDArray[np.uintp]
+_Stored = NDArray[np.float32] | NDArray[np.float16]  # a series a row, in C order; 0 is missing
+_Prior = tuple[float, float, float]  # the numbers of pairs and of links, and a link's size
 
 __version__: str
 
 class EntryError(ValueError): ...
+
+class _Design(Protocol):
+    @property
+    def stored(self) -> _Stored: ...
+    @property
+    def has_holes(self) -> NDArray[np.bool_]: ...
+    @property
+    def bounds(self) -> Sequence[int]: ...
+    @property
+    def stretches(self) -> Sequence[int]: ...
+    @property
+    def doubt(self) -> _Doubles: ...
+    @property
+    def doubt_gain(self) -> _Doubles: ...
+
+class _Candidates(Protocol):
+    @property
+    def starts(self) -> _Positions: ...
+    @property
+    def members(self) -> _Positions: ...
+
+class _Chain(Protocol):
+    values: _Singles
+    blur: _Singles
+    fresh: _Singles
+    smallest_move: float
+    density: float
+    rates: _Singles
 
 def solve_bounds(
     lower: _Floats,
@@ -40,13 +74,59 @@ def inverse_columns(
 ) -> NDArray[np.float32] | None: ...
 def standardize(
     block: _Floats,
-    rows: NDArray[np.uintp],
-    root: NDArray[np.float64],
-    columns: NDArray[np.uintp],
-    mean: NDArray[np.float64],
-    gain: NDArray[np.float64],
+    rows: _Positions,
+    root: _Doubles,
+    columns: _Positions,
+    mean: _Doubles,
+    gain: _Doubles,
+    missing: float,
     out: _Floats,
 ) -> None: ...
-def small_grams(
-    rows: NDArray[np.float32], sets: NDArray[np.uintp], needed: NDArray[np.bool_]
-) -> NDArray[np.float64]: ...
+def combine(
+    stored: _Stored,
+    rows: tuple[int, int],
+    starts: _Positions,
+    members: _Positions,
+    weights: _Singles,
+) -> _Singles: ...
+def raise_peaks(
+    scores: _Singles,
+    decays: Sequence[float],
+    gains: Sequence[float],
+    sums: _Singles,
+    peak: _Singles,
+) -> None: ...
+
+# The arrays that come back from here on are flat; rust/python/ gives their layout.
+def choose_regressors(
+    design: _Design,
+    candidates: _Candidates,
+    inflation: _Doubles,
+    price: float,
+    most: int,
+    n_threads: int,
+) -> list[NDArray[Any]]: ...
+def estimate_slopes(
+    design: _Design, candidates: _Candidates, rank: NDArray[np.uint32], n_threads: int
+) -> list[NDArray[Any]]: ...
+def spreads(
+    design: _Design, candidates: _Candidates, weights: _Doubles, n_threads: int
+) -> _Doubles: ...
+def forward_backward(
+    estimates: _Singles, weights: _Singles, chain: _Chain, n_threads: int
+) -> list[NDArray[Any]]: ...
+def find_shifts(
+    values: _Singles, of_scale: bool, horizons: Sequence[int], bar: float
+) -> _Doubles: ...
+def join_shifts(
+    values: _Singles,
+    of_scale: bool,
+    horizons: Sequence[int],
+    rows: Sequence[int],
+    prices: Sequence[float],
+    taken: NDArray[np.bool_],
+) -> _Doubles: ...
+def find_cuts(
+    information: _Doubles, pull: _Doubles, prior: _Prior, shortest: int, bar: float
+) -> list[int]: ...
+def log_factors(sides: _Doubles, prior: _Prior) -> list[float]: ...
