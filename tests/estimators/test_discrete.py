@@ -146,9 +146,9 @@ def test_renaming_categories_leaves_strengths_alone():
 def test_every_way_to_give_time_gives_the_same_network(spins, fitted):
     X, frame = spins[0], as_frame(spins[0])
     assert_same_values(DiscreteMRF().fit(list(X)), fitted)
-    labelled = DiscreteMRF().fit(frame, np.repeat(["w", "x", "y", "z"], 1500))
+    labelled = DiscreteMRF().fit(frame, np.repeat([2001, 2002, 2003, 2004], 1500))
     assert_same_values(labelled, fitted)
-    assert list(labelled.times_) == ["w", "x", "y", "z"]
+    assert list(labelled.times_) == [2001, 2002, 2003, 2004]
     days = pd.date_range("2020-01-01", periods=4)
     dated = frame.set_axis(days.repeat(1500) + pd.to_timedelta(frame.index % 1500, "s"))
     daily = DiscreteMRF(period="D").fit(dated.iloc[::-1])

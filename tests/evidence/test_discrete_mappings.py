@@ -90,7 +90,7 @@ def test_a_mapping_of_ones_own_decides_the_network():
         return estimates, np.full((3, 3), 1e-4)
 
     X = np.random.default_rng(0).integers(0, 2, (3, 100, 3))
-    model = DiscreteMRF(mapping=first_pair_agreement).fit(X)
+    model = DiscreteMRF(mapping=first_pair_agreement, change_penalty=1).fit(X)
     expected = np.zeros((3, 3, 3))
     expected[:, 0, 1] = expected[:, 1, 0] = (X[..., 0] == X[..., 1]).mean(axis=1)
     np.testing.assert_allclose(model.network_.to_dense(), expected)

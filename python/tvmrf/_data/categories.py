@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tvmrf._runtime.messages import listing, show, warn
+from tvmrf._runtime.messages import Message, Wording, listing, show
 
 # A pair has (k - 1)^2 parameters, so beyond this neither the data nor the time would suffice.
 MAX_CATEGORIES = 30
+# With fewer rows outside its commonest category, a column's closest match could be chance.
+_LEAST_EXCEPTIONS = 5
 
 
 class Encoder:
@@ -22,6 +25,7 @@ class Encoder:
         self._incomplete: list[str] = []
         self._constant: list[str] = []
         self._copies: list[str] = []
+        self._rare: list[str] = []
 
     def __call__(self, blocks: list[Any], names: pd.Index) -> list[np.ndarray]:
         """Return each value's position among its column's categories, NaN where it is missing."""
@@ -39,7 +43,10 @@ class Encoder:
             codes[:, position] = np.nan
             codes[np.concatenate([part.notna() for part in parts]), position] = found
             self.categories.append(categories)
-            self.contrasts.append(contrasts_for(np.bincount(found, minlength=len(categories))))
+            counts = np.bincount(found, minlength=len(categories))
+            self.contrasts.append(contrasts_for(counts))
+            if 0 < len(found) - counts.max(initial=0) < _LEAST_EXCEPTIONS:
+                self._rare.append(show(name))
             if len(found) < len(codes):
                 self._incomplete.append(show(name))
             # Numbering by first appearance makes a relabelled copy equal to its original.
@@ -54,19 +61,24 @@ class Encoder:
                 first_with[pattern] = name
         return np.split(codes, np.cumsum(lengths)[:-1])
 
-    def report_oddities(self) -> None:
-        """Warn once of each kind of oddity, and refuse data that leaves no pair to study."""
+    def oddities(self) -> Iterator[str]:
+        """Name each kind of oddity once, and refuse data that leaves no pair to study."""
         if sum(contrasts.size > 0 for contrasts in self.contrasts) < 2:
             raise ValueError(
                 "A network needs two distinct columns that vary, but these are constant, empty "
                 f"or copies: {listing(self._constant + self._copies)}."
             )
         if self._incomplete:
-            warn(f"Values are missing in {listing(self._incomplete)}; the fit uses what is there.")
+            yield f"Values are missing in {listing(self._incomplete)}; the fit uses what is there."
         if self._constant:
-            warn(f"Columns that are constant or empty have no links: {listing(self._constant)}.")
+            yield f"Columns that are constant or empty have no links: {listing(self._constant)}."
         if self._copies:
-            warn(f"Duplicated columns: {listing(self._copies)}. Only the first of each gets links.")
+            yield f"Duplicated columns: {listing(self._copies)}. Only the first of each gets links."
+        if self._rare:
+            yield (
+                f"These columns leave their usual value in fewer than {_LEAST_EXCEPTIONS} rows, "
+                f"too few to show their links: {listing(self._rare)}."
+            )
 
 
 def _factorize(column: pd.Series, name: object) -> tuple[np.ndarray, pd.Index]:
@@ -86,11 +98,13 @@ def _factorize(column: pd.Series, name: object) -> tuple[np.ndarray, pd.Index]:
             raise ValueError(f"Complex data not supported: drop column {show(name)}.")
         fraction = next((x for x in categories if isinstance(x, float) and x % 1 != 0), None)
         if fraction is not None:
-            raise ValueError(
-                f"Column {show(name)} is continuous: it holds {fraction:.6g}. Bin it "
-                "(pandas.qcut), declare its values categories (astype('category')), or use "
-                "PenalizedGMRF."
+            remedy = Wording(
+                "Bin it (pandas.qcut), declare its values categories (astype('category')), or use "
+                "PenalizedGMRF.",
+                "Bin it first, or leave out --method discrete.",
             )
+            problem = f"Column {show(name)} is continuous: it holds {fraction:.6g}. "
+            raise ValueError(Message(problem, remedy))
     if len(categories) > MAX_CATEGORIES:
         raise ValueError(
             f"Column {show(name)} has {len(categories)} distinct values, so it looks continuous "

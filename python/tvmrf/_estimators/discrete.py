@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any, Self
 
 import numpy as np
@@ -11,36 +10,32 @@ from sklearn.utils.validation import check_is_fitted
 
 from tvmrf._data.categories import Encoder
 from tvmrf._data.kernels import Kernel
-from tvmrf._estimators.base import Evidence, NetworkEstimator
-from tvmrf._evidence.categorical.components import Components
-from tvmrf._evidence.categorical.conditional import conditional_mapping
-from tvmrf._evidence.categorical.coordinates import Coordinates
-from tvmrf._evidence.categorical.pairwise import pairwise_mapping
-from tvmrf._evidence.categorical.proxy import map_periods
+from tvmrf._data.windows import Periods
+from tvmrf._estimators.base import NetworkEstimator
+from tvmrf._estimators.discrete_outcome import conclude, doubts
+from tvmrf._estimators.discrete_stages import MAPPINGS, DiscreteFit
+from tvmrf._estimators.pooling import PooledEvidence
 from tvmrf._evidence.categorical.sample import BackwardMapping
-from tvmrf._network.temporal import TemporalNetwork
 from tvmrf._runtime.backend import open_runner
 from tvmrf._runtime.memory import require_memory
-from tvmrf._runtime.messages import show
-from tvmrf._runtime.options import per_period
-from tvmrf._selection.gaps import bridged_pairs
-from tvmrf._selection.penalties import Penalties, Selection
-from tvmrf._selection.runs import change_z_scores
-from tvmrf._solvers.exact import solve_penalized
+from tvmrf._runtime.messages import show, warn
+from tvmrf._runtime.options import is_auto
+from tvmrf._selection.grid import Grid
 
-_MAPPINGS = {"conditional": conditional_mapping, "pairwise": pairwise_mapping}
-# About a dozen float64 arrays over all times and coordinates are alive at the peak.
-_BYTES_PER_COORDINATE = 100
-_DETAIL_MARGIN = 6.0  # twice the log-odds of 20 to 1
+# About twenty float64 arrays over all times and coordinates are alive at the peak.
+_BYTES_PER_COORDINATE = 160
+_BYTES_PER_VALUE = 48  # of each feature in each row: itself, its frequencies and its residuals
 
 
-class DiscreteMRF(NetworkEstimator):
+class DiscreteMRF(PooledEvidence, NetworkEstimator):
     """A changing network of binary or categorical variables.
 
-    A backward mapping estimates the parameters of a pairwise Markov random field in each period,
-    and `tvmrf.solve_penalized` pools them over time. Two variables are linked while any of their
-    parameters is nonzero. The link's value is the Ising coupling if both are binary, and otherwise
-    the root mean square of their table of `interactions`.
+    Each variable's own frequencies may differ between subjects, shift or drift. Given those, a
+    backward mapping estimates the parameters of a pairwise Markov random field in each period,
+    and `tvmrf.solve_penalized` pools them over time.
+
+    Two variables are linked while any of their parameters is nonzero. The link's value is the Ising
+    coupling if both are binary, and otherwise the root mean square of their `interactions`.
 
     Parameters
     ----------
@@ -54,7 +49,7 @@ class DiscreteMRF(NetworkEstimator):
         What a link pays for each change, as in `PenalizedGMRF`.
     period : int, str or "auto", default="auto"
         How to group rows that `X` and `y` leave ungrouped: a number of rows, or a pandas
-        frequency. With a kernel, how often to estimate.
+        frequency. "auto" cuts time where the data change. With a kernel, how often to estimate.
     kernel : {"gaussian", "epanechnikov", "uniform"} or callable, optional
         Estimate from weighted rows around each time, as in `PenalizedGMRF`.
     bandwidth : float or "auto", default="auto"
@@ -77,7 +72,8 @@ class DiscreteMRF(NetworkEstimator):
     change_penalty_ : ndarray of shape (n_times - 1,)
         As given, or as learnt.
     period_ : int, str or None
-        As given or chosen; None if the input came in periods.
+        As given, or the length of block that the search for cuts began from. None if the input
+        came in periods.
     bandwidth_ : float or None
         As given or chosen; None without a kernel.
     n_features_in_ : int
@@ -92,6 +88,9 @@ class DiscreteMRF(NetworkEstimator):
     >>> tvmrf.metrics.edge_scores(truth, tvmrf.DiscreteMRF().fit(X).network_).f1 > 0.95
     True
     """
+
+    # Each column's place in the layout. Estimators pickled before it existed kept the user's order.
+    _places: np.ndarray | None = None
 
     def __init__(
         self,
@@ -114,7 +113,7 @@ class DiscreteMRF(NetworkEstimator):
         self.causal = causal
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, subjects: Any = None) -> Self:
         """Learn the network from categories.
 
         Parameters
@@ -124,70 +123,54 @@ class DiscreteMRF(NetworkEstimator):
             column. None and NaN are missing. A list holds one array or DataFrame a period.
         y : array of shape (n_rows,) or (n_times,), optional
             The time of each row, or of each period if `X` is already split.
+        subjects : array of shape (n_rows,), or the name of a column or index level, optional
+            Whose each row is. Subjects share one network on one time axis, each with its own
+            frequencies of the categories.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        mapping = _MAPPINGS.get(self.mapping) if isinstance(self.mapping, str) else self.mapping
+        mapping = MAPPINGS.get(self.mapping) if isinstance(self.mapping, str) else self.mapping
         if not callable(mapping):
             raise ValueError(
-                f"mapping must be one of {list(_MAPPINGS)} or a callable: {self.mapping!r}."
+                f"mapping must be one of {list(MAPPINGS)} or a callable: {self.mapping!r}."
             )
         encoder = Encoder()
-        periods = self._split(X, y, encoder)
-        edge_penalty = per_period(self.edge_penalty, "edge_penalty", 1)
-        change_penalty = per_period(self.change_penalty, "change_penalty", len(periods) - 1)
-        encoder.report_oddities()
-        n_features = sum(contrasts.shape[1] for contrasts in encoder.contrasts)
-        require_memory(
-            _BYTES_PER_COORDINATE * (len(periods) + 2) * n_features**2 / 2,
-            f"A fit of {n_features:,} features over {len(periods):,} periods",
-            "Use longer periods, fewer variables or fewer categories.",
-        )
-        layout = Coordinates(encoder.contrasts)
-        with open_runner(self.n_jobs, n_features * int(periods.sizes.sum())) as runner:
-            estimates, errors, absent = map_periods(
-                mapping, periods, encoder.contrasts, layout, runner
-            )
-            parts = Components(layout.pair, estimates, errors)
-            edge = None if edge_penalty is None else float(edge_penalty[0])
-            penalties = Penalties(edge, change_penalty, len(layout.i), runner.n_threads)
-            selection = _solve(parts, penalties)
-            if absent.any():
-                links = parts.total(selection.values != 0)
-                bridged = bridged_pairs(layout.i, layout.j, links, absent)
-                errors[bridged[:, layout.pair]] = parts.errors[bridged[:, parts.pair]] = np.inf
-                selection = _solve(parts, penalties)
-
-        values = parts.restore(selection.values)
-        strengths, observed, spread = layout.summarise(values, estimates, errors)
-        z_scores = change_z_scores(selection.values, parts.estimates, parts.errors)
-        z_scores = np.sqrt(parts.total(z_scores**2))
-        z_scores[1:] *= np.sign(np.diff(strengths, axis=0))
-        self.edge_penalty_ = selection.edge_penalty
-        self.change_penalty_ = selection.change_penalty
-        self.categories_ = dict(zip(periods.names, encoder.categories, strict=True))
-        self._layout, self._values = layout, values
-        network = TemporalNetwork.from_pairs(
-            layout.i,
-            layout.j,
-            strengths,
-            times=periods.times,
-            names=periods.names,
-            kind="discrete",
-            z_scores=z_scores,
-            info=self._info(
-                periods,
-                mapping=self.mapping if isinstance(self.mapping, str) else "custom",
-                edge_penalty=self.edge_penalty_,
-                change_penalty=self.change_penalty_,
-            ),
-        )
-        margin = 1.96 * spread / np.sqrt(periods.overlap)
-        self._publish(periods, network, Evidence(layout.i, layout.j, observed, margin))
+        periods = self._split(X, y, encoder, subjects=subjects, order_free=True)
+        periods = self._keep_blocks_for_penalties(periods)
+        notes = list(encoder.oddities())
+        with open_runner(self.n_jobs, _checked_size(periods, encoder)) as runner:
+            grid = Grid.of(periods, self.causal)
+            penalties = self._penalties(periods, grid, runner.n_threads)
+            fit = DiscreteFit(periods, encoder, grid, runner)
+            fit.find_tendencies()
+            fit.measure_noise()
+            if periods.is_automatic:
+                fit.search_cuts(penalties)
+            fit.settle_periods()
+            fit.map_periods(mapping)
+            fit.select_links(self._penalties(fit.periods, fit.grid, runner.n_threads))
+        notes += doubts(fit, is_auto(self.edge_penalty) and is_auto(self.change_penalty))
+        self._publish_fit(fit, encoder, notes)
+        for note in notes:
+            warn(note)
         return self
+
+    def _publish_fit(self, fit: DiscreteFit, encoder: Encoder, notes: list[str]) -> None:
+        self.edge_penalty_ = fit.selection.edge_penalty
+        self.change_penalty_ = fit.selection.change_penalty
+        self.categories_ = dict(zip(fit.periods.names, encoder.categories, strict=True))
+        self._layout, self._values = fit.layout, fit.values
+        self._places = np.argsort(fit.recording.order)
+        info = self._info(
+            fit.periods,
+            mapping=self.mapping if isinstance(self.mapping, str) else "custom",
+            edge_penalty=self.edge_penalty_,
+            change_penalty=self.change_penalty_,
+        )
+        self._publish(fit.periods, *conclude(fit, info, notes))
 
     def interactions(self, a: Any, b: Any) -> pd.DataFrame:
         """Return the parameters of one pair: what each combination adds to the log-probability.
@@ -207,9 +190,11 @@ class DiscreteMRF(NetworkEstimator):
         first, second = self._position(a), self._position(b)
         if first == second:
             raise ValueError(f"Give two different variables, not {show(a)} twice.")
+        names = self.network_.names[[first, second]]
+        if self._places is not None:
+            first, second = self._places[[first, second]]
         i, j = sorted((first, second))
         tables = self._layout.tables(i, j, self._values[:, self._layout.coordinates(i, j)])
-        names = self.network_.names[[first, second]]
         rows, columns = (self.categories_[name] for name in names)
         return pd.DataFrame(
             np.concatenate(tables if first < second else tables.transpose(0, 2, 1)),
@@ -226,19 +211,13 @@ class DiscreteMRF(NetworkEstimator):
         return tags
 
 
-def _solve(parts: Components, penalties: Penalties) -> Selection:
-    """The leading component decides whether a pair is ever linked; the others add detail."""
-    leading = penalties.select(*parts.series(parts.is_leading))
-    values = np.zeros(parts.estimates.shape)
-    values[:, parts.is_leading] = leading.values
-    detail = ~parts.is_leading & np.isin(parts.pair, parts.pair[values.any(axis=0)])
-    if detail.any():
-        # These are mostly noise, so "auto" is a price that chance seldom pays among all of them.
-        price = _DETAIL_MARGIN + 2 * np.log(detail.sum() * len(values))
-        values[:, detail] = solve_penalized(
-            *parts.series(detail),
-            price if penalties.edge is None else penalties.edge,
-            price / 2 if penalties.change is None else penalties.change,
-            n_threads=penalties.n_threads,
-        )
-    return dataclasses.replace(leading, values=values)
+def _checked_size(periods: Periods, encoder: Encoder) -> int:
+    """The number of values that the fit handles, if there is memory for them."""
+    n_features = sum(contrasts.shape[1] for contrasts in encoder.contrasts)
+    require_memory(
+        _BYTES_PER_COORDINATE * (len(periods) + 2) * n_features**2 / 2
+        + _BYTES_PER_VALUE * n_features * len(periods.rows),
+        f"A fit of {n_features:,} features over {len(periods):,} periods",
+        "Use longer periods, fewer variables or fewer categories.",
+    )
+    return n_features * int(periods.sizes.sum())

@@ -7,6 +7,7 @@ exact independent samples. A Gibbs sampler would mix badly just where couplings 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from tvmrf._network.temporal import TemporalNetwork
@@ -25,14 +26,14 @@ def make_ising_network(
     *,
     graph: str = "grid",
     coupling: float = 0.4,
-    field: float = 0.0,
+    field: ArrayLike = 0.0,
     mixed: bool = False,
     n_swaps: int | None = None,
     random_state: int | np.random.Generator | None = None,
 ) -> tuple[np.ndarray, TemporalNetwork]:
     """Draw exact samples from an Ising model whose links switch on and off.
 
-    The probability of spins x is proportional to ``exp(sum J_ij x_i x_j + field * sum x_i)``.
+    The probability of spins x is proportional to ``exp(sum J_ij x_i x_j + sum field_i x_i)``.
 
     Parameters
     ----------
@@ -47,8 +48,8 @@ def make_ising_network(
         width of 12 and a strip beyond. "bands" joins variables at most 3 apart.
     coupling : float, default=0.4
         J on a link that is on.
-    field : float, default=0.0
-        Pull of each spin towards +1, which unbalances the two values.
+    field : float or array of shape (d,) or (n_times, d), default=0.0
+        Pull of each spin towards +1, which unbalances the two values. A change in it is a shift.
     mixed : bool, default=False
         Give each link a random sign, and a strength of 0.5 to 1.5 times `coupling`.
     n_swaps : int, optional
@@ -80,14 +81,14 @@ def make_potts_network(
     n_states: int = 3,
     graph: str = "grid",
     coupling: float = 0.8,
-    field: float = 0.0,
+    field: ArrayLike = 0.0,
     mixed: bool = False,
     n_swaps: int | None = None,
     random_state: int | np.random.Generator | None = None,
 ) -> tuple[np.ndarray, TemporalNetwork]:
     """Draw exact samples from a Potts model whose links switch on and off.
 
-    The probability of x is proportional to ``exp(sum J_ij [x_i == x_j] - field * sum x_i)``.
+    The probability of x is proportional to ``exp(sum J_ij [x_i == x_j] - sum field_i x_i)``.
 
     Parameters
     ----------
@@ -103,8 +104,8 @@ def make_potts_network(
         As in `make_ising_network`, but the grid is narrower: at most 7 wide for three states.
     coupling : float, default=0.8
         J on a link that is on.
-    field : float, default=0.0
-        Makes each state rarer than the one before it.
+    field : float or array of shape (d,) or (n_times, d), default=0.0
+        Makes each state rarer than the one before it. A change in it is a shift.
     mixed : bool, default=False
         Give each link a random sign, and a strength of 0.5 to 1.5 times `coupling`.
     n_swaps : int, optional
@@ -136,7 +137,7 @@ def _make(
     pull: np.ndarray,
     graph: str,
     coupling: float,
-    field: float,
+    field: ArrayLike,
     mixed: bool,
     n_swaps: int | None,
     random_state: int | np.random.Generator | None,
@@ -144,7 +145,7 @@ def _make(
     n_times = check_count("n_times", shape[0], 1)
     n_samples = check_count("n_samples", shape[1], 1)
     d = check_count("n_variables", shape[2], 3)
-    coupling, field = check_finite("coupling", coupling), check_finite("field", field)
+    coupling, fields = check_finite("coupling", coupling), _fields(field, n_times, d)
     i, j = _links(graph, d, len(table))
     n_edges = 4 * len(i) // 5
     n_swaps = -(-n_edges // 10) if n_swaps is None else check_count("n_swaps", n_swaps, 0)
@@ -160,11 +161,21 @@ def _make(
     for t in range(n_times):
         by_lag = np.zeros((d, np.max(j - i)))
         by_lag[j, j - i - 1] = couplings[t]
-        _fill(X[t], _conditionals(by_lag, table, field * pull), rng)
+        _fill(X[t], _conditionals(by_lag, table, np.outer(fields[t], pull)), rng)
     strengths = table.std() * (couplings if len(table) == 2 else np.abs(couplings))
     return X, TemporalNetwork.from_pairs(
         i, j, strengths, times=range(n_times), names=range(d), kind="discrete"
     )
+
+
+def _fields(field: ArrayLike, n_times: int, d: int) -> np.ndarray:
+    fields = np.asarray(field)
+    if fields.shape not in ((), (d,), (n_times, d)):
+        raise ValueError(
+            f"field must be a number, or have shape ({d},) or ({n_times}, {d}), got {fields.shape}."
+        )
+    checked = [check_finite("field", value) for value in fields.ravel().tolist()]
+    return np.broadcast_to(np.reshape(checked, fields.shape), (n_times, d))
 
 
 def _links(graph: str, d: int, n_states: int) -> tuple[np.ndarray, np.ndarray]:
@@ -182,7 +193,7 @@ def _links(graph: str, d: int, n_states: int) -> tuple[np.ndarray, np.ndarray]:
     return i[j < d], j[j < d]
 
 
-def _conditionals(by_lag: np.ndarray, table: np.ndarray, field: np.ndarray) -> np.ndarray:
+def _conditionals(by_lag: np.ndarray, table: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """P(variable v | the variables before it), shape (d, n_contexts, n_states).
 
     `by_lag[v, k]` couples v to v - k - 1. A context holds the last few states as the digits of
@@ -195,7 +206,7 @@ def _conditionals(by_lag: np.ndarray, table: np.ndarray, field: np.ndarray) -> n
     conditionals = np.empty((d, len(contexts), n_states))
     log_rest = np.zeros(len(contexts))
     for v in reversed(range(d)):
-        log_weight = field + np.tensordot(by_lag[v], energy_by_lag, 1) + log_rest[following]
+        log_weight = fields[v] + np.tensordot(by_lag[v], energy_by_lag, 1) + log_rest[following]
         log_rest = logsumexp(log_weight, axis=1)
         conditionals[v] = np.exp(log_weight - log_rest[:, None])
     return conditionals

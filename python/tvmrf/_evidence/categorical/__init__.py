@@ -1,4 +1,5 @@
 """The evidence of `DiscreteMRF`: backward mappings, and the coordinates that they estimate.
 
-Others use `proxy.map_periods`, `Coordinates`, `Components`, `Sample` and the two mappings.
+Others use `Recording`, `find_tendencies`, `measure_inflation`, `Pilot`, `proxy`, `Coordinates`,
+`Components`, `Sample` and the two mappings.
 """

@@ -18,15 +18,20 @@ _N_WINDOW_LENGTHS = 16
 class Components:
     """The rotated `estimates` and `errors`, shape (n_times, n_components).
 
-    `pair` is each component's pair, and `is_leading` marks the first component of each.
+    `pair` is each component's pair, and `is_leading` marks the first component of each. The unit
+    of a component is the standard error of one row, which makes it about a partial correlation:
+    neither a strong link nor a rare category then dwarfs the others.
     """
 
-    def __init__(self, pair: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> None:
+    def __init__(
+        self, pair: np.ndarray, estimates: np.ndarray, errors: np.ndarray, sizes: np.ndarray
+    ) -> None:
+        """`sizes` says how many independent rows each period is worth."""
         self._n_coordinates = len(pair)
         self._rotations = []
         parts = []
         for members in _groups_by_size(pair):
-            rotated, spread, back = _rotate(estimates[:, members], errors[:, members])
+            rotated, spread, back = _rotate(estimates[:, members], errors[:, members], sizes)
             n_pairs, rank, _ = back.shape
             self._rotations.append((members, back))
             labels = pair[members[:, 0]].repeat(rank), np.tile(np.arange(rank) == 0, n_pairs)
@@ -63,19 +68,27 @@ def _groups_by_size(pair: np.ndarray) -> Iterator[np.ndarray]:
         yield order[sizes == size].reshape(-1, size)
 
 
-def _rotate(estimates: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def row_errors(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The standard error that one row gives each coordinate, from periods of these `sizes`."""
+    rows, information = np.tensordot(sizes, np.isfinite(errors), 1), (errors**-2.0).sum(axis=0)
+    return np.sqrt(np.divide(rows, information, out=np.ones(rows.shape), where=information > 0))
+
+
+def _rotate(
+    estimates: np.ndarray, errors: np.ndarray, sizes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From (n_times, n_pairs, size) arrays: the components, their errors, and the way back."""
-    _, n_pairs, size = estimates.shape
+    size, unit = estimates.shape[2], row_errors(errors, sizes)
     if size == 1:
-        return estimates, errors, np.ones((n_pairs, 1, 1))
+        return estimates / unit, errors / unit, unit[:, None]
     known, weights = np.isfinite(errors), errors**-2.0
     information = np.where(known.any(axis=0), weights.sum(axis=0), 1.0)
-    unit = np.sqrt(np.maximum(known.sum(axis=0), 1) / information)
     axes = np.linalg.svd((estimates / errors).transpose(1, 0, 2), full_matrices=False).Vh
     # Where one category goes unseen, its parameters stand at their mean and the rest still count.
     filled = np.where(known, estimates, (weights * estimates).sum(axis=0) / information)
     rotated = np.einsum("tpm,pkm->tpk", filled / unit, axes)
-    variances = np.einsum("tpm,pkm->tpk", np.where(known, errors / unit, 1.0) ** 2, axes**2)
+    scaled = np.where(known, (errors / unit) ** 2, 1 / sizes[:, None, None])
+    variances = np.einsum("tpm,pkm->tpk", scaled, axes**2)
     variances[~known.any(axis=2)] = np.inf
     variances *= _widening(rotated, variances, size)
     return rotated, np.sqrt(variances), axes * unit[:, None]

@@ -11,12 +11,13 @@ import numpy as np
 from scipy import special
 
 from tvmrf._evidence.categorical.logistic import PRIOR, LogisticFit
-from tvmrf._evidence.categorical.sample import Sample
+from tvmrf._evidence.categorical.sample import Sample, readout_of
 from tvmrf._runtime.tasks import stop_if_cancelled
 
 ROWS_PER_PARAMETER = 10
 # Share of its rows that a regression keeps, however many of the neighbours have gaps.
 MIN_COMPLETE_SHARE = 0.1
+_RAREST = 0.01  # of a category's usual frequency: added to each, so that its logarithm is finite
 
 
 def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
@@ -41,20 +42,14 @@ def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     features, owners = sample.features, sample.owners
     squares = features**2
     varies = squares.any(axis=0)
-    p_values = _screen(sample, varies)
+    p_values = screen(sample)
     estimates, precisions = np.zeros((2, len(owners), len(owners)))
     for variable in np.unique(owners[varies]):
         stop_if_cancelled()
-        neighbours = _neighbours(sample, variable, p_values[variable])
-        # Past the level at which chance alone would pass any pair, a neighbour is surely real.
-        sure = neighbours[p_values[variable, neighbours] < 0.05 / p_values.size]
-        weights = _complete_rows(sample, variable, sure)
-        chosen = np.isin(owners, neighbours)
-        fit = LogisticFit(
-            features[:, chosen], sample.codes[:, variable], sample.contrasts[variable], weights
-        )
+        fit, chosen = regress(sample, variable, p_values[variable])
         values, variances = fit.try_adding(features, squares)
-        values[:, chosen], variances[:, chosen] = fit.coefficients, fit.variances
+        values[:, chosen] = fit.coefficients[:, : len(chosen)]
+        variances[:, chosen] = fit.variances[:, : len(chosen)]
         estimates[owners == variable] = values
         precisions[owners == variable] = 1 / variances
     # The two regressions of a pair see the same rows, so their precisions average, not add.
@@ -63,6 +58,34 @@ def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     with np.errstate(divide="ignore", invalid="ignore"):
         estimates = np.where(total > 0, (weighted + weighted.T) / total, 0.0)
         return estimates, _cautious(total / 2, sample.weights, squares) ** -0.5
+
+
+def regress(sample: Sample, variable: int, p_values: np.ndarray) -> tuple[LogisticFit, np.ndarray]:
+    """One variable's regression on its likely neighbours, whose features are its first predictors.
+
+    Also returns the positions of those features. `p_values` is the variable's row of the `screen`.
+    """
+    neighbours = _neighbours(sample, variable, p_values)
+    # Past the level at which chance alone would pass any pair, a neighbour is surely real.
+    sure = neighbours[p_values[neighbours] < 0.05 / len(p_values) ** 2]
+    weights = _complete_rows(sample, variable, sure)
+    chosen = np.flatnonzero(np.isin(sample.owners, neighbours))
+    predictors = np.hstack([sample.features[:, chosen], _own_tendency(sample, variable)])
+    classes, contrasts = sample.codes[:, variable], sample.contrasts[variable]
+    return LogisticFit(predictors, classes, contrasts, weights), chosen
+
+
+def _own_tendency(sample: Sample, variable: int) -> np.ndarray:
+    """The log-odds that each row's frequencies give the variable's features, if those differ.
+
+    They get slopes of their own, since log-odds given the neighbours are wider than marginal ones.
+    """
+    if variable not in (sample.frequencies or {}):
+        return np.zeros((len(sample.codes), 0))
+    assert sample.frequencies is not None
+    frequencies = sample.frequencies[variable]
+    logs = np.log(frequencies + _RAREST * (frequencies.mean(axis=0) + _RAREST))
+    return (logs - logs.mean(axis=0)) @ readout_of(sample.contrasts[variable]).T
 
 
 def _cautious(precisions: np.ndarray, weights: np.ndarray, squares: np.ndarray) -> np.ndarray:
@@ -76,9 +99,10 @@ def _cautious(precisions: np.ndarray, weights: np.ndarray, squares: np.ndarray) 
     return np.minimum(precisions, np.cbrt(precisions**2 * independent))
 
 
-def _screen(sample: Sample, varies: np.ndarray) -> np.ndarray:
+def screen(sample: Sample) -> np.ndarray:
     """Rough p-values, shape (d, d), for the partial correlations between variables' features."""
     size, d = sample.weights.sum(), len(sample.contrasts)
+    varies = sample.features.any(axis=0)
     scaled = sample.features[:, varies] * np.sqrt(sample.weights)[:, None]
     scaled /= np.linalg.norm(scaled, axis=0)
     correlation = scaled.T @ scaled

@@ -57,6 +57,10 @@ class LogisticFit:
         precision = np.maximum(information, 0) + PRIOR
         return scores / precision, np.where(informed, 1 / precision, np.inf)
 
+    def residuals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's weighted residuals and their variances: both (n_contrasts, n_rows)."""
+        return self._residuals, np.einsum("uun->un", self._curvature)
+
     def _loss(self, solution: np.ndarray) -> tuple[float, np.ndarray]:
         linear = solution @ self._design
         logits = self._contrasts @ linear

@@ -2,87 +2,81 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tvmrf._data.windows import Periods
+from tvmrf._data.windows import Periods, Window
 from tvmrf._evidence.categorical.coordinates import Coordinates
+from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._evidence.categorical.sample import BackwardMapping, Sample
-from tvmrf._prepare.dependence import measure_dependence
-from tvmrf._prepare.moments import compute_moments
 from tvmrf._runtime.messages import show
 from tvmrf._runtime.tasks import Runner
-
-_SAMPLED_PAIRS = 32
 
 
 def map_periods(
     mapping: BackwardMapping,
     periods: Periods,
-    contrasts: Sequence[np.ndarray],
+    recording: Recording,
     layout: Coordinates,
     runner: Runner,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Estimates and standard errors (n_times, n_coordinates), and who is absent (n_times, d).
-
-    The errors are widened for autocorrelated rows and for kernel windows that share rows.
-    """
-    shared = (mapping, periods, contrasts, layout)
-    results = runner.map("Backward mapping", _map_period, range(len(periods)), *shared)
+    """Estimates and standard errors (n_times, n_coordinates), and who is absent (n_times, d)."""
+    bounds = periods.rows.boundaries
+    starts = [window.start for window in periods.windows] if bounds is None else bounds[:-1]
+    items = zip(periods.times, starts, periods.windows, strict=True)
+    shared = (mapping, recording, layout, periods.names)
+    results = runner.map("Backward mapping", _map_period, items, *shared)
     estimates, errors, absent = map(np.array, zip(*results, strict=True))
-    inflation = periods.overlap * _inflation(periods, layout, runner)
-    return estimates, errors * np.sqrt(inflation)[layout.pair], absent
+    return estimates, errors, absent
 
 
-def _inflation(periods: Periods, layout: Coordinates, runner: Runner) -> np.ndarray:
-    """The factor by which autocorrelation raises each pair's variance."""
-    moments = compute_moments(periods, runner)
-    separate = measure_dependence(periods, moments).inflation(layout.i, layout.j)
-    # Bartlett's formula holds if variables move one by one. Discrete rows often stay put as a
-    # whole, which only the autocorrelation of products shows, here for a sample of the pairs.
-    some = np.unique(np.linspace(0, len(layout.i) - 1, _SAMPLED_PAIRS).astype(int))
-    i, j = layout.i[some], layout.j[some]
-    centre = np.ma.masked_invalid(np.concatenate(periods.blocks)).mean(axis=0).filled(0.0)
-    blocks = [(b[:, i] - centre[i]) * (b[:, j] - centre[j]) for b in periods.blocks]
-    products = dataclasses.replace(periods, blocks=blocks, names=pd.RangeIndex(len(some)))
-    lags = measure_dependence(products, compute_moments(products, runner)).autocorrelation
-    return np.maximum(separate, np.median(1 + 2 * lags.sum(axis=1)))
-
-
-def _map_period(
-    mapping: BackwardMapping,
-    periods: Periods,
-    contrasts: Sequence[np.ndarray],
-    layout: Coordinates,
-    t: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    window = periods.windows[t]
-    weights = window.weights * window.size
-    codes = np.nan_to_num(periods.values(t)[weights > 0], nan=-1).astype(np.intp, order="F")
-    absent = (codes < 0).all(axis=0)
-    if not (codes.max(axis=0) > np.where(codes < 0, codes.max(), codes).min(axis=0)).any():
-        return np.zeros(len(layout.pair)), np.full(len(layout.pair), np.inf), absent
-    result = mapping(Sample(codes, weights[weights > 0], [c.copy() for c in contrasts]))
-    shape = (layout.n_features,) * 2
+def in_users_order(
+    mapping: BackwardMapping, order: np.ndarray, sample: Sample
+) -> tuple[np.ndarray, np.ndarray]:
+    """Apply a user's mapping, which knows the columns as they were given and not in `order`."""
+    place = np.argsort(order)
+    frequencies = {int(order[v]): part for v, part in (sample.frequencies or {}).items()}
+    contrasts = [sample.contrasts[v] for v in place]
+    result = mapping(Sample(sample.codes[:, place], sample.weights, contrasts, frequencies or None))
+    shape = (len(sample.owners),) * 2
     if not isinstance(result, tuple) or [np.shape(part) for part in result] != [shape, shape]:
         raise ValueError(
             f"The mapping must return a tuple (estimates, standard_errors) of two arrays of "
             f"shape (n_features, n_features), here {shape}."
         )
-    estimates, errors = (np.asarray(part, float)[layout.rows, layout.columns] for part in result)
+    feature = np.argsort(np.argsort(order[sample.owners], kind="stable"))
+    upper = np.minimum.outer(feature, feature), np.maximum.outer(feature, feature)
+    return np.asarray(result[0], float)[upper], np.asarray(result[1], float)[upper]
+
+
+def _map_period(
+    mapping: BackwardMapping,
+    recording: Recording,
+    layout: Coordinates,
+    names: pd.Index,
+    period: tuple[Any, int, Window],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    time, start, window = period
+    weights = window.weights * window.size
+    sample = recording.sample(start + np.flatnonzero(weights > 0), weights[weights > 0])
+    codes = sample.codes
+    absent = (codes < 0).all(axis=0)
+    if not (codes.max(axis=0) > np.where(codes < 0, codes.max(), codes).min(axis=0)).any():
+        return np.zeros(len(layout.pair)), np.full(len(layout.pair), np.inf), absent
+    estimates, errors = (part[layout.rows, layout.columns] for part in mapping(sample))
     unobserved = (absent[layout.i] | absent[layout.j])[layout.pair]
     errors[unobserved] = np.inf
     estimates[errors == np.inf] = 0.0
-    valid = np.isfinite(estimates) & (errors > 0)
-    if not valid.all():
-        bad = np.argmin(valid)
-        a, b = (show(periods.names[ends[layout.pair[bad]]]) for ends in (layout.i, layout.j))
+    faulty = np.flatnonzero(~(np.isfinite(estimates) & (errors > 0)))
+    if len(faulty):
+        ends = np.sort(recording.order[[layout.i, layout.j]][:, layout.pair[faulty]], axis=0)
+        first = np.lexsort(ends[::-1])[0]
+        bad, (a, b) = faulty[first], map(show, names[ends[:, first]])
         raise ValueError(
             f"The mapping gave {estimates[bad]} with standard error {errors[bad]} for {a} and {b} "
-            f"in period {show(periods.times[t])}. Estimates must be finite and errors positive; "
+            f"in period {show(time)}. Estimates must be finite and errors positive; "
             "an infinite error means no information."
         )
     return estimates, errors, absent

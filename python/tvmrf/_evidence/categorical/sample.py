@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,11 +26,15 @@ class Sample:
     contrasts : sequence of ndarray
         For each variable, the features of each category: shape (k, k - 1). A variable that
         duplicates another has none.
+    frequencies : mapping of int to ndarray of shape (n_rows, k), optional
+        For each variable whose frequencies differ between these rows, because of subjects, shifts
+        or drift: how likely each category is in each row, before the other variables are seen.
     """
 
     codes: np.ndarray
     weights: np.ndarray
     contrasts: Sequence[np.ndarray]
+    frequencies: Mapping[int, np.ndarray] | None = None
 
     @cached_property
     def owners(self) -> np.ndarray:
@@ -39,13 +43,16 @@ class Sample:
 
     @cached_property
     def features(self) -> np.ndarray:
-        """Shape (n_rows, n_features), centred on this period's mean, and zero where missing."""
+        """Shape (n_rows, n_features), centred on what each row expects, and zero where missing."""
         features = np.zeros((len(self.codes), len(self.owners)), order="F")
+        uneven = self.frequencies or {}
         for variable, contrasts in enumerate(self.contrasts):
             seen = self.codes[:, variable] >= 0
             if seen.any():
                 values = contrasts[self.codes[seen, variable]]
                 values -= values[0].copy()  # so that a constant feature comes out exactly zero
+                if variable in uneven and values.any():
+                    values -= uneven[variable][seen] @ contrasts
                 values -= np.average(values, axis=0, weights=self.weights[seen])
                 features[np.ix_(seen, self.owners == variable)] = values
         return features
@@ -56,3 +63,10 @@ BackwardMapping = Callable[[Sample], tuple[np.ndarray, np.ndarray]]
 
 def feature_owners(contrasts: Sequence[np.ndarray]) -> np.ndarray:
     return np.repeat(np.arange(len(contrasts)), [matrix.shape[1] for matrix in contrasts])
+
+
+def readout_of(contrasts: np.ndarray) -> np.ndarray:
+    """(k - 1, k): from a number for each category to the features' coefficients, less a constant."""
+    if contrasts.size == 0:
+        return contrasts.T
+    return np.linalg.inv(np.column_stack([contrasts, np.ones(len(contrasts))]))[:-1]

@@ -1,0 +1,103 @@
+"""Put what the stages of `DiscreteMRF` found in the user's columns, with the reasons for doubt."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tvmrf._estimators.base import BAND, Evidence
+from tvmrf._estimators.discrete_stages import DiscreteFit
+from tvmrf._evidence.categorical.conditional import ROWS_PER_PARAMETER
+from tvmrf._network.assemble import assemble
+from tvmrf._network.findings import PairSeries
+from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._runtime.messages import Message, Option, listing, show
+from tvmrf._selection.categorical.links import describe_pairs
+from tvmrf._selection.doubts import doubts_about, faintest_change, too_few_rows
+from tvmrf._selection.events import list_events
+
+# A subject's own frequencies take up one of its rows, which biases links by about one in so many.
+_LEAST_SUBJECT_ROWS = 10
+
+
+def conclude(
+    fit: DiscreteFit, info: dict[str, Any], notes: list[str]
+) -> tuple[TemporalNetwork, Evidence]:
+    """The network, and the evidence on every pair."""
+    periods, order, n_rows = fit.periods, fit.recording.order, len(fit.periods.rows)
+    strengths, observed, spread = fit.layout.summarise(fit.values, fit.estimates, fit.errors)
+    changes = describe_pairs(fit.parts, fit.selection, fit.layout, strengths, fit.starts)
+    steps = replace(fit.steps, series=order[fit.steps.series])
+    events, shifts = list_events(
+        [changes], [steps], fit.starts, fit.period_of, n_rows if periods.is_automatic else None
+    )
+    i, j = np.sort(order[[fit.layout.i, fit.layout.j]], axis=0)
+    margin = BAND * spread / np.sqrt(periods.overlap)
+    links = replace(changes.series, i=i, j=j, observed=observed, margin=margin)
+    is_link = strengths.any(axis=0)
+    # A strength's standard error from one row turns a change of correlation into one of strength.
+    row_error = np.median(np.sqrt(n_rows / np.maximum((spread**-2.0).sum(axis=0), 1e-300)))
+    network = assemble(
+        PairSeries(**{k: a[..., is_link] for k, a in vars(links).items() if a is not None}),
+        times=periods.times,
+        names=periods.names,
+        kind="discrete",
+        info=info,
+        labels=periods.rows.labels,
+        starts=fit.grid.marks,
+        shifts=shifts,
+        events=events,
+        absent=fit.is_absent[:, np.argsort(order)],
+        notes=notes,
+        faintest_change=faintest_change(n_rows) * row_error,
+    )
+    return network, Evidence(i, j, observed, margin)
+
+
+def doubts(fit: DiscreteFit, is_learnt: bool) -> Iterator[str]:
+    """`is_learnt` says that no penalty was given."""
+    layout, parts, rows = fit.layout, fit.parts, fit.periods.rows
+    yield from _never_together(fit)
+    yield from too_few_rows(len(rows), fit.typical_inflation, len(layout.i))
+    if rows.subjects is not None:
+        usual = np.median(np.bincount(rows.subjects))
+        if usual < _LEAST_SUBJECT_ROWS:
+            yield (
+                f"A typical subject has {usual:.0f} rows, too few to tell its own frequencies from "
+                "the links. Strengths are biased, and a link may spread to other periods."
+            )
+    pair = parts.pair[parts.is_leading]
+    first, second = np.sort(fit.recording.order[[layout.i[pair], layout.j[pair]]], axis=0)
+    leading = replace(fit.selection, values=fit.selection.values[:, parts.is_leading])
+    ends = fit.periods.names[first], fit.periods.names[second]
+    yield from doubts_about(leading, *parts.series(parts.is_leading), ends, is_learnt)
+    yield from _too_dense(fit)
+
+
+def _never_together(fit: DiscreteFit) -> Iterator[str]:
+    seen = (fit.recording.codes >= 0).astype(np.float32)
+    apart = (seen.T @ seen)[fit.layout.i, fit.layout.j] == 0
+    if apart.any():
+        ends = np.sort(fit.recording.order[[fit.layout.i[apart], fit.layout.j[apart]]], axis=0)
+        names = fit.periods.names
+        pairs = listing(f"{show(names[a])} and {show(names[b])}" for a, b in sorted(ends.T.tolist()))
+        yield f"These columns are never observed together, so their link is unknown: {pairs}."
+
+
+def _too_dense(fit: DiscreteFit) -> Iterator[str]:
+    """A regression that cannot hold all of a variable's links passes them on to other pairs."""
+    layout, d = fit.layout, len(fit.periods.names)
+    widths = (layout.total(fit.values != 0) > 0) * np.bincount(layout.pair)
+    held = np.array([np.bincount(layout.i, w, d) + np.bincount(layout.j, w, d) for w in widths])
+    sizes = fit.periods.sizes
+    is_crowded = sizes @ (held * ROWS_PER_PARAMETER > 2 * sizes[:, None]) > sizes.sum() / 2
+    if is_crowded.any():
+        names = listing(map(show, fit.periods.names[np.sort(fit.recording.order[is_crowded])]))
+        problem = (
+            f"The links of {names} have more parameters than a period's rows can fit, so some are "
+            "probably indirect. Merge rare categories, or raise "
+        )
+        yield Message(problem, Option("period"), ".")

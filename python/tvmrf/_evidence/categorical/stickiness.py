@@ -1,0 +1,64 @@
+"""How much autocorrelation raises the variance of each coordinate.
+
+Bartlett's formula, 1 + 2 sum(rho_a rho_b), holds for variables that move one by one. But discrete
+rows often stay put as a whole, and then a product is as slow as the quicker of its two factors:
+1 + 2 sum(rho). The products' own autocorrelation at lag one says where between the two a pair is.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tvmrf._evidence.categorical.coordinates import Coordinates
+from tvmrf._prepare.serial import autocorrelations, measure_excess, sample_pairs, sample_rows
+
+_EXCESS_ROWS = 32_768
+# Autocorrelations that differ by less cannot tell moving together from moving one by one.
+_LEAST_GAP = 1e-3
+
+
+def measure_inflation(
+    features: np.ndarray, layout: Coordinates, subjects: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The factors on the variance of each coordinate, and of each feature's mean.
+
+    `features` are those of all rows, (n_rows, n_features).
+    """
+    series = np.ascontiguousarray(features.T, np.float32)
+    pieces = series[:, sample_rows(len(features), subjects)]
+    lags = autocorrelations(pieces.__getitem__, len(series)).astype(float)
+    own = np.maximum(1 + 2 * lags.sum(axis=1), 1.0)
+    factors = np.maximum(1 + 2 * lags @ lags.T, 1.0)
+    if lags.size:
+        together = _togetherness(pieces, lags[:, 0])
+        factors += together * np.maximum(np.minimum.outer(own, own) - factors, 0.0)
+    return factors[layout.rows, layout.columns] * _excess(series, factors, layout), own
+
+
+def _togetherness(pieces: np.ndarray, lag_one: np.ndarray) -> np.ndarray:
+    """For each two features, from 0 if they move one by one to 1 if they move together."""
+    now, last = (part.reshape(len(pieces), -1) for part in (pieces[..., 1:], pieces[..., :-1]))
+    n, steps, squares = now.shape[1], now * last, now**2
+    mean = now @ now.T / n
+    found = (steps @ steps.T / n - mean**2) / np.maximum(squares @ squares.T / n - mean**2, 1e-12)
+    apart, together = np.outer(lag_one, lag_one), np.minimum.outer(lag_one, lag_one)
+    return np.clip((found - apart) / np.maximum(together - apart, _LEAST_GAP), 0.0, 1.0)
+
+
+def _excess(series: np.ndarray, factors: np.ndarray, layout: Coordinates) -> float:
+    """What sums of products show beyond the `factors`, such as the pull of unnamed subjects."""
+    series = series[:, max(series.shape[1] - _EXCESS_ROWS, 0) // 2 :][:, :_EXCESS_ROWS]
+    is_pair = np.zeros(factors.shape, bool)
+    is_pair[layout.rows, layout.columns] = is_pair[layout.columns, layout.rows] = True
+    varies = series.any(axis=1)
+    a, b = sample_pairs(len(series), range(len(series)))
+    wanted = is_pair[a, b] & varies[a] & varies[b]
+    a, b = a[wanted], b[wanted]
+    if len(a) == 0:
+        return 1.0
+    left, right = series[: a.max() + 1], series[b.min() :]
+    # Unlike normal variables, two dependent features have a product of any variance.
+    n, size = series.shape[1], np.vecdot(series, series)
+    products = (left**2 @ right.T**2 - (left @ right.T) ** 2 / n)[a, b - b.min()]
+    shape = np.maximum(n * products / (size[a] * size[b]), 1.0)
+    return measure_excess(left, right, a, b - b.min(), factors[a, b] * shape)

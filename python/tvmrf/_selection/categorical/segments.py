@@ -1,0 +1,54 @@
+"""Cut time where links between categories change: search in short cells, then date in turn."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tvmrf._evidence.categorical.pilot import Pilot
+from tvmrf._prepare.dates import Date, at_tick
+from tvmrf._selection.cuts import cell_bounds, find_cuts, prior_of
+from tvmrf._selection.dating import date_step, window
+from tvmrf._selection.penalties import Penalties
+from tvmrf._selection.posterior import learn
+from tvmrf._selection.runs import sides
+
+_ROUNDS = 2  # of weighing the changes and dating them
+_LEAST_CHANGES = 0.3  # expected at a cut, for it to be kept
+_LEAST_LIKELY = 0.05  # a parameter that is less likely to have changed adds noise alone
+_SHORTEST = 8  # rows between two cuts
+
+
+def find_link_dates(
+    pilot: Pilot,
+    blocks: np.ndarray,
+    ticks: np.ndarray | None,
+    penalties: Penalties,
+    inflation: float,
+) -> list[Date]:
+    """`blocks` are the bounds to begin from, and `penalties` counts each parameter as a pair."""
+    n_rows = int(blocks[-1])
+    prior = prior_of(penalties.draft(*pilot.evidence(blocks)), penalties.n_pairs)
+    cells = cell_bounds(n_rows, len(pilot.a), ticks)
+    rows = find_cuts(*pilot.evidence(cells), cells, prior, inflation)
+    dates = [Date(row, row, row) for row in rows.tolist()]
+    for _ in range(_ROUNDS):
+        if not dates:
+            break
+        bounds = np.array([0, *(date.row for date in dates), n_rows])
+        dates = sorted(at_tick(date, ticks) for date in _redate(pilot, bounds, penalties))
+        dates = [d for k, d in enumerate(dates) if k == 0 or d.row >= dates[k - 1].row + _SHORTEST]
+    return dates
+
+
+def _redate(pilot: Pilot, bounds: np.ndarray, penalties: Penalties) -> list[Date]:
+    estimates, errors = pilot.evidence(bounds)
+    changed = learn(estimates, errors, penalties.n_pairs, penalties.n_threads)[1].change
+    pooled = sides(changed > 0.5, estimates, errors)
+    before, after = pooled[1::2] / np.maximum(pooled[::2], 1e-100)
+    dates = []
+    for t in np.flatnonzero(changed.sum(axis=1) > _LEAST_CHANGES):
+        chance = changed[t] * (changed[t] >= min(_LEAST_LIKELY, changed[t].max()))
+        rows = window(bounds, t)
+        ratio = pilot.likelihood_ratio(chance * (after[t] - before[t]) * pilot.unit, rows)
+        dates.append(date_step(ratio, rows.start, bounds[t]))
+    return dates
