@@ -255,6 +255,13 @@ def test_prices_without_returns_get_a_warning_with_the_flag(run):
     assert "'trader'" in printed[0]
 
 
+def test_a_column_of_labels_is_told_from_one_of_counts(run):
+    counts = np.random.default_rng(1).poisson(0.5, 800)
+    RETURNS.assign(batch=np.arange(800) // 200, calls=counts).to_csv("labelled.csv")
+    assert "pass --drop batch." in run("fit labelled.csv --period 200 --out result")[2]
+    assert "labels" not in run("fit labelled.csv --period 200 --out other --drop batch")[2]
+
+
 def test_an_earlier_result_is_replaced_only_with_force(run):
     run("fit returns.csv --period 200 --out result")
     Path("result/notes.txt").write_text("mine")

@@ -13,7 +13,7 @@ import tvmrf
 from tvmrf._network.summary import counted, label_texts
 from tvmrf._network.temporal import with_notes
 from tvmrf._reader import read_table
-from tvmrf._runtime.messages import show, warn
+from tvmrf._runtime.messages import Message, Option, listing, show, warn
 from tvmrf._times.meaning import as_dates
 
 from .arguments import ESTIMATOR_FLAGS, METHODS, READER_FLAGS, ROW_FLAGS, flag_of, given
@@ -22,6 +22,9 @@ from .terminal import say
 
 # With fewer rows to a label, the labels are time stamps, and a period should span several.
 _ROWS_IN_A_GROUP = 10
+# A measurement seldom keeps one value for so many rows, on average.
+_ROWS_IN_A_RUN = 50
+_PROBE_ROWS, _MOST_FLAGS = 100, 8
 
 
 def run_fit(arguments: argparse.Namespace, notes: list[str]) -> None:
@@ -42,6 +45,8 @@ def run_fit(arguments: argparse.Namespace, notes: list[str]) -> None:
     variables = frame.drop(columns=kept) if kept else frame
     _check_table(variables, arguments.file, period)
     say(_describe(variables, arguments.file))
+    if arguments.method != "discrete":
+        _doubt_labels(variables)
     if arguments.returns:
         frame = _log_returns(frame, variables, subjects)
         say("Took log returns.")
@@ -70,6 +75,26 @@ def _check_table(frame: pd.DataFrame, path: str, period: int | str) -> None:
             f"{path}: found no dates for --period {period}; name their column with --time-column "
             "and their spelling with --date-format, or give --period a number of rows"
         )
+
+
+def _doubt_labels(frame: pd.DataFrame) -> None:
+    """Warn of columns that number runs or mark faults: their steps would lead the events."""
+    probe = frame.iloc[:: max(1, len(frame) // _PROBE_ROWS)].to_numpy(dtype=float)
+    whole = np.flatnonzero((np.nan_to_num(probe) % 1 == 0).all(axis=0))
+    if 2 * len(whole) > frame.shape[1]:  # a table of counts
+        return
+    columns = (frame.iloc[:, k].dropna() for k in whole)
+    names = [
+        column.name
+        for column in columns
+        if 0 < np.count_nonzero(np.diff(column)) < len(column) / _ROWS_IN_A_RUN
+    ]
+    if names:
+        problem = (
+            "These columns hold whole numbers that seldom change, as labels do, but are fitted as "
+            f"variables: {listing(map(show, names))}. If they are labels, pass "
+        )
+        warn(Message(problem, Option("drop", names[:_MOST_FLAGS]), "."))
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:
