@@ -11,6 +11,8 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.exceptions import NotFittedError
 
 from tvmrf import DataWarning, PenalizedGMRF, TemporalNetwork, plot
+from tvmrf._network.assemble import assemble
+from tvmrf._network.findings import Events, PairSeries
 from tvmrf.plot import _layout
 from tvmrf.plot._common import CHANGE_COLORS, NEGATIVE, NEUTRAL, POSITIVE
 from tvmrf.plot._routes import route_edges
@@ -358,7 +360,7 @@ def test_long_names_are_shortened_but_never_confused():
         (TemporalNetwork.from_dense(np.ones((2, 1, 1))), "no links"),
         (
             TemporalNetwork([0], [2], [1], [2], [3], times=[5, 6], names=[*"abc"], kind="discrete"),
-            "strength (blank: none)",
+            "strength",
         ),
     ],
     ids=["no links", "one period", "one variable", "discrete"],
@@ -411,3 +413,40 @@ tvmrf.plot.overview(tvmrf.TemporalNetwork.from_dense([[[1.0]]]))
 """
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert finished.stderr.splitlines()[-1].endswith("pip install 'tvmrf[plot]'")
+
+
+def three_events(labels, strength):
+    rows = np.array([20, 40, 60])
+    return assemble(
+        PairSeries(np.arange(2), np.arange(2), np.ones((4, 2))),
+        times=labels[[0, *rows]],
+        names=["a", "b"],
+        labels=labels,
+        events=Events(rows, rows, rows, np.array(strength), np.zeros(3), np.arange(1, 4)),
+    )
+
+
+def test_a_long_pause_does_not_crowd_the_events_but_a_long_period_is_to_scale():
+    seconds = pd.date_range("2020-02-08", periods=1000, freq="s")
+    paused = seconds[:30].append(seconds[30:80] + pd.Timedelta(days=30))
+    ax = plot.events(three_events(paused, [5, 6, 7]))
+    assert np.diff(ax.lines[0].get_xdata()).tolist() == [1, 1]
+    assert "not to scale" in ax.get_xlabel()
+    assert ax.get_xticklabels()[2].get_text() == "2020-03-09\n00:00:40"
+    ax = plot.events(three_events(seconds, [5, 6, 7]))
+    assert np.diff(ax.lines[0].get_xdata()) == pytest.approx(np.ptp(ax.get_xlim()) / 50, rel=0.01)
+
+
+@pytest.mark.parametrize(("strongest", "scale"), [(50, "linear"), (5000, "log")])
+def test_one_huge_event_does_not_flatten_the_others(strongest, scale):
+    ax = plot.events(three_events(pd.RangeIndex(80), [5, 6, strongest]))
+    low, high = ax.get_ylim()
+    assert ax.get_yscale() == scale and low < 5 and strongest < high
+
+
+def test_a_link_is_not_strong_for_the_time_in_which_it_has_no_data():
+    i, j = np.array([(0, 1), (1, 2), (0, 0), (1, 1), (2, 2)]).T
+    absent = np.outer([0, 1, 1, 1], [1, 0, 0]).astype(bool)
+    series = PairSeries(i, j, np.tile([-0.6, -0.3, 1, 1, 1], (4, 1)))
+    ax = plot.timeline(assemble(series, times=range(4), names=list("abc"), absent=absent))
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["b – c", "a – b"]

@@ -180,3 +180,12 @@ def test_plain_networks(blank, network, event, links, tmp_path):
     assert blank.one("#event-title").text == event
     assert blank.rows("links") == links
     assert not blank.one("#level").is_displayed()
+
+
+def test_in_a_crowd_the_names_follow_the_search(page, tmp_path):
+    precision = np.eye(80) - 0.3 * (np.eye(80, k=1) + np.eye(80, k=-1))
+    names = [f"v{k}" for k in range(80)]
+    page.open(TemporalNetwork.from_dense([precision], names=names), tmp_path / "crowd.html")
+    unnamed = next(name for name in names[::-1] if name not in page.texts("#network-chart text"))
+    page.one("#search").send_keys(unnamed)
+    page.wait(lambda: unnamed in page.texts("#network-chart text"))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tvmrf._network.checks import as_positions, require_between, require_shape
 from tvmrf._network.findings import Events, Factors, PairSeries, Shifts
-from tvmrf._network.labels import as_labels, first_rows, keep_rows
+from tvmrf._network.labels import around_a_pause, as_labels, first_rows, keep_rows
 from tvmrf._network.links import series_to_arrays
 from tvmrf._network.record import Record, prefixed
 from tvmrf._network.runs import ROW_MARKS
@@ -58,7 +58,9 @@ def assemble(
     arrays |= {name: np.asarray(part) for name, part in single.items() if part is not None}
 
     named = {n: as_positions(a, n) for n, a in arrays.items() if n.endswith(_ROW_SUFFIXES)}
-    kept = np.unique(np.concatenate([[0, len(labels) - 1], *named.values()]))
+    kept = np.unique(
+        np.concatenate([[0, len(labels) - 1], around_a_pause(labels), *named.values()])
+    )
     require_between("A row", kept, 0, len(labels) - 1)
     starts = first_rows(labels, times) if starts is None else as_positions(starts, "starts")
     require_shape("starts", starts, (len(times),))

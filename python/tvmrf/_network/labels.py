@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+# With this share of the time between two rows, a drawing to scale would be mostly empty.
+PAUSE = 0.8
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -34,6 +37,16 @@ def keep_rows(labels: pd.Index, rows: NDArray, starts: NDArray) -> Rows:
     if isinstance(kept, pd.MultiIndex):  # Its levels still hold every label of the input.
         kept = kept.remove_unused_levels()
     return Rows(as_labels(kept, "labels"), place)
+
+
+def around_a_pause(labels: pd.Index) -> NDArray:
+    """Return the two rows on either side of a pause that fills most of the time, or none."""
+    if len(labels) < 2 or labels.dtype.kind not in "Mmiuf" or labels.hasnans:
+        return np.zeros(0, dtype=int)
+    steps = labels[1:] - labels[:-1]
+    row = steps.argmax()
+    is_pause = steps[row] > PAUSE * (labels[-1] - labels[0])
+    return np.array([row, row + 1] if is_pause else [], dtype=int)
 
 
 def first_rows(labels: pd.Index, times: pd.Index) -> NDArray:

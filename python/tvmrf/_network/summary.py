@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _N_ROWS = 5
 _N_VARIABLES = 4  # As many of an event's variables as fit on its line.
 # Few links are stronger than this, so rows that could miss such a change could miss most.
 _TOO_FAINT = 0.3
+_DAY_AND_CLOCK, _DAY = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d"), len("2024-01-31 ")
 
 
 class _Table(NamedTuple):
@@ -99,6 +101,15 @@ def label_texts(labels: pd.Index, positions: Any) -> list[str]:
         if labels.tz_localize(None).is_unique:
             chosen = labels.take(positions).tz_localize(None)
     return [_printable(label) for label in chosen]
+
+
+def span_text(first: str, last: str) -> str:
+    """Write the time from one of `label_texts` to another, with a day that they share only once."""
+    return first if first == last else f"{first} to {_within_day(last, first)}"
+
+
+def _within_day(text: str, known: str) -> str:
+    return text[_DAY:] if _DAY_AND_CLOCK.match(text) and text[:_DAY] == known[:_DAY] else text
 
 
 def _printable(label: object) -> str:
@@ -195,8 +206,8 @@ def _events(record: Record) -> _Table | None:
     top = np.sort(np.argsort(-events.strength, kind="stable")[:_N_ROWS])
     columns = {"time": label_texts(labels, events.row[top])}
     if record.events:
-        columns["earliest"] = label_texts(labels, events.earliest[top])
-        columns["latest"] = label_texts(labels, events.latest[top])
+        for name, rows in (("earliest", events.earliest), ("latest", events.latest)):
+            columns[name] = list(map(_within_day, label_texts(labels, rows[top]), columns["time"]))
         columns["p"] = ["<0.001" if p < 0.001 else f"{p:.3f}" for p in events.p_value[top]]
     parts = involvement(record)
     columns["changes"] = [f"{count:,}" for count in parts.n_changes[top]]
@@ -228,7 +239,7 @@ def _largest_changes(record: Record) -> _Table | None:
         "after": [_weight_text(weight) for weight in after[top]],
     }
     if changes.z_score is not None:
-        columns["|z|"] = [f"{abs(z):.1f}" for z in changes.z_score[top]]
+        columns["|z|"] = [_z_text(z) for z in changes.z_score[top]]
     if changes.probability is not None:
         columns["probability"] = [f"{p:.2f}" for p in changes.probability[top]]
     unit = "strength" if record.kind == "discrete" else "partial correlation"
@@ -247,13 +258,17 @@ def _largest_shifts(record: Record) -> _Table | None:
         "kind": [SHIFT_KINDS[code] for code in shifts.kind[top]],
         "before": [f"{value:.4g}" for value in shifts.before[top]],
         "after": [f"{value:.4g}" for value in shifts.after[top]],
-        "|z|": [f"{abs(z):.1f}" for z in shifts.z_score[top]],
+        "|z|": [_z_text(z) for z in shifts.z_score[top]],
     }
     return _Table(_title("Shifts", "clearest", len(shifts.row)), columns, tuple(columns)[3:])
 
 
 def _title(things: str, best: str, count: int) -> str:
     return things if count <= _N_ROWS else f"{things} (the {_N_ROWS} {best} of {count:,})"
+
+
+def _z_text(z: float) -> str:
+    return f"{abs(z):.1f}" if abs(z) < 1e4 else f"{abs(z):.0e}"
 
 
 def _weight_text(weight: float) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from tvmrf._network.events import events_of, involvement, names_and_factors, shifts_of
 from tvmrf._network.record import Record
-from tvmrf._network.summary import counted, label_texts
+from tvmrf._network.summary import counted, label_texts, span_text
 from tvmrf.plot._common import DOUBTFUL, time_prefix
 
 N_LEADERS = 3  # As many of an event's variables as read well in a sentence or a cell.
@@ -12,8 +12,8 @@ N_LEADERS = 3  # As many of an event's variables as read well in a sentence or a
 
 def title(record: Record) -> str:
     """Say what the data were."""
-    ends = dict.fromkeys(label_texts(record.times, [0]) + label_texts(record.row_labels, [-1]))
-    return f"{counted(record.n_variables, 'variable')}, {time_prefix(record)}{' to '.join(ends)}"
+    span = span_text(*label_texts(record.times, [0]), *label_texts(record.row_labels, [-1]))
+    return f"{counted(record.n_variables, 'variable')}, {time_prefix(record)}{span}"
 
 
 def answer(record: Record) -> list[str]:
@@ -33,7 +33,7 @@ def answer(record: Record) -> list[str]:
     time, earliest, latest = label_texts(
         labels, [events.row[top], events.earliest[top], events.latest[top]]
     )
-    interval = f" (95% interval: {earliest} to {latest})" if earliest != latest else ""
+    interval = f" (95% interval: {span_text(earliest, latest)})" if earliest != latest else ""
     leaders = label_texts(
         names_and_factors(record)[0], involvement(record).variables[top][:N_LEADERS]
     )

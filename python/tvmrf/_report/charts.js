@@ -4,6 +4,7 @@ const pageStyle = getComputedStyle(document.documentElement);
 const color = (name) => pageStyle.getPropertyValue(`--${name}`).trim();
 // In a crowd only this many variables are named: more would cover each other.
 const N_NAMED_IN_A_CROWD = 14;
+const NAME_PIXELS = [46, 16];
 const LONGEST_NAME = 16;
 // Lines of one width share one SVG path, which keeps thousands of links quick to draw.
 const N_WIDTHS = 6;
@@ -30,13 +31,15 @@ function draw(id, traces, layout) {
   return Plotly.react(id, traces, { ...shared, ...layout }, config);
 }
 
+const tickText = (label) => literal(label).replace("\n", "<br>");
+
 function timeAxis() {
   const { isDates, title, ticks } = data.axis;
   return {
     type: isDates ? "date" : "linear",
     range: [data.bounds[0], data.bounds.at(-1)].map(onAxis),
     ...(title && { title: { text: literal(title), standoff: 4 } }),
-    ...(ticks && { tickvals: ticks.places, ticktext: ticks.labels.map(literal) }),
+    ...(ticks && { tickvals: ticks.places, ticktext: ticks.labels.map(tickText) }),
     exponentformat: "none",
     automargin: true,
     showgrid: false,
@@ -70,7 +73,7 @@ function drawEvents(listed) {
     line,
     hoverinfo: "skip",
   });
-  const stems = ({ place, strength }) => ({ x: [place, place], y: [0, strength] });
+  const stems = ({ place, strength }) => ({ x: [place, place], y: [data.strengthFloor, strength] });
   const intervals = (e) => ({ x: [e.earliest, e.latest], y: [e.strength, e.strength] });
   const dots = {
     mode: "markers",
@@ -96,7 +99,11 @@ function drawEvents(listed) {
   ];
   return draw("event-chart", traces, {
     xaxis: timeAxis(),
-    yaxis: { ...valueAxis("strength"), rangemode: "tozero", zeroline: false },
+    yaxis: {
+      ...valueAxis("strength"),
+      ...(data.strengthFloor ? { type: "log", dtick: 1, exponentformat: "power" } : { rangemode: "tozero" }),
+      zeroline: false,
+    },
     shapes: [chosenPeriod()],
   });
 }
@@ -134,13 +141,15 @@ function linkShapes(pairs, isFaint) {
 
 /** Choose whom to name: in a crowd, the first of `wanted` that are not too near one another. */
 function namedNodes(wanted) {
-  if (!isCrowd) return new Set(nodes);
+  if (!isCrowd) return nodes;
   const named = [];
+  const { clientWidth, clientHeight } = document.getElementById("network-chart");
+  const [wide, high] = [NAME_PIXELS[0] / clientWidth, NAME_PIXELS[1] / clientHeight];
   for (const node of wanted) {
-    const covers = ({ x, y }) => Math.abs(x - node.x) < 0.08 && Math.abs(y - node.y) < 0.03;
+    const covers = ({ x, y }) => Math.abs(x - node.x) < wide && Math.abs(y - node.y) < high;
     if (named.length < N_NAMED_IN_A_CROWD && node.x !== null && !named.some(covers)) named.push(node);
   }
-  return new Set(named);
+  return named;
 }
 
 function shortName({ name }) {
@@ -167,15 +176,11 @@ function drawNetwork(current) {
   const size = Math.min(13, Math.max(5, 110 / Math.sqrt(nodes.length)));
 
   const dots = {
-    mode: "markers+text",
+    mode: "markers",
     cliponaxis: false,
     x: nodes.map((node) => node.x),
     y: nodes.map((node) => node.y),
     customdata: nodes.map((node) => ({ variable: node.id })),
-    text: nodes.map((node) => (named.has(node) ? literal(shortName(node)) : "")),
-    // Names at the sides lean inwards, so that a narrow screen does not cut them.
-    textposition: nodes.map(({ x }) => `top ${x < 0.06 ? "right" : x > 0.94 ? "left" : "center"}`),
-    textfont: { color: color("ink"), shadow: "0 0 2px white, 0 0 2px white, 0 0 3px white" },
     hovertext: nodes.map((node) => literal(node.name) + (isAbsent(node) ? " (no data)" : "")),
     hoverinfo: "text",
     marker: {
@@ -185,6 +190,19 @@ function drawNetwork(current) {
       opacity: nodes.map((node) => (state.variable === null || inFocus.has(node) ? 1 : 0.3)),
       line: { color: "white", width: 1 },
     },
+  };
+  // A trace of their own, since plotly.js never writes at a point that once had no text.
+  const names = {
+    mode: "markers+text",
+    cliponaxis: false,
+    x: named.map((node) => node.x),
+    y: named.map((node) => node.y),
+    text: named.map((node) => literal(shortName(node))),
+    // Names at the sides lean inwards, so that a narrow screen does not cut them.
+    textposition: named.map(({ x }) => `top ${x < 0.06 ? "right" : x > 0.94 ? "left" : "center"}`),
+    textfont: { color: color("ink"), shadow: "0 0 2px white, 0 0 2px white, 0 0 3px white" },
+    hoverinfo: "skip",
+    marker: { size: size + 2, opacity: 0 },
   };
   // A line cannot be clicked, so an unseen dot at its middle stands in for it.
   const handled = isCrowd && state.variable === null ? changed : [...near, ...changed];
@@ -203,7 +221,7 @@ function drawNetwork(current) {
     marker: { size: 8, opacity: 0 },
   };
   const axis = { visible: false, range: [-0.04, 1.06] };
-  return draw("network-chart", [handles, dots], {
+  return draw("network-chart", [handles, dots, names], {
     margin: { l: 0, r: 0, t: 10, b: 0 },
     xaxis: { ...axis },
     yaxis: { ...axis },
@@ -276,7 +294,13 @@ function drawLink(link) {
   const evidence = link.evidence ? evidenceTraces(rowsOf(link.evidence.stretches)) : [];
   return draw("link-chart", [...evidence, estimate], {
     xaxis: timeAxis(),
-    yaxis: { ...valueAxis(data.unit), range: link.evidence?.limits, autorange: !link.evidence, rangemode: "tozero", zerolinecolor: "#9aa4b0" },
+    yaxis: {
+      ...valueAxis(data.unit),
+      range: link.evidence?.limits,
+      autorange: !link.evidence,
+      rangemode: "tozero",
+      zerolinecolor: "#9aa4b0",
+    },
     shapes: [chosenPeriod(), ...gaps],
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "reversed" },

@@ -17,11 +17,11 @@ from tvmrf._network.events import (
 from tvmrf._network.findings import SHIFT_KINDS
 from tvmrf._network.record import Record
 from tvmrf._network.runs import CHANGE_KINDS, find_runs
-from tvmrf._network.summary import label_texts
+from tvmrf._network.summary import label_texts, span_text
 from tvmrf._report.answer import N_LEADERS
 from tvmrf._report.columns import LEVELS, Omissions, numbers, strictest_level
 from tvmrf._report.links import link_tables
-from tvmrf.plot._common import DOUBTFUL, time_prefix
+from tvmrf.plot._common import DOUBTFUL, strength_floor, time_prefix
 from tvmrf.plot._layout import MAX_FULLY_NAMED, affinity_of, force_layout, most_linked
 from tvmrf.plot._link_series import unit
 from tvmrf.plot._routes import route_edges
@@ -55,7 +55,7 @@ def content(record: Record) -> tuple[dict[str, Any], list[str]]:
             "title": scale.title,
             "ticks": None
             if scale.is_to_scale
-            else {"places": ticks, "labels": [periods[t] for t in ticks]},
+            else {"places": ticks, "labels": [scale.tick_text(periods[t]) for t in ticks]},
         },
         "variables": _variables(record, places),
         "isCrowd": record.n_variables > MAX_FULLY_NAMED,
@@ -65,6 +65,7 @@ def content(record: Record) -> tuple[dict[str, Any], list[str]]:
         data["links"]["bend"] = _bends(places, data["links"])
     kept = np.sort(omissions.largest(events_of(record)[0].strength, MAX_EVENTS, "events"))
     data["events"] = _events(record, scale, kept)
+    data["strengthFloor"] = strength_floor(events_of(record)[0].strength[kept])
     data["changes"] = _changes(record, kept, data["links"], omissions)
     data["shifts"] = _shifts(record, kept, omissions)
     warning = (
@@ -114,12 +115,17 @@ def _variables(record: Record, places: NDArray) -> dict[str, Any]:
     }
 
 
+def _event_periods(record: Record) -> NDArray:
+    """Return the period that each event opens, or else the one that holds it."""
+    events, _ = events_of(record)
+    if record.events and record.rows:
+        return np.where(events.period >= 0, events.period, record.rows.period[events.row])
+    return events.period
+
+
 def _events(record: Record, scale: TimeScale, kept: NDArray) -> dict[str, Any]:
     events, labels = events_of(record)
     parts, (names, _) = involvement(record), names_and_factors(record)
-    period = events.period
-    if record.events and record.rows:
-        period = np.where(period >= 0, period, record.rows.period[events.row])
     ends = zip(
         *(label_texts(labels, row[kept]) for row in (events.earliest, events.latest)), strict=True
     )
@@ -128,8 +134,8 @@ def _events(record: Record, scale: TimeScale, kept: NDArray) -> dict[str, Any]:
     )
     return {
         "time": label_texts(labels, events.row[kept]),
-        "interval": [f"{first} to {last}" if first != last else "" for first, last in ends],
-        "period": period[kept].tolist(),
+        "interval": [span_text(first, last) if first != last else "" for first, last in ends],
+        "period": _event_periods(record)[kept].tolist(),
         "place": place,
         "earliest": earliest,
         "latest": latest,
@@ -187,10 +193,13 @@ def _shifts(record: Record, events: NDArray, omissions: Omissions) -> dict[str, 
     kept = omissions.largest(np.abs(shifts.z_score), MAX_SHIFTS, "shifts")
     names, shifted = names_and_factors(record)
     number_of_event = {event: k for k, event in enumerate(events)}
-    row = shifts.row[kept]
+    row, event = shifts.row[kept], shifts.event[kept]
+    period = record.rows.period[row] if record.rows else np.zeros_like(row)
+    # A shift is marked with its event, even if its own date is a little earlier.
+    period[event >= 0] = _event_periods(record)[event[event >= 0]]
     return {
-        "event": [number_of_event.get(event) for event in shifts.event[kept]],
-        "period": record.rows.period[row].tolist() if record.rows else [],
+        "event": [number_of_event.get(k) for k in event],
+        "period": period.tolist(),
         "time": label_texts(record.row_labels, row),
         "i": np.where(shifts.kind == FACTOR, np.array(None), shifts.variable)[kept].tolist(),
         "name": label_texts(names, shifted[kept]),

@@ -66,10 +66,14 @@ const shiftColumns = [
 
 const linkChoice = (link) => choice(pairName(link), link, chooseLink);
 
+/** Let a line break between a date and its time of day, but not at a hyphen. */
+const unbroken = (text) =>
+  element("span", {}, ...text.split(/( )/).map((word) => (word === " " ? word : element("time", {}, word))));
+
 function showEvents(listed) {
   const ordered = [...listed];
   if (state.order === "strength") ordered.sort((a, b) => b.strength - a.strength);
-  const time = ({ id, time }) => choice(time, events[id], chooseEvent);
+  const time = ({ id, time }) => choice(unbroken(time), events[id], chooseEvent);
   const count = (name) => (event) =>
     data[name].event.length ? event[name].length.toLocaleString("en") : "";
   const caption = state.variable ? `${counted(listed.length, "event")} with ${state.variable.name}` : "";

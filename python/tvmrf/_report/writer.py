@@ -14,6 +14,7 @@ from tvmrf._network.temporal import TemporalNetwork, record_of
 from tvmrf._report.answer import answer, title
 from tvmrf._report.content import content
 from tvmrf._runtime.atomic import atomic_path
+from tvmrf.plot._link_series import unit
 
 # They run as one module, and each uses the names of those before it.
 _SCRIPTS = ("model.js", "charts.js", "tables.js", "page.js")
@@ -35,10 +36,9 @@ def write_report(network: TemporalNetwork, path: str | os.PathLike[str]) -> None
         )
         page = Template(_source("page.html")).substitute(
             title=html.escape(title(record)),
-            answer=_DATE.sub(r"<time>\g<0></time>", html.escape(" ".join(answer(record)))),
-            warnings="".join(
-                f"<li>{html.escape(note)}</li>" for note in [*record.notes, *omissions]
-            ),
+            answer=_prose(" ".join(answer(record))),
+            warnings="".join(f"<li>{_prose(note)}</li>" for note in [*record.notes, *omissions]),
+            unit=unit(record),
             remarks=html.escape(" ".join(remarks(record))),
             summary=html.escape(network.summary()),
             style=_source("style.css"),
@@ -47,6 +47,10 @@ def write_report(network: TemporalNetwork, path: str | os.PathLike[str]) -> None
             script="\n".join(map(_source, _SCRIPTS)),
         )
         temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _prose(text: str) -> str:
+    return _DATE.sub(r"<time>\g<0></time>", html.escape(text))
 
 
 def _source(name: str) -> str:

@@ -34,6 +34,8 @@ _NO_DATA: dict[str, Any] = {
 DOUBTFUL = 0.05  # By convention, an event with a larger p-value could be chance.
 
 _LONGEST_NAME = 20
+# An event this many times as strong as the weaker ones would press them onto the axis.
+_LOPSIDED = 30
 
 
 def as_record(result: Any) -> Record:
@@ -47,6 +49,12 @@ def as_record(result: Any) -> Record:
 
         raise NotFittedError(f"This {name} has no network_ to plot. Call fit first.")
     raise TypeError(f"Expected a fitted estimator or a TemporalNetwork, not a {name}.")
+
+
+def strength_floor(strength: NDArray) -> float:
+    """Return where the events' axis starts: at 0, or above it if the axis is to be logarithmic."""
+    is_lopsided = len(strength) and 0 < _LOPSIDED * np.quantile(strength, 0.25) < strength.max()
+    return float(max(strength.min(), 0) / 2) if is_lopsided else 0.0
 
 
 def pyplot() -> ModuleType:

@@ -20,6 +20,7 @@ from tvmrf.plot._common import (
     add_notice,
     as_record,
     prepare_axes,
+    strength_floor,
     text_backing,
     texts,
 )
@@ -40,7 +41,7 @@ def events(result: Any, *, ax: Axes | None = None) -> Axes:
     """Plot each event's strength at its time, with the 95% interval for that time.
 
     The strongest events are labelled with their time and the variables most involved. An event
-    whose p-value is above 0.05 is hollow.
+    whose p-value is above 0.05 is hollow. If a few events dwarf the rest, the axis is logarithmic.
 
     Parameters
     ----------
@@ -78,7 +79,8 @@ def draw_events(ax: Axes | None, record: Record) -> Axes:
     ax = prepare_axes(ax, 9, 3.8)
     found, _ = events_of(record)
     place, earliest, latest = set_time_axis(ax, record).events
-    ax.vlines(place, 0, found.strength, NEUTRAL, linewidth=0.7, alpha=0.6)
+    floor = strength_floor(found.strength)
+    ax.vlines(place, floor, found.strength, NEUTRAL, linewidth=0.7, alpha=0.6)
     key: dict[str, Artist] = {}
     is_doubtful = found.p_value > DOUBTFUL
     for name, chosen, face in (
@@ -101,8 +103,12 @@ def draw_events(ax: Axes | None, record: Record) -> Axes:
             found.strength, earliest, latest, POSITIVE, linewidth=1.6, alpha=0.4
         )
     label_share = min(4.2 * _LABEL_POINTS * ax.figure.dpi / 72 / ax.bbox.height, 0.4)
-    top = found.strength.max(initial=0) / (1 - label_share)
-    ax.set_ylim(found.strength.min(initial=0), top or 1)
+    top = found.strength.max(initial=0)
+    if floor:
+        ax.set_yscale("log")
+        ax.set_ylim(floor, floor * (top / floor) ** (1 / (1 - label_share)))
+    else:
+        ax.set_ylim(found.strength.min(initial=0), top / (1 - label_share) or 1)
     ax.set_ylabel("strength")
     add_grid(ax)
     add_heading(ax, "Events", key)
@@ -114,27 +120,30 @@ def draw_events(ax: Axes | None, record: Record) -> Axes:
 
 
 def _label_strongest(ax: Axes, record: Record, place: NDArray) -> None:
-    """Label the strongest events, but for those whose label would cover a stronger one's."""
+    """Label the strongest events, but for those whose label would cover a stronger one."""
     found, labels = events_of(record)
     names, _ = names_and_factors(record)
     leaders = involvement(record).variables
     to_points = 72 / ax.figure.dpi
     left, right = ax.bbox.intervalx * to_points
     taken = np.zeros((0, 3))  # Each label's centre and half its width, in points.
+    dots = ax.transData.transform(np.column_stack([place, found.strength])) * to_points
     for event in np.argsort(-found.strength, kind="stable")[:_N_LABELS]:
         lines = [*texts(labels, [found.row[event]])]
         lines.append(", ".join(texts(names, leaders[event][:_N_NAMES], _LONGEST_NAME)))
-        dot = place[event], found.strength[event]
-        x, y = ax.transData.transform(dot) * to_points
+        x, y = dots[event]
         half = 0.3 * _LABEL_POINTS * max(map(len, lines))
         centre = np.clip(x, left + half, right - half)
         is_beside = np.abs(taken[:, 0] - centre) < taken[:, 2] + half
         if (is_beside & (np.abs(taken[:, 1] - y) < 3.5 * _LABEL_POINTS)).any():
             continue
+        is_level = np.abs(dots[:, 1] - y - 2 * _LABEL_POINTS) < 1.5 * _LABEL_POINTS
+        if (is_level & (np.abs(dots[:, 0] - centre) < half)).any():
+            continue
         taken = np.vstack([taken, [centre, y, half]])
         ax.annotate(
             "\n".join(lines),
-            dot,
+            (place[event], found.strength[event]),
             (centre - x, 6),
             textcoords="offset points",
             ha="center",

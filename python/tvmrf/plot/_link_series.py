@@ -31,9 +31,17 @@ def unit(record: Record) -> str:
 
 
 def strongest_pairs(record: Record) -> NDArray:
-    """Return i * d + j for each linked pair, by its absolute weight summed over the periods."""
+    """Return i * d + j for each linked pair, by its absolute weight summed over the periods.
+
+    A link carries on while a variable has no data, but the longer of two absences earns it nothing.
+    """
     runs, weight = record.link_runs()
-    size = pd.Series(np.abs(weight) * (runs["stop"] - runs["start"]))
+    length = runs["stop"] - runs["start"]
+    if record.absent is not None:
+        so_far = np.pad(record.absent.cumsum(axis=0), ((1, 0), (0, 0)))
+        ends = np.array([runs["i"], runs["j"]])
+        length = length - (so_far[runs["stop"], ends] - so_far[runs["start"], ends]).max(axis=0)
+    size = pd.Series(np.abs(weight) * length)
     total = size.groupby(runs["i"] * record.n_variables + runs["j"]).sum()
     return total.sort_values(ascending=False, kind="stable").index.to_numpy()
 

@@ -38,14 +38,16 @@ def set_time_axis(ax: Axes, record: Record) -> Places:
         places = Places(*(origin + part / _MILLISECONDS_A_DAY for part in places))
         ax.xaxis_date(scale.zone)
         locator = dates.AutoDateLocator(scale.zone, minticks=3, maxticks=9)
+        # Every fourth day would put the 29th on top of the next month's first.
+        locator.intervald[dates.DAILY] = [1, 2, 7, 14]
         ax.xaxis.set_major_locator(locator)
         formatter = dates.ConciseDateFormatter(locator, scale.zone, show_offset=False)
         ax.xaxis.set_major_formatter(formatter)
         _name_the_ends(ax, record, places.bounds)
     elif not scale.is_to_scale:
         ticks = scale.ticks()
-        labels = texts(record.times, ticks)
-        if len(labels) * max(map(len, labels)) > _CHARACTERS_ACROSS:
+        labels = [scale.tick_text(label) for label in texts(record.times, ticks)]
+        if len(labels) * max(map(len, "\n".join(labels).split("\n"))) > _CHARACTERS_ACROSS:
             ax.set_xticks(ticks, labels, rotation=30, ha="right", rotation_mode="anchor")
         else:
             ax.set_xticks(ticks, labels)

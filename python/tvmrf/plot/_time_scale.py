@@ -7,17 +7,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tvmrf._network.events import events_of
+from tvmrf._network.labels import PAUSE
 from tvmrf._network.record import Record
 
-_MAX_TICKS = 12
+_MAX_TICKS, _MAX_LONG_TICKS = 12, 4
 _SLIVER = 0.002  # of the axis: about a pixel
+_NEIGHBOURS = 0.1  # of a period
 
 
 class TimeScale:
-    """Rising dates, durations and numbers are to scale. Other labels sit at 0, 1, ...
+    """Rising dates, durations and numbers are to scale, unless most of the time is one pause.
 
-    Dates count in milliseconds since 1970 (UTC), and durations in seconds. `places`, (T,), is where
-    each period's label belongs, and `bounds`, (T + 1,), where the periods begin and the last ends.
+    Other labels sit at 0, 1, ... Dates count in milliseconds since 1970 (UTC), and durations in
+    seconds. `places`, (T,), is where each period's label belongs, and `bounds`, (T + 1,), where the
+    periods begin and the last ends.
     """
 
     def __init__(self, record: Record) -> None:
@@ -27,11 +30,15 @@ class TimeScale:
         gaps = np.diff(places)
         own = _own_places(record, places)
         self.is_to_scale = bool((gaps > 0).all() and (len(gaps) or own is not None))
+        self._is_paused = self.is_to_scale and _has_pause(record, own)
+        self.is_to_scale &= not self._is_paused
         dates = _as_dates(times) if self.is_to_scale else None
         self.is_dates, self.zone = dates is not None, None if dates is None else dates.tz
         self.title = times.name if isinstance(times.name, str) and dates is None else ""
         if self.is_to_scale and isinstance(times, pd.TimedeltaIndex):
             self.title = f"{self.title or 'time'} (seconds)"
+        if self._is_paused:
+            self.title = "periods, not to scale"
 
         if not self.is_to_scale:
             places, own = np.arange(len(times), dtype=float), None
@@ -58,7 +65,12 @@ class TimeScale:
 
     def ticks(self) -> NDArray:
         """Choose the periods to label, on an axis that is not to scale."""
-        return np.arange(0, len(self.places), math.ceil(len(self.places) / _MAX_TICKS))
+        step = math.ceil(len(self.places) / (_MAX_LONG_TICKS if self._is_paused else _MAX_TICKS))
+        return np.arange(step // 2 if self._is_paused else 0, len(self.places), step)
+
+    def tick_text(self, label: str) -> str:
+        """Put a time of day under its date."""
+        return label.replace(" ", "\n", 1) if self._is_paused else label
 
 
 def _own_places(record: Record, starts: NDArray) -> NDArray | None:
@@ -68,6 +80,14 @@ def _own_places(record: Record, starts: NDArray) -> NDArray | None:
     own, period = _as_numbers(record.rows.labels), record.rows.period
     inside = (starts[period] <= own) & (own <= np.append(starts[1:], np.inf)[period])
     return own if inside.all() and (own > starts[period]).any() else None
+
+
+def _has_pause(record: Record, own: NDArray | None) -> bool:
+    """Whether most of the time passes between two rows that are all but neighbours."""
+    if own is None or record.rows is None:
+        return False
+    is_long = np.diff(own) > PAUSE * (own[-1] - own[0])
+    return bool((is_long & (np.diff(record.rows.place) < _NEIGHBOURS)).any())
 
 
 def _as_numbers(labels: pd.Index) -> NDArray:

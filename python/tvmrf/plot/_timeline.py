@@ -95,7 +95,7 @@ def draw_timeline(ax: Axes | None, record: Record, n_rows: int, by: str) -> Axes
     ax.tick_params(axis="y", length=0, labelsize=np.clip(0.9 * row_points, 5, 8.5))
     ax.spines["left"].set_visible(False)
     ax.figure.colorbar(
-        mesh, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=f"{unit(record)} (blank: none)"
+        mesh, cax=ax.inset_axes((1.015, 0, 0.02, 1)), label=f"{unit(record)}\n(blank: none)"
     )
     return ax
 
