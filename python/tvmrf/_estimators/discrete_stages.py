@@ -14,7 +14,7 @@ from tvmrf._evidence.categorical.conditional import conditional_mapping
 from tvmrf._evidence.categorical.coordinates import Coordinates
 from tvmrf._evidence.categorical.pairwise import pairwise_mapping
 from tvmrf._evidence.categorical.pilot import Pilot
-from tvmrf._evidence.categorical.proxy import in_users_order, map_periods
+from tvmrf._evidence.categorical.proxy import in_users_order, join_short_periods, map_periods
 from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._evidence.categorical.sample import BackwardMapping, feature_owners
 from tvmrf._evidence.categorical.stickiness import measure_inflation
@@ -59,7 +59,8 @@ class DiscreteFit:
 
     def search_cuts(self, penalties: Penalties) -> None:
         blocks, ticks = self.grid.bounds, self.periods.rows.ticks
-        pilot = Pilot(self.recording, self.whole, self.layout, self.inflation, blocks, self.runner)
+        runner = Runner(self.runner.n_threads)  # its regressions hold every row, so they stay here
+        pilot = Pilot(self.recording, self.whole, self.layout, self.inflation, blocks, runner)
         penalties = replace(penalties, n_pairs=len(self.layout.pair))
         self.dates = find_link_dates(pilot, blocks, ticks, penalties, self.typical_inflation)
 
@@ -79,8 +80,11 @@ class DiscreteFit:
         """The errors are widened for autocorrelated rows and for kernel windows that share rows."""
         if mapping not in MAPPINGS.values():
             mapping = partial(in_users_order, mapping, self.recording.order)
+        stretches = np.arange(len(self.grid) + 1)
+        if mapping is conditional_mapping and self.grid.weights is None:
+            stretches = join_short_periods(self.grid.bounds, self.typical_inflation, self.dates)
         self.estimates, errors, self.is_absent = map_periods(
-            mapping, self.periods, self.recording, self.layout, self.runner
+            mapping, self.periods, stretches, self.recording, self.layout, self.runner
         )
         self.errors = errors * np.sqrt(self.periods.overlap * self.inflation)
 

@@ -7,6 +7,8 @@ So it only chooses whom to condition on, and logistic regressions give the param
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -17,6 +19,8 @@ from tvmrf._runtime.tasks import stop_if_cancelled
 ROWS_PER_PARAMETER = 10
 # Share of its rows that a regression keeps, however many of the neighbours have gaps.
 MIN_COMPLETE_SHARE = 0.1
+_MISSED = 0.05  # the chance that a regression which lacks no neighbour is given another
+_ADDED_AT_ONCE, _MOST_ROUNDS = 2, 6  # few at once, since one may explain the rest
 _RAREST = 0.01  # of a category's usual frequency: added to each, so that its logarithm is finite
 
 
@@ -39,17 +43,13 @@ def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     standard_errors : ndarray of shape (n_features, n_features)
         Their standard errors, infinite where a feature does not vary.
     """
-    features, owners = sample.features, sample.owners
-    squares = features**2
+    owners, squares = sample.owners, sample.squares
     varies = squares.any(axis=0)
     p_values = screen(sample)
     estimates, precisions = np.zeros((2, len(owners), len(owners)))
     for variable in np.unique(owners[varies]):
         stop_if_cancelled()
-        fit, chosen = regress(sample, variable, p_values[variable])
-        values, variances = fit.try_adding(features, squares)
-        values[:, chosen] = fit.coefficients[:, : len(chosen)]
-        variances[:, chosen] = fit.variances[:, : len(chosen)]
+        *_, values, variances = regress(sample, variable, p_values[variable])
         estimates[owners == variable] = values
         precisions[owners == variable] = 1 / variances
     # The two regressions of a pair see the same rows, so their precisions average, not add.
@@ -60,19 +60,43 @@ def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         return estimates, _cautious(total / 2, sample.weights, squares) ** -0.5
 
 
-def regress(sample: Sample, variable: int, p_values: np.ndarray) -> tuple[LogisticFit, np.ndarray]:
-    """One variable's regression on its likely neighbours, whose features are its first predictors.
+class NodeFit(NamedTuple):
+    """One variable's regression. Its first predictors are the `chosen` features."""
 
-    Also returns the positions of those features. `p_values` is the variable's row of the `screen`.
+    fit: LogisticFit
+    chosen: np.ndarray
+    values: np.ndarray  # (n_contrasts, n_features): of each feature, were it added to the chosen
+    variances: np.ndarray
+
+
+def regress(sample: Sample, variable: int, p_values: np.ndarray) -> NodeFit:
+    """Regress a variable on its likely neighbours. `p_values` is its row of the `screen`.
+
+    The screen misses neighbours that many others resemble, as in a bloc of voters. Those that the
+    regression leaves plainly unexplained are added, or their dependence would show as links.
     """
-    neighbours = _neighbours(sample, variable, p_values)
-    # Past the level at which chance alone would pass any pair, a neighbour is surely real.
-    sure = neighbours[p_values[neighbours] < 0.05 / len(p_values) ** 2]
-    weights = _complete_rows(sample, variable, sure)
-    chosen = np.flatnonzero(np.isin(sample.owners, neighbours))
-    predictors = np.hstack([sample.features[:, chosen], _own_tendency(sample, variable)])
+    d, owners, features = len(p_values), sample.owners, sample.features
     classes, contrasts = sample.codes[:, variable], sample.contrasts[variable]
-    return LogisticFit(predictors, classes, contrasts, weights), chosen
+    order = np.argsort(p_values, kind="stable")
+    neighbours = _affordable(sample, variable, order[p_values[order] < min(1 / d, 0.1)])
+    # Past the level at which chance alone would pass any pair, a neighbour is surely real.
+    weights = _complete_rows(sample, variable, neighbours[p_values[neighbours] < 0.05 / d**2])
+    tendency = _own_tendency(sample, variable)
+    freedom = np.maximum(np.bincount(owners, minlength=d) * contrasts.shape[1], 1)
+    for _ in range(_MOST_ROUNDS):
+        chosen = np.flatnonzero(np.isin(owners, neighbours))
+        fit = LogisticFit(np.hstack([features[:, chosen], tendency]), classes, contrasts, weights)
+        values, variances = fit.try_adding(features, sample.squares)
+        left = special.chdtrc(freedom, np.bincount(owners, (values**2 / variances).sum(axis=0), d))
+        left[[variable, *neighbours]] = 1.0
+        best = np.argsort(left, kind="stable")[:_ADDED_AT_ONCE]
+        grown = _affordable(sample, variable, np.append(neighbours, best[left[best] < _MISSED / d]))
+        if len(grown) == len(neighbours):
+            break
+        neighbours = grown
+    values[:, chosen] = fit.coefficients[:, : len(chosen)]
+    variances[:, chosen] = fit.variances[:, : len(chosen)]
+    return NodeFit(fit, chosen, values, variances)
 
 
 def _own_tendency(sample: Sample, variable: int) -> np.ndarray:
@@ -116,11 +140,9 @@ def screen(sample: Sample) -> np.ndarray:
     return special.chdtrc(np.maximum(np.outer(widths, widths), 1), chi_square)
 
 
-def _neighbours(sample: Sample, variable: int, p_values: np.ndarray) -> np.ndarray:
-    """The likeliest neighbours first: about one by chance, and no more than the rows can fit."""
-    order = np.argsort(p_values, kind="stable")
-    order = order[p_values[order] < min(1 / len(p_values), 0.1)]
-    widths = np.bincount(sample.owners, minlength=len(p_values))
+def _affordable(sample: Sample, variable: int, order: np.ndarray) -> np.ndarray:
+    """The first of these neighbours, as many as the rows can fit."""
+    widths = np.bincount(sample.owners, minlength=len(sample.contrasts))
     size = sample.weights[sample.codes[:, variable] >= 0].sum()
     before = np.cumsum(widths[order]) - widths[order]
     return order[before * widths[variable] * ROWS_PER_PARAMETER <= size]

@@ -50,7 +50,3 @@ class Recording:
                 uneven[variable] = part.astype(float)
         weights = np.ones(len(codes)) if weights is None else weights
         return Sample(codes, weights, [c.copy() for c in self.contrasts], uneven or None)
-
-    def counts(self, bounds: np.ndarray) -> np.ndarray:
-        """The observed values of each variable between each two bounds: (n_periods, d)."""
-        return np.add.reduceat(self.codes >= 0, bounds[:-1], dtype=int)

@@ -57,6 +57,11 @@ class Sample:
                 features[np.ix_(seen, self.owners == variable)] = values
         return features
 
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """The squares of the `features`."""
+        return self.features**2
+
 
 BackwardMapping = Callable[[Sample], tuple[np.ndarray, np.ndarray]]
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from tvmrf._data.rows import Rows
 from tvmrf._evidence.categorical.recording import Recording
+from tvmrf._evidence.categorical.shift_review import review_shifts
 from tvmrf._prepare.effects import count_times
 from tvmrf._prepare.means import remove_means
 from tvmrf._prepare.shifts import Calendar, Steps
@@ -45,6 +46,7 @@ def find_tendencies(
     pace = len(rows) / count_times(rows) * _memory(values, seen, rows.previous()) ** 2
     steps = remove_means(work, calendar, pace)
     paths = lifted - work.values - _LIFT
+    steps = review_shifts(steps, values, work, rows)
 
     frequencies = {}
     for v in np.unique(variable).tolist():
