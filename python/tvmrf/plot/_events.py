@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 # Beyond this many periods, the changes are lines: a bar for each would be slow to draw.
 _MAX_BARS = 80
 _THINNEST_BAR = 1 / 250  # of the axis: about two pixels
-_N_LABELS, _N_NAMES, _LONGEST_NAME, _LABEL_POINTS = 6, 3, 12, 8
+_N_LABELS, _N_NAMES, _LONGEST_LINE, _LABEL_POINTS = 6, 3, 28, 8
 
 
 def events(result: Any, *, ax: Axes | None = None) -> Axes:
@@ -130,7 +130,9 @@ def _label_strongest(ax: Axes, record: Record, place: NDArray) -> None:
     dots = ax.transData.transform(np.column_stack([place, found.strength])) * to_points
     for event in np.argsort(-found.strength, kind="stable")[:_N_LABELS]:
         lines = [*texts(labels, [found.row[event]])]
-        lines.append(", ".join(texts(names, leaders[event][:_N_NAMES], _LONGEST_NAME)))
+        first = texts(names, leaders[event][:_N_NAMES], _LONGEST_LINE)
+        n_fitting = np.count_nonzero(np.cumsum([len(name) + 2 for name in first]) <= _LONGEST_LINE)
+        lines.append(", ".join(first[: max(n_fitting, 1)]))
         x, y = dots[event]
         half = 0.3 * _LABEL_POINTS * max(map(len, lines))
         centre = np.clip(x, left + half, right - half)

@@ -66,6 +66,11 @@ def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -
     if "changes" in axes:
         draw_changes(axes["changes"], record)
     draw_timeline(axes["timeline"], record, _MAX_ROWS, "change" if len(changed) else "strength")
+    for ax in column[:-1]:
+        # Slanted labels are tall, and would leave the panels little room.
+        if any(label.get_rotation() for label in ax.get_xticklabels()):
+            ax.tick_params(labelbottom=False)
+            ax.set_xlabel("")
     if len(changed) == 0:
         _draw_last_network(right.add_subplot(box_aspect=1), scene)
         return with_glyphs_checked(figure)
