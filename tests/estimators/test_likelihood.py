@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from tvmrf import ConstrainedGMRF, PenalizedGMRF
-from tvmrf._estimators.definite import complete_diagonal
+from tvmrf._solvers.dense import complete_diagonal
 from tvmrf.datasets import make_changing_network
 
 DATA, _ = make_changing_network(10, 3, 900, n_edges=12, n_swaps=5, random_state=0)
@@ -28,7 +28,9 @@ def test_covariance_is_on_the_selected_graph(model):
     for t in range(3):
         precision = np.linalg.inv(model.covariance(t))
         np.testing.assert_allclose(precision[off], model.precision_[t][off], atol=1e-9)
-        np.testing.assert_allclose(np.diagonal(model.covariance(t)), X[t].var(axis=0), rtol=1e-4)
+        # The paper's diagonal is refitted to the period. The other is pooled between changes.
+        tolerance = 1e-4 if isinstance(model, ConstrainedGMRF) else 0.15
+        np.testing.assert_allclose(np.diagonal(model.covariance(t)), X[t].var(axis=0), tolerance)
 
 
 def test_score_is_the_mean_log_density(model):

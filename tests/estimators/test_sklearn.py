@@ -14,11 +14,29 @@ from tvmrf.datasets import make_changing_network
 
 X, _ = make_changing_network(10, 3, 400, random_state=0)
 
+# These two give score_samples no labels. The test after them asks the same with labels.
+BY_POSITION = dict.fromkeys(
+    ["check_methods_sample_order_invariance", "check_methods_subset_invariance"],
+    "a row with no time label is dated by its position",
+)
+
 
 @pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
-@parametrize_with_checks([PenalizedGMRF(), ConstrainedGMRF(), ElementaryL1GMRF()])
+@parametrize_with_checks(
+    [PenalizedGMRF(), ConstrainedGMRF(), ElementaryL1GMRF()],
+    expected_failed_checks=lambda _: BY_POSITION,
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("estimator", [PenalizedGMRF, ConstrainedGMRF, ElementaryL1GMRF])
+def test_a_labelled_row_scores_the_same_in_any_company(estimator):
+    model, rows, labels = estimator().fit(X), X.reshape(-1, 10), np.repeat([0, 1, 2], 400)
+    scores = model.score_samples(rows, labels)
+    for chosen in (np.random.default_rng(0).permutation(1200), [700], [1100, 3]):
+        found = model.score_samples(rows[chosen], labels[chosen])
+        np.testing.assert_allclose(found, scores[chosen])
 
 
 @pytest.mark.parametrize("estimator", [PenalizedGMRF, ConstrainedGMRF])

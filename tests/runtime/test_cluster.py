@@ -96,6 +96,16 @@ def test_the_same_network(client):
     assert_same_on_cluster(PenalizedGMRF(), X)
 
 
+def test_the_same_network_with_every_term(everything, fit, client, monkeypatch):
+    monkeypatch.setattr("tvmrf._runtime.backend._THREADS_PAY_FROM", 0)
+    given = {"covariates": ["covariate0", "category"], "season": 24, "lags": 1, "warns": ...}
+    expected = fit(everything[0], n_jobs=1, **given)
+    stages = at_stage(0, None, monkeypatch)
+    with joblib.parallel_config(backend="dask"):
+        found = fit(everything[0], **given)
+    assert stages and found.network_ == expected.network_
+
+
 def test_the_data_are_sent_once_and_counted_in_full(data_sent):
     assert_same_on_cluster(ConstrainedGMRF(), X)
     [(_, n_bytes)] = data_sent
