@@ -216,7 +216,10 @@ class _EM:
     def _bic(
         self, model: FactorModel, regressions: scipy.sparse.csr_array, rows: np.ndarray
     ) -> float:
-        """From each series' variance given all others, which needs no determinant."""
+        """From each series' variance given all others, which needs no determinant.
+
+        A regressor also pays 2 log d for having been picked from d, as in the extended BIC.
+        """
         scores = model.scores(rows, False)[0]
         pulled = regressions.astype(np.float32) @ (
             rows - model.loadings.astype(np.float32) @ scores
@@ -229,9 +232,10 @@ class _EM:
             / rows.shape[1]
             / np.maximum(known, 1e-3 * diagonal + 1e-9) ** 2
         )
-        n_parameters = regressions.count_nonzero() + model.loadings.size
+        n_regressors = regressions.count_nonzero()
         deviance = self.n_rows * np.log(variances[variances > 0]).sum()
-        return float(deviance + n_parameters * np.log(self.n_rows))
+        price = (n_regressors + model.loadings.size) * np.log(self.n_rows)
+        return float(deviance + price + 2 * n_regressors * np.log(len(rows)))
 
 
 def _refit(model: FactorModel, rows: np.ndarray) -> FactorModel:

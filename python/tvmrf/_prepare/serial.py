@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from tvmrf._prepare.bursts import Bursts
+
 _SAMPLE_ROWS = 8192
 _PIECES = 4  # unbroken stretches, from all over a series that is longer than the sample
 _PROBES = 16  # series that are searched at all lags even if their first three show nothing
@@ -75,6 +77,7 @@ class Serial:
     of_series: np.ndarray  # autocorrelations, (n_series, n_lags)
     of_residuals: np.ndarray  # (n_targets, n_lags), of the same width
     excess: float = 1.0  # what the products themselves show beyond Bartlett's formula
+    bursts: Bursts | None = None
 
     @classmethod
     def of(cls, series: np.ndarray, residuals: np.ndarray) -> Serial:
@@ -91,6 +94,13 @@ class Serial:
                     self.of_residuals[target[part]], self.of_series[member[part]]
                 )
         return np.maximum(1 + 2 * sums, 1.0) * self.excess
+
+    def of_pairs(self, target: np.ndarray, member: np.ndarray) -> np.ndarray:
+        """`inflation`, with a pair's own bursts in place of the usual excess if they are larger."""
+        found = self.inflation(target, member)
+        if self.bursts is None:
+            return found
+        return found * np.maximum(self.bursts.inflation(target, member) / self.excess, 1.0)
 
     def own(self) -> np.ndarray:
         """For each target's own squares."""

@@ -16,6 +16,7 @@ from tvmrf._evidence.regression.design import Design, join_periods
 from tvmrf._evidence.regression.estimates import lag_evidence, link_evidence, unshrunk
 from tvmrf._evidence.regression.neighbours import REGRESSOR, Neighbours, ResidualWeights
 from tvmrf._evidence.regression.scan import Scan, scan_pairs
+from tvmrf._prepare.bursts import Bursts
 from tvmrf._prepare.gram import PANEL_COLUMNS
 from tvmrf._prepare.serial import (
     Serial,
@@ -89,7 +90,8 @@ class GraphSearch:
             self.neighbours = choose(Neighbours.of(d, i[wanted], j[wanted], np.zeros(wanted.sum())))
         if measure_noise:
             earlier, self.serial = self.serial.own(), self._measure_noise(design)
-            if np.abs(np.log(self.serial.own() / earlier)).max() > np.log(_STALE):
+            has_moved = np.abs(np.log(self.serial.own() / earlier)).max() > np.log(_STALE)
+            if has_moved or self.serial.bursts is not None:
                 self.neighbours = choose(self.neighbours)
 
     def design(self, bounds: np.ndarray, joined: bool = True) -> Design:
@@ -192,9 +194,9 @@ class GraphSearch:
         left = residuals(np.arange(target.max() + 1))[:, middle]
         right = work.values[member.min() :, middle].astype(np.float32)
         expected = serial.inflation(target, member)
-        return replace(
-            serial, excess=measure_excess(left, right, target, member - member.min(), expected)
-        )
+        excess = measure_excess(left, right, target, member - member.min(), expected)
+        bursts = None if self.is_lagged else Bursts.measure(residuals, self.n_targets, work.n_rows)
+        return replace(serial, excess=excess, bursts=bursts)
 
 
 def steady_network(

@@ -30,7 +30,7 @@ pub(super) struct Pilot {
     /// The regressors, and their columns of the Cholesky factor, continued over all members.
     pub regressors: Vec<usize>,
     pub factor: Vec<Vec<f64>>,
-    /// The regressors' coefficients, after `finish`; zero for the other members.
+    /// The regressors' coefficients, after `solve`; zero for the other members.
     pub slope: Vec<f64>,
     /// Whether a regressor was left out for want of rows.
     pub crowded: bool,
@@ -148,15 +148,20 @@ impl Pilot {
         weights
     }
 
-    fn finish(&mut self) {
+    fn solve(&mut self) {
         for (a, slope) in self.projection(0).into_iter().enumerate() {
+            self.slope[self.regressors[a]] = slope;
+        }
+    }
+
+    fn finish(&mut self) {
+        self.solve();
+        for (a, &p) in self.regressors.iter().enumerate() {
             let mut unit = vec![0.0; self.regressors.len()];
             unit[a] = 1.0;
             self.forward(&mut unit);
-            let p = self.regressors[a];
             self.left[p] = unit.iter().map(|x| x * x).sum::<f64>().recip();
-            self.covariance[p] = slope * self.left(p);
-            self.slope[p] = slope;
+            self.covariance[p] = self.slope[p] * self.left(p);
         }
     }
 
@@ -236,7 +241,9 @@ impl<'a, 'b> Pilots<'a, 'b> {
         sums.push((0.0, 0.0));
         for (pilot, periods) in self.each.iter().zip(self.stretches()) {
             let (mut pull, mut information) = sums[sums.len() - 1];
-            if pilot.variance[p] > 0.0 && pilot.variance[0] > 0.0 {
+            // A full stretch would go on asking for what it cannot take.
+            let is_heard = !pilot.crowded || pilot.regressors.contains(&p);
+            if is_heard && pilot.variance[p] > 0.0 && pilot.variance[0] > 0.0 {
                 let mut weight = pilot.rows / pilot.unexplained();
                 if self.has_holes {
                     let seen = |q: usize| self.squares[q].rows_in(periods.clone());
@@ -293,6 +300,9 @@ impl<'a, 'b> Pilots<'a, 'b> {
         let (moments, stretches) = (self.moments_of(p), self.stretches());
         for (pilot, periods) in self.each.iter_mut().zip(stretches) {
             pilot.add(p, &moments, periods);
+            if self.has_holes {
+                pilot.solve(); // for `hole_factor`
+            }
         }
         self.chosen.push((p, moments));
     }

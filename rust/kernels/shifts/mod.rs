@@ -90,10 +90,11 @@ pub fn find_shifts(
         |_, screen| screen.might_shift(bar),
         |_, series| {
             let mut cuts = segment(series, series.len(), bar);
-            // Shifts add to the noise that was measured, and so may hide smaller ones.
+            // Shifts add to the noise that was measured, and so may hide smaller ones. After k of
+            // them, a k times higher p-value keeps the same share false (Benjamini and Hochberg).
             if !cuts.is_empty() {
                 series.measure_noise(&cuts.iter().map(|cut| cut.at).collect::<Vec<_>>());
-                cuts = segment(series, series.len(), bar);
+                cuts = segment(series, series.len(), bar - (cuts.len() as f64).ln());
             }
             cuts
         },

@@ -55,7 +55,7 @@ def _regress(
     # Beyond there, 1 / noise is followed as it is, since its tangent would pass through zero.
     beyond = chance + (1 - chance / np.maximum(noise, chance)) * np.maximum(2 - chance, 0.0)
     noise = np.minimum(noise, beyond).astype(np.float32)
-    rows /= serial.inflation(target, neighbours.member).astype(np.float32)[:, None]
+    rows /= serial.of_pairs(target, neighbours.member).astype(np.float32)[:, None]
     # The crate counts a degree of freedom a regressor, but a slow series spends more on each.
     n_regressors = np.bincount(target, neighbours.rank > 0, neighbours.n_targets) + 2
     lengths = np.diff(np.take(design.bounds, design.stretches))[design.stretch_of]

@@ -81,7 +81,7 @@ class Neighbours:
 
     def choose(self, design: Design, serial: Serial, price: float, n_threads: int) -> Neighbours:
         """Pick each target's regressors afresh, by forward selection."""
-        inflation = serial.inflation(self.target, self.member)
+        inflation = serial.of_pairs(self.target, self.member)
         rank, score, slopes, unexplained = _core.choose_regressors(
             design, self, inflation, price, MOST_CANDIDATES, n_threads
         )
