@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tvmrf._estimators.base import BAND, Evidence
 from tvmrf._estimators.discrete_stages import DiscreteFit
@@ -14,7 +15,7 @@ from tvmrf._evidence.categorical.conditional import ROWS_PER_PARAMETER
 from tvmrf._network.assemble import assemble
 from tvmrf._network.findings import PairSeries
 from tvmrf._network.temporal import TemporalNetwork
-from tvmrf._runtime.messages import Message, Option, listing, show
+from tvmrf._runtime.messages import listing, show
 from tvmrf._selection.categorical.links import describe_pairs
 from tvmrf._selection.doubts import doubts_about, faintest_change, too_few_rows
 from tvmrf._selection.events import list_events
@@ -63,18 +64,32 @@ def doubts(fit: DiscreteFit, is_learnt: bool) -> Iterator[str]:
     yield from _never_together(fit)
     yield from too_few_rows(len(rows), fit.typical_inflation, len(layout.i))
     if rows.subjects is not None:
-        usual = np.median(np.bincount(rows.subjects))
-        if usual < _LEAST_SUBJECT_ROWS:
-            yield (
-                f"A typical subject has {usual:.0f} rows, too few to tell its own frequencies from "
-                "the links. Strengths are biased, and a link may spread to other periods."
-            )
+        yield from _of_subjects(fit, rows.subjects)
     pair = parts.pair[parts.is_leading]
     first, second = np.sort(fit.recording.order[[layout.i[pair], layout.j[pair]]], axis=0)
     leading = replace(fit.selection, values=fit.selection.values[:, parts.is_leading])
     ends = fit.periods.names[first], fit.periods.names[second]
     yield from doubts_about(leading, *parts.series(parts.is_leading), ends, is_learnt)
     yield from _too_dense(fit)
+
+
+def _named(fit: DiscreteFit, chosen: np.ndarray) -> str:
+    return listing(map(show, fit.periods.names[np.sort(fit.recording.order[chosen])]))
+
+
+def _of_subjects(fit: DiscreteFit, subjects: np.ndarray) -> Iterator[str]:
+    usual = np.median(np.bincount(subjects))
+    if usual < _LEAST_SUBJECT_ROWS:
+        yield (
+            f"A typical subject has {usual:.0f} rows, too few to tell its own frequencies from the "
+            "links. Strengths are biased, and a link may spread to other periods."
+        )
+    codes = fit.recording.codes
+    grouped = pd.DataFrame(codes).where(codes >= 0).groupby(subjects)
+    varies = np.array([contrasts.size > 0 for contrasts in fit.recording.contrasts])
+    is_trait = varies & (grouped.nunique().max() < 2).to_numpy()
+    if is_trait.any():
+        yield f"Columns that vary only between subjects have no links: {_named(fit, is_trait)}."
 
 
 def _never_together(fit: DiscreteFit) -> Iterator[str]:
@@ -93,11 +108,10 @@ def _too_dense(fit: DiscreteFit) -> Iterator[str]:
     widths = (layout.total(fit.values != 0) > 0) * np.bincount(layout.pair)
     held = np.array([np.bincount(layout.i, w, d) + np.bincount(layout.j, w, d) for w in widths])
     sizes = fit.periods.sizes
-    is_crowded = sizes @ (held * ROWS_PER_PARAMETER > 2 * sizes[:, None]) > sizes.sum() / 2
+    shared = np.add.reduceat(sizes, fit.stretches[:-1]).repeat(np.diff(fit.stretches))
+    is_crowded = sizes @ (held * ROWS_PER_PARAMETER > 2 * shared[:, None]) > sizes.sum() / 2
     if is_crowded.any():
-        names = listing(map(show, fit.periods.names[np.sort(fit.recording.order[is_crowded])]))
-        problem = (
-            f"The links of {names} have more parameters than a period's rows can fit, so some are "
-            "probably indirect. Merge rare categories, or raise "
+        yield (
+            f"The links of {_named(fit, is_crowded)} have more parameters than the rows can fit, "
+            "so some are probably indirect. Merge rare categories, or use longer periods."
         )
-        yield Message(problem, Option("period"), ".")

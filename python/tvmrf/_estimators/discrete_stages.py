@@ -80,11 +80,11 @@ class DiscreteFit:
         """The errors are widened for autocorrelated rows and for kernel windows that share rows."""
         if mapping not in MAPPINGS.values():
             mapping = partial(in_users_order, mapping, self.recording.order)
-        stretches = np.arange(len(self.grid) + 1)
+        self.stretches = np.arange(len(self.grid) + 1)
         if mapping is conditional_mapping and self.grid.weights is None:
-            stretches = join_short_periods(self.grid.bounds, self.typical_inflation, self.dates)
+            self.stretches = join_short_periods(self.grid.bounds, self.typical_inflation)
         self.estimates, errors, self.is_absent = map_periods(
-            mapping, self.periods, stretches, self.recording, self.layout, self.runner
+            mapping, self.periods, self.stretches, self.recording, self.layout, self.runner
         )
         self.errors = errors * np.sqrt(self.periods.overlap * self.inflation)
 
@@ -93,9 +93,10 @@ class DiscreteFit:
         sizes = self.periods.sizes / (self.periods.overlap * self.typical_inflation)
         parts = self.parts = Components(layout.pair, self.estimates, self.errors, sizes)
         self.selection = select_components(parts, penalties)
-        if self.is_absent.any():
+        is_mute = self.is_absent | self.recording.stuck(self.grid.bounds, self.typical_inflation)
+        if is_mute.any():
             links = parts.total(self.selection.values != 0)
-            bridged = bridged_pairs(layout.i, layout.j, links, self.is_absent)
+            bridged = bridged_pairs(layout.i, layout.j, links, is_mute)
             self.errors[bridged[:, layout.pair]] = parts.errors[bridged[:, parts.pair]] = np.inf
             self.selection = select_components(parts, penalties)
         self.values = parts.restore(self.selection.values)

@@ -29,7 +29,7 @@ class LogisticFit:
         weights: np.ndarray,
     ) -> None:
         # Rows run along the last axis of every array, which keeps numpy's inner loops long.
-        self._design = np.vstack([np.ones(len(weights)), predictors.T])
+        self._design = np.ascontiguousarray(np.vstack([np.ones(len(weights)), predictors.T]))
         self._response = np.ascontiguousarray(contrasts[classes].T)
         self._contrasts, self._weights = contrasts, weights
         self._prior = np.append(INTERCEPT_PRIOR, np.full(predictors.shape[1], PRIOR))

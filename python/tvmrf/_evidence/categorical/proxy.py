@@ -14,7 +14,6 @@ from tvmrf._evidence.categorical.coordinates import Coordinates
 from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._evidence.categorical.sample import BackwardMapping, Sample
 from tvmrf._evidence.categorical.scores import estimate, regress_features
-from tvmrf._prepare.dates import Date
 from tvmrf._runtime.messages import show
 from tvmrf._runtime.tasks import Runner
 
@@ -22,7 +21,7 @@ from tvmrf._runtime.tasks import Runner
 _STRETCH_ROWS = 1000
 
 
-def join_short_periods(bounds: np.ndarray, inflation: float, dates: list[Date]) -> np.ndarray:
+def join_short_periods(bounds: np.ndarray, inflation: float) -> np.ndarray:
     """The first period of each stretch that shares its regressions, and the end.
 
     A short period finds too few neighbours on its own, which hides links and makes indirect ones.

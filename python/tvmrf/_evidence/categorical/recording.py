@@ -13,6 +13,9 @@ from tvmrf._data.windows import Periods
 from tvmrf._evidence.categorical.sample import Sample
 
 _EVEN = 1e-3  # frequencies that differ by less between rows are the same in all
+# A variable is stuck if it leaves one value in under this share of the rows in which it should
+# have. Those must be enough, as independent rows, for that to be no chance.
+_STUCK_SHARE, _LEAST_EXPECTED = 0.05, 20
 
 
 @dataclass(frozen=True)
@@ -50,3 +53,16 @@ class Recording:
                 uneven[variable] = part.astype(float)
         weights = np.ones(len(codes)) if weights is None else weights
         return Sample(codes, weights, [c.copy() for c in self.contrasts], uneven or None)
+
+    def stuck(self, bounds: np.ndarray, inflation: float) -> np.ndarray:
+        """Whether each variable keeps to one value between each two bounds: (n_periods, d)."""
+        stuck = np.zeros((len(bounds) - 1, len(self.order)), bool)
+        for variable, codes in enumerate(self.codes.T):
+            if self.contrasts[variable].size:
+                hits = codes == np.arange(len(self.contrasts[variable]))[:, None]
+                counts = np.add.reduceat(hits, bounds[:-1], axis=1, dtype=int)
+                rows, usual = counts.sum(axis=0), counts.sum(axis=1) / counts.sum()
+                expected = rows * (1 - usual[counts.argmax(axis=0)])
+                is_still = rows - counts.max(axis=0) < _STUCK_SHARE * expected
+                stuck[:, variable] = is_still & (expected > _LEAST_EXPECTED * inflation)
+        return stuck

@@ -15,18 +15,21 @@ from tvmrf._data.rows import Rows
 from tvmrf._prepare.dates import at_tick, date_from
 from tvmrf._prepare.serial import autocorrelations, sample_rows
 from tvmrf._prepare.shifts import Steps
-from tvmrf._prepare.working import WorkingCopy
 
 _LEVEL = 0.1  # a date with a higher p-value, after the whole search, is dropped
+_ROUNDING = 1e-3  # a path that fits leaves less, which would look like endless memory
 _SHORTEST = 8  # rows on either side, as in the search
 
 
-def review_shifts(steps: Steps, values: np.ndarray, residuals: WorkingCopy, rows: Rows) -> Steps:
-    """`values` are the indicators, (n_series, n_rows), and `residuals` those less their paths."""
+def review_shifts(
+    steps: Steps, values: np.ndarray, seen: np.ndarray, residuals: np.ndarray, rows: Rows
+) -> Steps:
+    """`values` are the indicators and `residuals` those less their paths: (n_series, n_rows)."""
     if len(steps) == 0:
         return steps
     shifted, place = np.unique(steps.series, return_inverse=True)
-    pieces = residuals.values[shifted][:, sample_rows(len(rows), rows.subjects)]
+    pieces = residuals[shifted][:, sample_rows(len(rows), rows.subjects)]
+    pieces[np.abs(pieces) < _ROUNDING] = 0.0
     lags = autocorrelations(pieces.__getitem__, len(shifted))
     inflation = np.maximum(1 + 2 * lags.sum(axis=1), 1.0)[place]
     dates, p_value = np.zeros((len(steps), 3), int), np.ones(len(steps))
@@ -34,8 +37,7 @@ def review_shifts(steps: Steps, values: np.ndarray, residuals: WorkingCopy, rows
         members, curves = np.flatnonzero(steps.row == row), []
         for k in members:
             series, part = steps.series[k], slice(steps.left[k], steps.right[k])
-            seen = residuals.values[series, part] != 0
-            curves.append(_profile(values[series, part], seen) / inflation[k])
+            curves.append(_profile(values[series, part], seen[series, part]) / inflation[k])
             p_value[k] = _p_value(curves[-1], row - part.start, len(rows)) * len(values)
         left, right = steps.left[members].max(), steps.right[members].min()
         inside = np.arange(min(left + 1, row), max(right, row + 1))

@@ -46,7 +46,7 @@ def find_tendencies(
     pace = len(rows) / count_times(rows) * _memory(values, seen, rows.previous()) ** 2
     steps = remove_means(work, calendar, pace)
     paths = lifted - work.values - _LIFT
-    steps = review_shifts(steps, values, work, rows)
+    steps = review_shifts(steps, values, seen, work.values, rows)
 
     frequencies = {}
     for v in np.unique(variable).tolist():

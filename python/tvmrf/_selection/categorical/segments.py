@@ -10,11 +10,13 @@ from tvmrf._selection.cuts import cell_bounds, find_cuts, prior_of
 from tvmrf._selection.dating import date_step, window
 from tvmrf._selection.penalties import Penalties
 from tvmrf._selection.posterior import learn
-from tvmrf._selection.runs import sides
+from tvmrf._selection.runs import changes_of, sides
+from tvmrf._solvers.exact import solve_penalized
 
 _ROUNDS = 2  # of weighing the changes and dating them
 _LEAST_CHANGES = 0.3  # expected at a cut, for it to be kept
 _LEAST_LIKELY = 0.05  # a parameter that is less likely to have changed adds noise alone
+_PLAIN = 36.0  # a squared z-score beyond chance, after the search over pairs and rows
 _SHORTEST = 8  # rows between two cuts
 
 
@@ -43,6 +45,8 @@ def find_link_dates(
 def _redate(pilot: Pilot, bounds: np.ndarray, penalties: Penalties) -> list[Date]:
     estimates, errors = pilot.evidence(bounds)
     changed = learn(estimates, errors, penalties.n_pairs, penalties.n_threads)[1].change
+    # Among few links, the posterior can take a plain change for a link's own variation.
+    changed = np.maximum(changed, changes_of(solve_penalized(estimates, errors, 0.0, _PLAIN)))
     pooled = sides(changed > 0.5, estimates, errors)
     before, after = pooled[1::2] / np.maximum(pooled[::2], 1e-100)
     dates = []
