@@ -38,10 +38,10 @@ def warnings_reported() -> Iterator[list[str]]:
     """Print each warning as it comes, and gather those about the data, as printed."""
     notes: list[str] = []
 
-    def show(warning: Warning | str, *_: object, **__: object) -> None:
-        report("warning", warning)
-        if isinstance(warning, DataWarning):
-            notes.append(_one_line(warning))
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        report("warning", message)
+        if isinstance(message, DataWarning):
+            notes.append(_one_line(message))
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)

@@ -132,7 +132,7 @@ def _label_strongest(ax: Axes, record: Record, place: NDArray) -> None:
         lines = [*texts(labels, [found.row[event]])]
         first = texts(names, leaders[event][:_N_NAMES], _LONGEST_LINE)
         n_fitting = np.count_nonzero(np.cumsum([len(name) + 2 for name in first]) <= _LONGEST_LINE)
-        lines.append(", ".join(first[: max(n_fitting, 1)]))
+        lines.append(", ".join(first[: int(n_fitting) or 1]))
         x, y = dots[event]
         half = 0.3 * _LABEL_POINTS * max(map(len, lines))
         centre = np.clip(x, left + half, right - half)
