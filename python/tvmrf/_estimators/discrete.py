@@ -164,6 +164,7 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
         self.categories_ = dict(zip(fit.periods.names, encoder.categories, strict=True))
         self._layout, self._values = fit.layout, fit.values
         self._places = np.argsort(fit.recording.order)
+        self._counts = fit.recording.counts(fit.grid.bounds)
         info = self._info(
             fit.periods,
             mapping=self.mapping if isinstance(self.mapping, str) else "custom",
@@ -203,6 +204,28 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
             ),
             columns=columns.rename(names[1]),
         )
+
+    def frequencies(self, a: Any) -> pd.DataFrame:
+        """Return how often one variable takes each category, to see what a shift is made of.
+
+        Parameters
+        ----------
+        a : label or int
+            The variable, by name or by position.
+
+        Returns
+        -------
+        DataFrame of shape (n_times, k)
+            Each category's share of the period's observed values; NaN if there are none.
+        """
+        check_is_fitted(self, "network_")
+        if self._places is None:
+            raise ValueError("The release that fitted this estimator kept no frequencies. Refit it.")
+        position = self._position(a)
+        name = self.network_.names[position]
+        categories = self.categories_[name].rename(name)
+        counts = pd.DataFrame(self._counts[self._places[position]], self.times_, categories)
+        return counts.div(counts.sum(axis=1), axis=0)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

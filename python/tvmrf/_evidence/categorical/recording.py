@@ -54,15 +54,20 @@ class Recording:
         weights = np.ones(len(codes)) if weights is None else weights
         return Sample(codes, weights, [c.copy() for c in self.contrasts], uneven or None)
 
+    def counts(self, bounds: np.ndarray) -> list[np.ndarray]:
+        """For each variable, its rows in each category between each two bounds: (n_periods, k)."""
+        return [
+            np.add.reduceat(codes[:, None] == np.arange(len(contrasts)), bounds[:-1], dtype=int)
+            for codes, contrasts in zip(self.codes.T, self.contrasts, strict=True)
+        ]
+
     def stuck(self, bounds: np.ndarray, inflation: float) -> np.ndarray:
         """Whether each variable keeps to one value between each two bounds: (n_periods, d)."""
         stuck = np.zeros((len(bounds) - 1, len(self.order)), bool)
-        for variable, codes in enumerate(self.codes.T):
-            if self.contrasts[variable].size:
-                hits = codes == np.arange(len(self.contrasts[variable]))[:, None]
-                counts = np.add.reduceat(hits, bounds[:-1], axis=1, dtype=int)
-                rows, usual = counts.sum(axis=0), counts.sum(axis=1) / counts.sum()
-                expected = rows * (1 - usual[counts.argmax(axis=0)])
-                is_still = rows - counts.max(axis=0) < _STUCK_SHARE * expected
+        for variable, counts in enumerate(self.counts(bounds)):
+            if counts.any():
+                rows, usual = counts.sum(axis=1), counts.sum(axis=0) / counts.sum()
+                expected = rows * (1 - usual[counts.argmax(axis=1)])
+                is_still = rows - counts.max(axis=1) < _STUCK_SHARE * expected
                 stuck[:, variable] = is_still & (expected > _LEAST_EXPECTED * inflation)
         return stuck

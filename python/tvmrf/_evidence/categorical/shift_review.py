@@ -6,25 +6,25 @@ category is all large values, so it would be misdated, and a chance cluster woul
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import xlogy
 
 from tvmrf._data.rows import Rows
+from tvmrf._evidence.categorical.counts import Counts
 from tvmrf._prepare.dates import at_tick, date_from
 from tvmrf._prepare.serial import autocorrelations, sample_rows
 from tvmrf._prepare.shifts import Steps
 
 _LEVEL = 0.1  # a date with a higher p-value, after the whole search, is dropped
 _ROUNDING = 1e-3  # a path that fits leaves less, which would look like endless memory
-_SHORTEST = 8  # rows on either side, as in the search
 
 
 def review_shifts(
-    steps: Steps, values: np.ndarray, seen: np.ndarray, residuals: np.ndarray, rows: Rows
+    steps: Steps, counts_of: Callable[[int], Counts], residuals: np.ndarray, rows: Rows
 ) -> Steps:
-    """`values` are the indicators and `residuals` those less their paths: (n_series, n_rows)."""
+    """`residuals` are the indicators less their paths: (n_series, n_rows)."""
     if len(steps) == 0:
         return steps
     shifted, place = np.unique(steps.series, return_inverse=True)
@@ -36,9 +36,10 @@ def review_shifts(
     for row in np.unique(steps.row):
         members, curves = np.flatnonzero(steps.row == row), []
         for k in members:
-            series, part = steps.series[k], slice(steps.left[k], steps.right[k])
-            curves.append(_profile(values[series, part], seen[series, part]) / inflation[k])
-            p_value[k] = _p_value(curves[-1], row - part.start, len(rows)) * len(values)
+            counts, left, right = counts_of(steps.series[k]), steps.left[k], steps.right[k]
+            curves.append(counts.log_ratio(left, np.arange(left + 1, right), right) / inflation[k])
+            log_p = counts.log_p_value(left, left + 1 + curves[-1].argmax(), right, inflation[k])
+            p_value[k] = np.exp(log_p) * len(residuals)
         left, right = steps.left[members].max(), steps.right[members].min()
         inside = np.arange(min(left + 1, row), max(right, row + 1))
         joint = sum(
@@ -60,22 +61,3 @@ def review_shifts(
         began=np.where(is_sudden, row, np.minimum(steps.began, row)),
         ended=np.where(is_sudden, row, np.maximum(steps.ended, row)),
     ).where(p_value <= _LEVEL)
-
-
-def _profile(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """The log-likelihood ratio of two frequencies to one, for a step before each row but the first."""
-
-    def fit(hits: np.ndarray, count: np.ndarray) -> np.ndarray:
-        hits = np.clip(hits, 0, count)  # taking out the subjects can leave a sum beyond these
-        return xlogy(hits, hits) + xlogy(count - hits, count - hits) - xlogy(count, count)
-
-    hits, count = np.cumsum(values * seen, dtype=float), np.cumsum(seen)
-    return (fit(hits, count) + fit(hits[-1] - hits, count[-1] - count) - fit(hits[-1], count[-1]))[:-1]
-
-
-def _p_value(curve: np.ndarray, cut: int, n_rows: int) -> float:
-    """By Bonferroni's bound over the widths, and over four looks in the shorter side's length."""
-    looks = 4 * n_rows / max(min(cut, len(curve) + 1 - cut), 1) * np.log2(n_rows / _SHORTEST)
-    best = max(float(curve.max()), 0.5)
-    # The normal tail beyond z on both sides is below exp(-z^2 / 2) / (1.25 z).
-    return float(looks * np.exp(-best) / (1.25 * np.sqrt(2 * best)))

@@ -11,14 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from tvmrf._data.rows import Rows
+from tvmrf._evidence.categorical.counts import Counts
+from tvmrf._evidence.categorical.rare_shifts import add_rare_shifts
 from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._evidence.categorical.shift_review import review_shifts
 from tvmrf._prepare.effects import count_times
 from tvmrf._prepare.means import remove_means
 from tvmrf._prepare.shifts import Calendar, Steps
+from tvmrf._prepare.smoothing import as_path, step_levels
 from tvmrf._prepare.working import WorkingCopy
 
-_LIFT = 1.0  # added to each indicator, because zero stands for a missing value
+_LIFT = 3.0  # added to each indicator, because zero stands for a missing value
 _STILL = 1e-4  # a path that varies less is constant, but for rounding
 _LEAST_SHARE = 0.02  # of a category's overall frequency, below which no path may fall
 _SCALINGS = 6  # of each subject's odds; each cuts the misfit of its frequencies several times
@@ -35,18 +38,33 @@ def find_tendencies(
     variable, category = _indicators(recording)
     codes = recording.codes.T[variable]
     seen = codes >= 0
-    values = (codes == category[:, None]).astype(np.float32)
+    is_hit, previous = codes == category[:, None], rows.previous()
+    values = is_hit.astype(np.float32)
     if rows.subjects is not None:
         for series, known in zip(values, seen, strict=True):
             own = _subject_means(series[known], rows.subjects[known])
             series[known] += series[known].mean() - own
-    lifted = (values + np.float32(_LIFT)) * seen
-    work = WorkingCopy(lifted.copy(), ~seen.all(axis=1), n_threads)
+    memory = _memory(values, seen, previous)
     # The smoother's width goes with the root of this, and must span many independent rows.
-    pace = len(rows) / count_times(rows) * _memory(values, seen, rows.previous()) ** 2
-    steps = remove_means(work, calendar, pace)
-    paths = lifted - work.values - _LIFT
-    steps = review_shifts(steps, values, seen, work.values, rows)
+    pace = len(rows) / count_times(rows) * memory.max() ** 2
+
+    def less_means(series: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, Steps]:
+        work = WorkingCopy((series + np.float32(_LIFT)) * known, ~known.all(axis=1), n_threads)
+        steps = remove_means(work, calendar, pace)
+        return work.values, replace(steps, before=steps.before - _LIFT, after=steps.after - _LIFT)
+
+    def counts_of(series: int) -> Counts:
+        return Counts(values[series], seen[series], is_hit[series, previous] & (previous >= 0))
+
+    residuals, steps = less_means(values, seen)
+    steps, redone = add_rare_shifts(steps, counts_of, memory)
+    for k in redone:
+        cuts = steps.row[steps.of(k)]
+        levels = step_levels(values[k], seen[k], cuts)
+        left = values[k] - as_path(levels, cuts, len(rows)).astype(np.float32)
+        residuals[k] = less_means(left[None], seen[k, None])[0][0]
+        steps.before[steps.of(k)], steps.after[steps.of(k)] = levels[:-1], levels[1:]
+    steps, paths = review_shifts(steps, counts_of, residuals, rows), values - residuals
 
     frequencies = {}
     for v in np.unique(variable).tolist():
@@ -73,13 +91,13 @@ def _subject_means(values: np.ndarray, subjects: np.ndarray) -> np.ndarray:
     return np.bincount(subjects, values)[subjects] / np.bincount(subjects)[subjects]
 
 
-def _memory(values: np.ndarray, seen: np.ndarray, previous: np.ndarray) -> float:
-    """How many rows are worth one in the mean of the slowest series, were it a Markov chain."""
-    later, slowest = np.flatnonzero(previous >= 0), 0.0
-    for series, known in zip(values, seen, strict=True):
-        centred = (series - series[known].mean()) * known
-        slowest = max(slowest, centred[later] @ centred[previous[later]] / (centred @ centred + 1))
-    return float((1 + slowest) / (1 - slowest))
+def _memory(values: np.ndarray, seen: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """How many rows are worth one in the mean of each series, were it a Markov chain."""
+    later, lag_one = np.flatnonzero(previous >= 0), np.zeros(len(values))
+    for k, (series, known) in enumerate(zip(values, seen, strict=True)):
+        centred = (series - series[known].mean(dtype=float)) * known
+        lag_one[k] = max(centred[later] @ centred[previous[later]] / (centred @ centred + 1), 0.0)
+    return (1 + lag_one) / (1 - lag_one)
 
 
 def _frequencies(path: np.ndarray, codes: np.ndarray, subjects: np.ndarray | None) -> np.ndarray:
@@ -102,7 +120,7 @@ def _frequencies(path: np.ndarray, codes: np.ndarray, subjects: np.ndarray | Non
 
 def _of_variables(steps: Steps, variable: np.ndarray) -> Steps:
     """One shift for each variable and row: that of the category in which it is clearest."""
-    before, after = (np.clip(level - _LIFT, 0, 1) for level in (steps.before, steps.after))
+    before, after = (np.clip(level, 0, 1) for level in (steps.before, steps.after))
     steps = replace(steps, series=variable[steps.series], before=before, after=after)
     steps = steps.where(np.lexsort((-np.abs(steps.z_score), steps.row, steps.series)))
     is_first = (np.diff(steps.series, prepend=-1) != 0) | (np.diff(steps.row, prepend=-1) != 0)
