@@ -1,6 +1,7 @@
 """What large fits rely on: memory maps, threads, refusal and 32-bit LAPACK."""
 
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.linalg.lapack import dsyevd_lwork
 from tvmrf import ConstrainedGMRF, PenalizedGMRF
 from tvmrf._evidence.thresholded.proxy import _eigh_driver
 from tvmrf._prepare import gram as _gram
+from tvmrf._prepare import working
 from tvmrf._runtime import memory as _memory
 from tvmrf.datasets import make_changing_network
 
@@ -44,6 +46,28 @@ def test_threads_and_tiles_do_not_change_the_result(estimator, wide, monkeypatch
     monkeypatch.setattr(_gram, "PANEL_COLUMNS", 170)
     monkeypatch.setattr(_gram, "_CHUNK_VALUES", 1)
     np.testing.assert_allclose(estimator().fit(wide).precision_, expected, atol=1e-3)
+
+
+def test_a_working_copy_in_half_precision_and_on_disk_gives_the_same_links(wide, fit, monkeypatch):
+    X = wide[:, :, :100].copy()
+    X[1, :50, 3] = np.nan
+    expected = fit(X, warns=["missing"]).precision_
+    monkeypatch.setattr(working, "HALF_FROM", 0)
+    monkeypatch.setattr(working, "memory", SimpleNamespace(available_memory=lambda: 0))
+    np.testing.assert_allclose(fit(X, warns=["missing"]).precision_, expected, atol=1e-2)
+
+
+@pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
+def test_factors_are_fitted_without_a_dense_matrix(rng, monkeypatch):
+    d = 4000
+    X = rng.standard_normal((100, d), np.float32) + rng.standard_normal((100, 1), np.float32)
+    monkeypatch.setattr(_gram, "PANEL_COLUMNS", 500)
+    tracemalloc.start()
+    model = PenalizedGMRF(period=100, n_jobs=1).fit(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert model.loadings_.shape == (d, 1)
+    assert peak < 4 * d * d
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
