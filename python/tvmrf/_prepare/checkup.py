@@ -18,6 +18,7 @@ from tvmrf._prepare.working import WorkingCopy, spread_rows
 _SAMPLE_VALUES, _FEWEST_ROWS, _MOST_ROWS = 100_000, 100, 1000
 _WALK_ROWS, _CYCLE_ROWS = 1024, 16_384
 _CYCLE_SERIES = 256
+_LOOSEST_TIE = 0.1  # of a variance, left unexplained; scaling each column apart loosens an identity
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ class Checkup:
         )
         sample[:, order[explained]] = np.nan
         total, determined = find_identities(sample)
+        # A wild row, a shared step or a trend ties the raw columns, but is gone from the copy.
+        determined = np.intersect1d(determined, order[unexplained < _LOOSEST_TIE])
         yield from diagnostics.fixed_total(names[total])
         exact = order[np.setdiff1d(tight[unexplained[tight] < EXACT], explained)]
         yield from diagnostics.combinations(

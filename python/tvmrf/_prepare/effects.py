@@ -94,7 +94,7 @@ def choose_terms(work: WorkingCopy, rows: Rows, seasons: list[float]) -> Terms |
     if n_subjects < 2 and rows.covariates is None and not seasons:
         return None
     known = np.zeros((1, 0)) if rows.covariates is None else rows.covariates
-    terms = Terms(n_subjects, known.mean(axis=0), known.std(axis=0), seasons, count_times(rows))
+    terms = Terms(n_subjects, known.mean(axis=0), np.ptp(known, axis=0), seasons, count_times(rows))
     n_terms = terms.design(rows).shape[1]
     if _ROWS_PER_EFFECT * (n_terms - 1) > len(rows):
         raise ValueError(

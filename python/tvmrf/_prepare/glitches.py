@@ -51,7 +51,8 @@ def wild_rows(series: np.ndarray) -> np.ndarray:
     suspects = np.flatnonzero(distances > _SUSPECT * usual)
     if len(suspects) == 0:
         return _NOTHING
-    around = np.clip(suspects[:, None] + np.arange(-_AROUND, _AROUND + 1), 0, len(rows) - 1)
+    width = min(2 * _AROUND + 1, len(rows))
+    around = np.clip(suspects - _AROUND, 0, len(rows) - width)[:, None] + np.arange(width)
     local = np.maximum(np.quantile(distances[around], 0.8, axis=1) * 1.3, usual)
     ratios = distances / usual
     ratios[suspects] = distances[suspects] / local

@@ -31,7 +31,10 @@ def find_identities(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         )
 
     if has_fixed_total(np.arange(len(columns))):
-        return columns, nothing
+        # A column that is no part of the total moves the sum by all of its own variance.
+        total = rows.sum(axis=1)
+        is_part = (total - total.mean()) @ (rows - rows.mean(axis=0)) / len(rows) < 0.5 * spread**2
+        return columns[is_part], nothing
     if not 2 < len(columns) <= min(_DENSE_UP_TO, len(rows) // 3):
         return nothing, nothing
     values, vectors = np.linalg.eigh(np.corrcoef(rows.T))

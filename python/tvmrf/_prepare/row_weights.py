@@ -11,6 +11,9 @@ _SAMPLE_ROWS = 4000
 _ROWS_PER_PROBE = 8
 _RIDGE = 0.05  # so that the difference between near copies does not decide a row's size
 _LEAST_EXCESS = 0.05  # of Mardia's kurtosis over a Gaussian's; below it, weights gain nothing
+# The share of values on one side of the mean, less that on the other. Beyond it, shrinking the
+# large rows would move all means the same way, which links every pair.
+_MOST_LOPSIDED = 0.2
 _ITERATIONS = 3
 _LARGEST_CELL = 5.0  # standard deviations, which a normal value passes once in 1.7 million
 
@@ -21,7 +24,10 @@ def row_weights(work: WorkingCopy) -> np.ndarray | None:
     count = min(_PROBES, work.n_series, len(rows) // _ROWS_PER_PROBE)
     probes = work.read(np.argsort(work.has_holes, kind="stable")[:count])
     sample = probes[:, rows]
-    if not sample.any():
+    seen = np.count_nonzero(sample, axis=1)
+    if not seen.any():
+        return None
+    if np.median(np.abs(np.sign(sample).sum(axis=1))[seen > 0] / seen[seen > 0]) > _MOST_LOPSIDED:
         return None
     distances, rank = _distances(sample, sample)
     filled = sample.any(axis=0)

@@ -60,8 +60,10 @@ class Scales:
     def divide_by_steps(self, k: int, series: np.ndarray) -> None:
         own = self.steps.of(k)
         if own.stop > own.start:
-            cuts = self.steps.row[own]
-            levels = np.sqrt(step_levels(series.astype(float) ** 2, series != 0, cuts))
+            cuts, seen = self.steps.row[own], series != 0
+            # The error in a mean over loud rows would be a large offset in the calm ones.
+            series -= as_path(step_levels(series, seen, cuts), cuts, self.n_rows) * seen
+            levels = np.sqrt(step_levels(series.astype(float) ** 2, seen, cuts))
             levels = np.maximum(
                 levels, max(self.floors[k] / 2, 1e-4)
             )  # a stretch that nearly stands still is not blown up

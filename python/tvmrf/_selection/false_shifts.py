@@ -13,6 +13,7 @@ _BY_LINKS, _BY_SHIFTS = 0.18, 0.5
 _PRIOR_LOG_ODDS = -2.0  # for a shift that merely coincides with a change of the variable's links
 # A series that the others explain this well must be scaled as they are, or the tie would loosen.
 _TIED = 4.0
+_OWN_CHANGE = 16.0  # a squared misfit beyond this is a change of that link, under either account
 
 
 def explained_by_links(
@@ -55,7 +56,8 @@ def explained_by_links(
             (b - ratio * a) ** 2 / (noise_b + ratio**2 * noise_a),
             (b - a) ** 2 / (noise_a + noise_b),
         )
-        explained[k] = log_odds + (misfits[0] - misfits[1]).sum() / 2 < 0
+        shifted, steady = np.minimum(misfits, _OWN_CHANGE)
+        explained[k] = log_odds + (shifted - steady).sum() / 2 < 0
     return explained
 
 

@@ -24,6 +24,7 @@ _SAMPLED_STEPS, _FULL_STEPS = 16, 2  # of EM; further ones move the F1 scores by
 _SAMPLE_ENTRIES, _LEAST_SAMPLE_PAIRS = 10_000, 200
 _THREADS_PAY_FROM = 5_000  # entries
 _HIGHEST_RATE = 0.45  # so that vanishing and moving together leave room for staying
+_MOST_WOBBLE = 0.02  # for each period: a link that lasts keeps a squared z-score of 50
 _PRIOR_MOVES = 0.1  # of each kind, in all: a steady network is likely until it shows otherwise
 _PRIOR_RESIDUALS = 10  # imagined ones that fit exactly, which hold the dispersion in small problems
 
@@ -150,7 +151,7 @@ def _refit(chain: Chain, posterior: Posterior, n_pairs: float) -> Chain:
         rates=(np.maximum(posterior.moved - 1, 0.0) + _PRIOR_MOVES) / (chances + 1),
         activity=_activity(posterior.change[1:].sum(axis=1, dtype=float)),
         dispersion=max(1.0, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
-        wobble=float(chain.wobble * own**2),
+        wobble=min(float(chain.wobble * own**2), _MOST_WOBBLE * n_periods),
     )
 
 
