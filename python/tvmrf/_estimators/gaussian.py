@@ -28,6 +28,7 @@ class GaussianEstimator(NetworkEstimator):
     # Defaults for estimators that were pickled before these existed.
     _coder: Coder | None = None
     _ranked = False
+    _is_definite = False
 
     def _publish_gaussian(
         self,
@@ -98,7 +99,7 @@ class GaussianEstimator(NetworkEstimator):
     ) -> np.ndarray:
         """Return the Gaussian log-likelihood of each held-out row, under `covariance`.
 
-        A row's mean is its period's, plus any effects of its subject, covariates, season and
+        A row's mean is the fitted one at its time, plus any effects of its subject, covariates, season and
         lagged links. With ``marginals="rank"``, normal scores within each period are scored,
         under the model's correlations.
 
@@ -136,15 +137,24 @@ class GaussianEstimator(NetworkEstimator):
         for k, rows in enumerate(parts):
             refuse_infinity(rows, periods, k)
         period = np.repeat(fitted, [len(rows) for rows in parts])
-        mean = 0.0 if self._ranked else self._mean[period]
-        left = self._innovations(np.concatenate(parts).astype(float) - mean, periods.rows, period)
+        centred = np.concatenate(parts).astype(float) - self._means(periods.rows, period)
+        left = self._innovations(centred, periods.rows, period)
         scores = np.empty(len(left))
         for t in np.unique(fitted):
             precision, _, log_determinant = self._standard_model(t)
-            spread = np.ones(self.n_features_in_) if self._ranked else self._spread[t]
+            spread = np.ones(self.n_features_in_) if self._is_standard else self._spread[t]
             found = log_densities(left[period == t] / spread, precision, log_determinant, spread)
             scores[np.asarray(periods.rows.positions)[period == t]] = found
         return scores
+
+    @property
+    def _is_standard(self) -> bool:
+        """Whether held-out normal scores are taken as they are. The first release rescaled them."""
+        return self._ranked and self._is_definite
+
+    def _means(self, rows: Rows, period: np.ndarray) -> np.ndarray:
+        """(n_rows, d), for rows that fall in these periods."""
+        return self._mean[period] * (not self._is_standard)
 
     def _innovations(self, centred: np.ndarray, rows: Rows, period: np.ndarray) -> np.ndarray:
         """What is left of rows, (n_rows, d), once all that the model predicts is taken out."""

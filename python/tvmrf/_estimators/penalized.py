@@ -12,15 +12,17 @@ from tvmrf._data.kernels import Kernel
 from tvmrf._data.rows import Rows
 from tvmrf._data.windows import Periods
 from tvmrf._estimators.gaussian import GaussianEstimator
+from tvmrf._estimators.mean_paths import MeanPaths
 from tvmrf._estimators.outcome import conclude
 from tvmrf._estimators.period_means import period_means
 from tvmrf._estimators.pooling import PooledEvidence
 from tvmrf._estimators.stages import Fit
+from tvmrf._evidence.regression.design import join_periods
 from tvmrf._network.findings import Factors
 from tvmrf._network.temporal import record_of
 from tvmrf._prepare.effects import Effects, check_seasons, count_times
 from tvmrf._prepare.factors import check_factors
-from tvmrf._prepare.marginals import as_one_period, to_normal_scores
+from tvmrf._prepare.marginals import joined, to_normal_scores
 from tvmrf._prepare.shifts import Steps
 from tvmrf._runtime.messages import Message, Option, warn
 from tvmrf._runtime.options import is_auto
@@ -55,8 +57,8 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         estimates. "auto" cuts time where the data change, unless `X` is split into periods or
         `y` labels them.
     marginals : {"gaussian", "rank"}, default="gaussian"
-        "rank" replaces values by their normal scores, within each period if you gave the periods.
-        Use it for skewed data such as counts. Results are then on that scale.
+        "rank" replaces values by their normal scores, within each period if you gave the periods;
+        short ones are ranked together, about 200 rows at a time. Use it for skewed data such as counts. Results are then on that scale.
     kernel : {"gaussian", "epanechnikov", "uniform"} or callable, optional
         Weight the rows around each time instead of cutting them into blocks. A callable gets
         row offsets divided by `bandwidth`.
@@ -110,11 +112,11 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     """
 
     # Defaults for estimators that were pickled before these existed.
-    factors: int | str = 0
+    factors: int | str = "auto"
     lags = 0
     season: Any = None
     _effects: Effects | None = None
-    _is_definite = False
+    _paths: MeanPaths | None = None
 
     def __init__(
         self,
@@ -170,7 +172,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         periods = self._keep_blocks_for_penalties(periods)
         n_factors = check_factors(self.factors, len(periods.names), len(periods.rows))
         seasons = check_seasons(self.season, count_times(periods.rows))
-        earlier = lagged_rows(self.lags, periods.rows.previous()) if check_lags(self.lags) else None
+        earlier = lagged_rows(self.lags, periods.rows) if check_lags(self.lags) else None
         with self._running(periods, memory_needed) as runner:
             grid = Grid.of(periods, self.causal)
             penalties = self._penalties(periods, grid, runner.n_threads)
@@ -205,9 +207,10 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     def _scores(self, periods: Periods, runner: Runner) -> Periods:
         if self.marginals != "rank":
             return periods
-        return to_normal_scores(
-            periods if self._ranks_by_period(periods) else as_one_period(periods), runner
-        )
+        bounds = periods.rows.boundaries if self._ranks_by_period(periods) else None
+        ends = np.array([0, len(periods.rows)]) if bounds is None else bounds[join_periods(bounds, 1)]
+        is_as_given = bounds is not None and len(ends) == len(bounds)
+        return to_normal_scores(periods if is_as_given else joined(periods, ends), runner)
 
     def _shifts_to_report(self, fit: Fit, seasons: list[float]) -> list[Steps]:
         if not self._ranks_by_period(fit.periods):
@@ -215,7 +218,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         # Ranks within periods hide the shifts between them, which ranks over all rows keep.
         whole = Fit(
             fit.periods,
-            to_normal_scores(as_one_period(fit.periods), fit.runner),
+            to_normal_scores(joined(fit.periods, fit.grid.bounds[[0, -1]]), fit.runner),
             fit.grid,
             fit.runner,
         )
@@ -229,6 +232,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         self.edge_penalty_, self.change_penalty_ = selection.edge_penalty, selection.change_penalty
         info = self._info(
             fit.periods,
+            cuts="where the data change" if fit.periods.is_automatic else None,
             marginals=self.marginals,
             edge_penalty=self.edge_penalty_,
             change_penalty=self.change_penalty_,
@@ -240,6 +244,11 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         network, evidence, spread = conclude(fit, steps, info, is_learnt)
         self._publish_gaussian(fit.periods, network, evidence, period_means(fit), spread)
         self._ranked, self._is_definite, self._effects = self.marginals == "rank", True, fit.effects
+        paths = {
+            int(fit.intake.order[k]): (rows, fit.intake.centre[k] + levels * fit.intake.unit[k])
+            for k, (rows, levels) in fit.paths.items()
+        }
+        self._paths = MeanPaths(paths, fit.grid.bounds, fit.periods.rows.labels) if paths else None
         if fit.effects is not None:
             self._effects = Effects(
                 fit.effects.terms, (fit.effects.coefficients * fit.intake.unit[:, None])[back]
@@ -257,6 +266,12 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         return pd.DataFrame(
             values, index, [f"factor {k + 1}" for k in range(values.shape[1])], copy=True
         )
+
+    def _means(self, rows: Rows, period: np.ndarray) -> np.ndarray:
+        means = super()._means(rows, period)
+        if self._paths is not None and not self._ranked:
+            self._paths.put_into(means, rows.labels, period)
+        return means
 
     def _innovations(self, centred: np.ndarray, rows: Rows, period: np.ndarray) -> np.ndarray:
         if self._effects is not None:

@@ -27,5 +27,5 @@ class PooledEvidence:
             per_period(self.change_penalty, "change_penalty", len(periods) - 1),
             d * (d - 1) // 2,
             n_threads,
-            0 if periods.is_automatic else grid.tolerance,
+            grid.nearby(periods.is_automatic),
         )

@@ -10,11 +10,11 @@ import numpy as np
 from tvmrf._data.windows import Periods
 from tvmrf._prepare.checkup import Checkup
 from tvmrf._prepare.dates import Date
-from tvmrf._prepare.effects import Effects, choose_terms, count_times, remove_effects
+from tvmrf._prepare.effects import Effects, choose_terms, count_times, explainer, remove_effects
 from tvmrf._prepare.factor_removal import remove_factors
 from tvmrf._prepare.factors import FactorModel, fit_factors
 from tvmrf._prepare.intake import take_in
-from tvmrf._prepare.means import remove_means
+from tvmrf._prepare.means import Paths, remove_means
 from tvmrf._prepare.row_weights import tame_tails
 from tvmrf._prepare.scales import Scales, find_scale_steps, remove_scales
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
@@ -25,7 +25,7 @@ from tvmrf._selection.episodes import merge_dates
 from tvmrf._selection.events import dates_of, fixed_starts, nearest_periods
 from tvmrf._selection.false_shifts import explained_by_links
 from tvmrf._selection.grid import Grid
-from tvmrf._selection.lags import lag_search, remove_lags
+from tvmrf._selection.lags import lag_search, remove_lags, short_subjects
 from tvmrf._selection.links import Links, evidence_on, select_links
 from tvmrf._selection.penalties import Penalties
 from tvmrf._selection.search import GraphSearch, steady_network
@@ -42,6 +42,7 @@ class Fit:
     runner: Runner
     notes: list[str] = field(default_factory=list)
     dates: list[Date] = field(default_factory=list)  # at which links were found to change
+    paths: Paths = field(default_factory=dict)
     effects: Effects | None = None
     lag_search: GraphSearch | None = None
     lagged: Links | None = None
@@ -60,10 +61,12 @@ class Fit:
 
     def remove_means(self, seasons: list[float]) -> None:
         work, rows = self.work, self.periods.rows
-        self.notes += self.checkup.of_input(work)
         terms = choose_terms(work, rows, seasons)
+        if terms is not None and self.intake.wild:
+            self.intake.restore(work, self.source, explainer(rows, terms))
+        self.notes += self.checkup.of_input(work)
         first = None if terms is None else remove_effects(work, rows, terms)
-        steps = remove_means(work, self.calendar, len(rows) / count_times(rows))
+        steps = remove_means(work, self.calendar, len(rows) / count_times(rows), self.paths)
         if terms is not None and first is not None:  # shifts and drift had blurred the effects
             self.effects = Effects(
                 terms, first.coefficients + remove_effects(work, rows, terms).coefficients
@@ -78,6 +81,7 @@ class Fit:
         search = self.lag_search = lag_search(
             self.work, earlier, self.serial.of_series, self.runner, subjects
         )
+        self.notes += short_subjects(self.periods.rows)
         self.lag_unit, grid = self.unit, self.grid
         search.run(grid.bounds)
         if self.periods.is_automatic:

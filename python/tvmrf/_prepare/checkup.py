@@ -10,7 +10,13 @@ import pandas as pd
 
 from tvmrf._data.windows import Periods
 from tvmrf._prepare import diagnostics
-from tvmrf._prepare.identities import EXACT, NEAR_COPY, find_identities, never_together
+from tvmrf._prepare.identities import (
+    EXACT,
+    NEAR_COPY,
+    find_identities,
+    mostly_one_value,
+    never_together,
+)
 from tvmrf._prepare.intake import Intake, sample_of
 from tvmrf._prepare.patterns import are_walks, shared_cycle
 from tvmrf._prepare.working import WorkingCopy, spread_rows
@@ -75,6 +81,7 @@ class Checkup:
         yield from diagnostics.near_copies(self._pairs(twins, closest[twins]))
         count = np.clip(_SAMPLE_VALUES // len(names), _FEWEST_ROWS, _MOST_ROWS)
         sample = sample_of(self.periods, spread_rows(work.n_rows, count))
+        yield from diagnostics.rare(names[mostly_one_value(sample)])
         # Each would be an identity of its own, and has had its warning.
         explained = np.concatenate(
             [np.flatnonzero(self.intake.copy_of >= 0), twins, closest[twins]]

@@ -40,7 +40,7 @@ def missing(incomplete: pd.Index, absent: pd.Index) -> Iterator[str]:
 def stuck(names: pd.Index) -> Iterator[str]:
     if len(names):
         yield (
-            f"These columns are constant for a long stretch: {_named(names)}. Such rows count as "
+            f"These columns are constant, or a straight line, for a long stretch: {_named(names)}. Such rows count as "
             "missing, and a column has no links in a period throughout which it is constant."
         )
 
@@ -84,6 +84,16 @@ def combinations(names: pd.Index) -> Iterator[str]:
         yield (
             f"These columns are linear combinations of others: {_named(names)}. Their links "
             "reflect that identity. Drop totals and averages."
+        )
+
+
+def rare(names: pd.Index) -> Iterator[str]:
+    if len(names):
+        yield Message(
+            f"These columns hold one value in nearly all rows: {_named(names)}. A few rows then "
+            "decide their links and changes. Sum over longer times, or use ",
+            Wording("DiscreteMRF", "--method discrete"),
+            ".",
         )
 
 

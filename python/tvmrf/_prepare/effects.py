@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -109,8 +110,7 @@ def choose_terms(work: WorkingCopy, rows: Rows, seasons: list[float]) -> Terms |
     some = work.read(slice(0, 32))
 
     def left_by(choice: Terms) -> float:
-        fit = _LeastSquares(choice.design(rows))
-        return float(np.square(some - fit.predict(fit.solve(some))).sum())
+        return float(np.square(some - explainer(rows, choice)(some)).sum())
 
     return timed if len(distinct) > 1 and left_by(timed) <= 1.0001 * left_by(terms) else terms
 
@@ -129,6 +129,12 @@ def remove_effects(work: WorkingCopy, rows: Rows, terms: Terms) -> Effects:
         return coefficients
 
     return Effects(terms, np.vstack(work.update("Effects", subtract)))
+
+
+def explainer(rows: Rows, terms: Terms) -> Callable[[np.ndarray], np.ndarray]:
+    """From series to their least-squares fits."""
+    fit = _LeastSquares(terms.design(rows))
+    return lambda values: fit.predict(fit.solve(values))
 
 
 class _LeastSquares:

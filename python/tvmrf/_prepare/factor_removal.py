@@ -31,7 +31,7 @@ def remove_factors(work: WorkingCopy, model: FactorModel, steps: Steps) -> np.nd
     def subtract(panel: slice, values: np.ndarray) -> None:
         seen = values != 0
         values -= loadings[panel] @ scores
-        for k in np.intersect1d(steps.series, range(panel.start, panel.stop)):
+        for k in steps.within(panel):
             at, cuts = k - panel.start, steps.row[steps.of(k)]
             for start, end in itertools.pairwise([0, *cuts, work.n_rows]):
                 rows = slice(start, end)

@@ -30,6 +30,7 @@ _STANDS_OUT, _OVER_NOISE = 2.5, 1.5
 # hubs, look like a weaker one.
 _LEAST_STRENGTH = 3.0
 _LEAST_REACH = 4.0  # series that carry a factor in effect; fewer are a hub or a clique
+_FEW_HOLES = 0.8  # the share of its rows from which a series' filled holes do no harm
 _NOISE = 0.07  # standard deviations, which add half a per cent to a variance
 _FIRST_ROUNDS, _LATER_ROUNDS = 5, 3
 _STEPS_A_ROUND = 3  # of the loadings, which cost far less than a network does
@@ -69,11 +70,28 @@ class FactorModel:
     def scores(self, rows: np.ndarray, has_holes: bool) -> tuple[np.ndarray, np.ndarray]:
         """The factors' posterior means, (r, n_rows), and the rows with their holes filled."""
         weights = (self.pull @ self.doubt_of_factors()).T.astype(np.float32)
-        scores, filled = weights @ rows, rows
-        for _ in range(8 if has_holes else 0):
-            filled = np.where(rows == 0, self.loadings.astype(np.float32) @ scores, rows)
-            scores = weights @ filled
-        return scores, filled
+        filled = self._filled(rows) if has_holes and self.count else rows
+        return weights @ filled, filled
+
+    def _filled(self, rows: np.ndarray) -> np.ndarray:
+        """Each hole gets its expected value given the rest of its row, were there no links."""
+        gaps = np.flatnonzero((rows == 0).any(axis=0))
+        pull = self.loadings / _own_variance(self.loadings)[:, None]
+        inner = _outer(pull, self.loadings, rows[:, gaps].T != 0) + np.eye(self.count)
+        scores = np.linalg.solve(inner, (rows[:, gaps].T @ pull)[..., None])[..., 0]
+        filled = rows.copy()
+        filled[:, gaps] += (self.loadings @ scores.T).astype(np.float32) * (rows[:, gaps] == 0)
+        return filled
+
+
+def _own_variance(loadings: np.ndarray) -> np.ndarray:
+    return np.maximum(1 - np.vecdot(loadings, loadings), 0.1)
+
+
+def _outer(a: np.ndarray, b: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """For each row of `chosen`, the sum of outer(a[k], b[k]) over the k that it marks."""
+    terms = (a[:, :, None] * b[:, None, :]).reshape(len(a), -1).astype(np.float32)
+    return (chosen.astype(np.float32) @ terms).reshape(len(chosen), a.shape[1], b.shape[1])
 
 
 def check_factors(factors: Any, d: int, n_rows: int) -> int | None:
@@ -152,9 +170,7 @@ def _worth_trying(sample: np.ndarray, most: int, n_rows: float) -> int:
 def _components(sample: np.ndarray, count: int) -> FactorModel:
     variances, directions = _leading(sample, max(count, 1))
     loadings = (directions * np.sqrt(np.maximum(variances, 0.0)))[:, :count]
-    return FactorModel(
-        loadings, loadings / np.maximum(1 - np.vecdot(loadings, loadings), 0.1)[:, None]
-    )
+    return FactorModel(loadings, loadings / _own_variance(loadings)[:, None])
 
 
 def _in_order(model: FactorModel) -> FactorModel:
@@ -209,7 +225,8 @@ class _EM:
             regressions, graph = self.fit_network(copy, model.doubt(), graph)
             precision = (regressions + regressions.T) / 2
             for _ in range(_STEPS_A_ROUND if model.count else 0):
-                model = _refit(FactorModel(model.loadings, precision @ model.loadings), filled)
+                model = FactorModel(model.loadings, precision @ model.loadings)
+                model = _refit(model, filled, self.sample)
             model = FactorModel(model.loadings, precision @ model.loadings)
         return _Fit(model, precision, graph, self._bic(model, regressions, filled))
 
@@ -238,10 +255,19 @@ class _EM:
         return float(deviance + price + 2 * n_regressors * np.log(len(rows)))
 
 
-def _refit(model: FactorModel, rows: np.ndarray) -> FactorModel:
+def _refit(model: FactorModel, rows: np.ndarray, sample: WorkingCopy) -> FactorModel:
     """One step of EM for the loadings, with the factors' covariance freed to speed it up."""
     scores = model.scores(rows, False)[0]
     second = (scores @ scores.T).astype(float) / rows.shape[1] + model.doubt_of_factors()
     root = np.linalg.cholesky(second + 1e-6 * np.trace(second) * np.eye(model.count))
     loadings = np.linalg.solve(root, (scores @ rows.T).astype(float) / rows.shape[1]).T
+    # A series with many holes would mostly repeat its last loadings, so it uses its own rows alone.
+    holed = np.flatnonzero(sample.has_holes)
+    seen = sample.values[holed] != 0
+    holed, seen = (part[seen.mean(axis=1) < _FEW_HOLES] for part in (holed, seen))
+    if len(holed):
+        own = _outer(scores.T, scores.T, seen) + _ROWS_PER_FACTOR * np.eye(model.count)
+        own += seen.sum(axis=1)[:, None, None] * model.doubt_of_factors()
+        pulls = (sample.values[holed] @ scores.T)[..., None]
+        loadings[holed] = np.linalg.solve(own, pulls)[..., 0] @ root
     return FactorModel(loadings, model.pull)

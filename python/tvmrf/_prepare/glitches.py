@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 _NOTHING = np.zeros(0, int)
 _SHORTEST_STUCK = 20  # rows
 _STUCK_BY_CHANCE = 1e-3  # for each column
+STRAIGHT = 1e-6  # a second difference that is float32's rounding, for values of unit size
 _MEDIAN_ROWS = 11  # so a glitch may last five rows; anything longer is a shift
 _AROUND = 25  # rows on either side that show how calm the series is there
 # In multiples of the 90th percentile of the distances from the running median, about 1.7 standard
@@ -20,7 +21,8 @@ _MOST_WILD = 0.05  # of a column; more than this is its distribution
 def stuck_rows(series: np.ndarray) -> np.ndarray:
     """The rows in runs of one value that are far longer than the series' other runs.
 
-    If a value repeats with probability p, a run of length L turns up about n * p**L times.
+    If a value repeats with probability p, a run of length L turns up about n * p**L times. A coarse
+    sensor rests longer at some levels than at others, so twice that length is asked for.
     """
     rows = np.flatnonzero(~np.isnan(series))
     if len(rows) == 0:
@@ -32,8 +34,29 @@ def stuck_rows(series: np.ndarray) -> np.ndarray:
     others = lengths[lengths < lengths.max()] if (lengths < lengths.max()).any() else lengths
     typical = np.minimum(others, 10 * np.quantile(others, 0.9)).mean()
     repeat = max(1 - 1 / typical, 1e-3)
-    least = max(_SHORTEST_STUCK, np.log(_STUCK_BY_CHANCE / len(rows)) / np.log(repeat))
+    least = max(_SHORTEST_STUCK, 2 * np.log(_STUCK_BY_CHANCE / len(rows)) / np.log(repeat))
     return rows[np.repeat(lengths >= least, lengths)]
+
+
+def straight_rows(series: np.ndarray) -> np.ndarray:
+    """The rows inside long straight lines in an otherwise rough series: gaps that were filled."""
+    steps = np.diff(series)
+    is_straight = (np.abs(np.diff(steps)) < STRAIGHT * (1 + np.abs(series[1:-1]))) & (steps[1:] != 0)
+    lengths = np.diff(np.flatnonzero(np.diff(is_straight, prepend=2, append=2)))
+    found = 1 + np.flatnonzero(is_straight & np.repeat(lengths >= _SHORTEST_STUCK, lengths))
+    return found if 2 * len(found) < len(series) else _NOTHING
+
+
+def sentinel_rows(series: np.ndarray) -> np.ndarray:
+    """The rows of a code such as -999: one repeated value, far beyond a continuous series."""
+    values = series[~np.isnan(series)]
+    for code in (values.min(), values.max()) if len(values) else ():
+        rest = values[values != code]
+        if len(values) - len(rest) >= 2 and 2 * len(rest) > len(values):
+            is_far = np.abs(rest - code).min() > _SUSPECT * np.ptp(rest)
+            if is_far and len(np.unique(rest)) > _MEDIAN_ROWS:
+                return np.flatnonzero(series == code)
+    return _NOTHING
 
 
 def wild_rows(series: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from tvmrf._prepare.working import WorkingCopy
 EXACT = 1e-4
 NEAR_COPY = 2e-3  # a correlation of 0.999
 _FIXED_TOTAL = 1e-2  # which leaves room for shares that were rounded to two digits
+_MOSTLY = 0.9  # beyond this share of one value, a product's kurtosis is above 60
 _DENSE_UP_TO = 300  # columns; beyond, only a total over all of them is looked for here
 _MOST_COMPARED = 2000  # columns with gaps
 
@@ -44,6 +45,16 @@ def find_identities(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if has_fixed_total(chosen):
             return columns[chosen], nothing
     return nothing, columns[vectors**2 @ (1 / np.maximum(values, 1e-9)) > 1 / EXACT]
+
+
+def mostly_one_value(sample: np.ndarray) -> np.ndarray:
+    """Mark the columns of raw rows that vary, but seldom: rare events, and sparse counts."""
+    repeats = (sample[1:] == sample[:-1]).mean(axis=0)
+    marked = np.zeros(len(repeats), bool)
+    for k in np.flatnonzero(repeats > 0.5):
+        counts = np.unique(sample[np.isfinite(sample[:, k]), k], return_counts=True)[1]
+        marked[k] = len(counts) > 1 and counts.max() > _MOSTLY * counts.sum()
+    return marked
 
 
 def never_together(work: WorkingCopy) -> tuple[np.ndarray, np.ndarray]:

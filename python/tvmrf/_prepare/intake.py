@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from tvmrf import _core
 from tvmrf._data.windows import Periods
-from tvmrf._prepare.glitches import stuck_rows, wild_rows
+from tvmrf._prepare.glitches import STRAIGHT, sentinel_rows, straight_rows, stuck_rows, wild_rows
 from tvmrf._prepare.gram import as_positions
 from tvmrf._prepare.moments import check_range, find_copies, refuse_infinity
 from tvmrf._prepare.working import WorkingCopy, spread_rows
@@ -47,6 +48,24 @@ class Intake:
             values[at, self.wild.get(k, [])] = np.nan
         return values
 
+    def restore(
+        self, work: WorkingCopy, periods: Periods, explain: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        """Take back the wild cells that are ordinary in what `explain` leaves of their series."""
+        for k, rows in list(self.wild.items()):
+            one = slice(k, k + 1)
+            series = work.read(k).copy()
+            series[rows] = _read(periods, self.order[one], self.centre[one], self.unit[one])[0, rows]
+            if self.copy_of[k] >= 0 or not np.isfinite(series @ series):
+                continue
+            left = np.where(series != 0, series - explain(series[None])[0], np.nan)
+            # A code is no measurement, even though the effects blur it.
+            if len(rows) > 1 and np.ptp(series[rows]) == 0:
+                continue
+            self.wild[k] = np.intersect1d(rows, wild_rows(left))
+            series[self.wild[k]] = 0.0
+            work.write(k, series)
+
 
 def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
     d, n_rows = len(periods.names), len(periods.rows)
@@ -54,7 +73,10 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
     order = np.argsort(key, kind="stable")
     centre, unit, back = centre[order], unit[order], np.argsort(order)
     work = WorkingCopy.empty(d, n_rows, n_threads)
-    resolution, is_incomplete, wild, stuck = np.zeros(d), np.zeros(d, bool), {}, {}
+    resolution, is_incomplete = np.zeros(d), np.zeros(d, bool)
+    wild: dict[int, np.ndarray] = {}
+    stuck: dict[int, np.ndarray] = {}
+    searches = (stuck, stuck_rows), (stuck, straight_rows), (wild, sentinel_rows), (wild, wild_rows)
     probes = np.random.default_rng(0).standard_normal((3, n_rows), np.float32)
     probes -= probes.mean(axis=1, keepdims=True)
 
@@ -64,6 +86,9 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
         with np.errstate(all="ignore"):
             steps = np.abs(values[:, 1:] - values[:, :-1])
             is_plain = steps.max(axis=1) < _SUSPECT_STEP * steps.mean(axis=1)
+            # Of every tenth step, two in a row are equal where a gap was filled with a line.
+            is_line = np.abs(np.diff(steps[:, ::10])) < 8 * STRAIGHT
+            is_plain &= ~(is_line[:, 1:] & is_line[:, :-1]).any(axis=1)
         if np.count_nonzero(repeats := steps == 0) >= _SUSPECT_REPEATS:
             is_plain &= repeats.sum(axis=1, dtype=np.int32) < _SUSPECT_REPEATS
         for at in np.flatnonzero(~is_plain):
@@ -72,9 +97,9 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
                 _refuse_infinity(periods, order[k])
             is_incomplete[k] = np.isnan(series).any()
             np.clip(series, -_LARGEST, _LARGEST, out=series)
-            for found, rows_of in ((stuck, stuck_rows), (wild, wild_rows)):
+            for found, rows_of in searches:
                 if len(rows := rows_of(series)):
-                    found[k], series[rows] = rows, np.nan
+                    found[k], series[rows] = np.union1d(found.get(k, rows), rows), np.nan
             holes = np.isnan(series)
             work.has_holes[k] = holes.any()
             if not holes.all():
@@ -90,7 +115,7 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
 
     sketch = np.hstack(work.map("Reading", fill, _COLUMNS_AT_ONCE))
     if not (sketch[0] > 0).any() and is_incomplete.any():
-        raise ValueError("X has too few observed values: nearly all are missing (NaN).")
+        raise ValueError("The table has too few observed values: nearly all are missing (NaN).")
     # Of two equal columns the user's first is kept, so they are compared in the user's order.
     original = find_copies(sketch[1:], sketch[0], n_rows - 1, tolerance=3e-5)[order]
     copy_of = np.where(original >= 0, back[original], -1)

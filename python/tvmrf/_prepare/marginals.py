@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -24,19 +25,15 @@ def to_normal_scores(periods: Periods, runner: Runner) -> Periods:
     return replace(periods, blocks=blocks, windows=windows, rows=rows)
 
 
-def as_one_period(periods: Periods) -> Periods:
-    """All rows in one window, to be ranked together."""
+def joined(periods: Periods, bounds: np.ndarray) -> Periods:
+    """One window between each two of these rows, to be ranked together."""
     (block, rows), *others = periods.rows.pieces
     blocks = periods.blocks
     if others:
-        blocks, block, rows = (
-            [np.concatenate([blocks[b][part] for b, part in periods.rows.pieces])],
-            0,
-            range(len(periods.rows)),
-        )
-    return replace(
-        periods, blocks=blocks, windows=[Window(block, rows, len(rows))], times=periods.times[:1]
-    )
+        blocks = [np.concatenate([blocks[b][part] for b, part in periods.rows.pieces])]
+        block, rows = 0, range(len(periods.rows))
+    windows = [Window(block, rows[a:b], int(b - a)) for a, b in itertools.pairwise(bounds)]
+    return replace(periods, blocks=blocks, windows=windows, times=periods.times[: len(windows)])
 
 
 def _window_scores(periods: Periods, t: int) -> np.ndarray:

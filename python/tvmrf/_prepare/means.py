@@ -3,56 +3,79 @@
 from __future__ import annotations
 
 import bisect
+from collections.abc import Iterator
 
 import numpy as np
 
 from tvmrf._prepare.shifts import Calendar, Steps, find_steps
 from tvmrf._prepare.smoothing import as_path, block_means, smooth, step_levels
+from tvmrf._prepare.trends import real_steps
 from tvmrf._prepare.working import WorkingCopy, n_observed
 
 # A spline of this bandwidth spends one row in a hundred, and follows cycles of 300 rows or more.
 _BANDWIDTH = 35.0
 _BLOCK = 100
 _LEAST_BLOCKS = 4
+_KNOTS = 512  # at which a moving mean is kept
+
+# For each series whose mean moves: some rows, and the mean at each.
+Paths = dict[int, tuple[np.ndarray, np.ndarray]]
 
 
-def remove_means(work: WorkingCopy, calendar: Calendar, rows_per_time: float) -> Steps:
-    """Subtract each series' levels and its drift, and return the shifts between the levels."""
-    horizons = np.full(work.n_series, work.n_rows)
-    steps = find_steps(work, False, horizons, calendar, work.n_series)
+def remove_means(
+    work: WorkingCopy, calendar: Calendar, rows_per_time: float, paths: Paths | None = None
+) -> Steps:
+    """Subtract each series' levels and its drift, and return the shifts between the levels.
+
+    What was subtracted goes into `paths`.
+    """
+    steps = _find_mean_steps(work, calendar)
     # Many subjects show a trend in fewer times; the spline is limited by the rows.
     bandwidth = min(_BANDWIDTH * np.sqrt(rows_per_time), 300.0)
-
     shared = _main_rows(steps)
+    knots = np.linspace(0, work.n_rows - 1, _KNOTS).astype(int)
 
     def subtract(panel: slice, values: np.ndarray) -> None:
         seen = values != 0 if work.has_holes[panel].any() else np.ones((len(values), 1), bool)
         overall = values.sum(axis=1) / np.maximum(n_observed(values, work.has_holes[panel]), 1)
         values -= overall.astype(np.float32)[:, None] * seen
-        weights = np.broadcast_to(seen, values.shape)
-        for k in np.intersect1d(steps.series, range(panel.start, panel.stop)):
-            own, at = steps.of(k), k - panel.start
-            levels = step_levels(values[at], weights[at], steps.row[own])
-            values[at] -= as_path(levels, steps.row[own], work.n_rows) * weights[at]
-            steps.before[own], steps.after[own] = (
-                overall[at] + levels[:-1],
-                overall[at] + levels[1:],
-            )
+        weights, moved = np.broadcast_to(seen, values.shape), {}
+
+        def take_out(at: int, path: np.ndarray) -> None:
+            values[at] -= path * weights[at]
+            moved[at] = moved.get(at, overall[at]) + path
+
+        for k in steps.within(panel):
+            at, cuts = k - panel.start, steps.row[steps.of(k)]
+            take_out(at, as_path(step_levels(values[at], weights[at], cuts), cuts, work.n_rows))
         if calendar.likely is not None:
-            _centre_groups(values, weights, calendar.likely)
+            for at, path in _group_offsets(values, weights, calendar.likely):
+                take_out(at, path)
         shares = _drifting(values)
         for at in np.flatnonzero(shares):
-            own = steps.of(panel.start + at)
-            cuts = steps.row[own]
-            drift = shares[at] * smooth(
-                values[at], weights[at], np.union1d(cuts, shared), bandwidth, order=2
-            )
-            values[at] -= drift
-            steps.before[own] += drift[cuts - 1]
-            steps.after[own] += drift[cuts]
+            cuts = np.union1d(steps.row[steps.of(panel.start + at)], shared)
+            take_out(at, shares[at] * smooth(values[at], weights[at], cuts, bandwidth, order=2))
+        for at, path in moved.items() if paths is not None else ():
+            jumps = np.argsort(-np.abs(np.diff(path)), kind="stable")[: _KNOTS // 8]
+            rows = np.unique(np.concatenate([knots, jumps, jumps + 1]))
+            paths[panel.start + at] = rows, path[rows]  # type: ignore[index]
 
     work.update("Means", subtract)
     return steps
+
+
+def _find_mean_steps(work: WorkingCopy, calendar: Calendar) -> Steps:
+    """With the means of the windows on either side as `before` and `after`."""
+    steps = find_steps(work, False, np.full(work.n_series, work.n_rows), calendar, work.n_series)
+    is_real = np.ones(len(steps), bool)
+    for k in np.unique(steps.series):
+        own, series = steps.of(k), work.read(k)
+        is_real[own] = real_steps(series, steps.row[own])
+        sums, counts = (np.append(0, np.cumsum(x, dtype=float)) for x in (series, series != 0))
+        ends = np.array([steps.left[own], steps.row[own], steps.right[own]])
+        sides = np.diff(sums[ends], axis=0) / np.maximum(np.diff(counts[ends], axis=0), 1)
+        steps.before[own], steps.after[own] = sides
+    return steps.where(is_real)
 
 
 def _main_rows(steps: Steps) -> np.ndarray:
@@ -96,10 +119,12 @@ def _drifting(values: np.ndarray) -> np.ndarray:
     )
 
 
-def _centre_groups(values: np.ndarray, seen: np.ndarray, starts: np.ndarray) -> None:
+def _group_offsets(
+    values: np.ndarray, seen: np.ndarray, starts: np.ndarray
+) -> Iterator[tuple[int, np.ndarray]]:
     """The user's groups may be separate recordings, each with an offset too small to be a shift."""
     counts = np.add.reduceat(seen, starts, axis=1, dtype=np.int32)
     means = np.add.reduceat(values, starts, axis=1) / np.maximum(counts, 1)
     shares = _beyond_chance(means, counts, values)
     for at in np.flatnonzero(shares):
-        values[at] -= as_path(shares[at] * means[at], starts[1:], values.shape[1]) * seen[at]
+        yield int(at), as_path(shares[at] * means[at], starts[1:], values.shape[1])

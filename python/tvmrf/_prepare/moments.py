@@ -52,7 +52,7 @@ def compute_moments(periods: Periods, runner: Runner, *, centred: bool = False) 
     sizes = periods.sizes[:, None]
     absent = (share < 1) & (share * sizes < np.clip(sizes / 4, MIN_ROWS, _ENOUGH_ROWS))
     if absent.all(axis=1).all():
-        raise ValueError("X has too few observed values: nearly all are missing (NaN).")
+        raise ValueError("The table has too few observed values: nearly all are missing (NaN).")
     weight = np.where(absent, 0.0, share * sizes)
     weight /= np.maximum(weight.sum(axis=0), 1.0)
     usual = (weight * variance).sum(axis=0)

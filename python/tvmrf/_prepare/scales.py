@@ -87,7 +87,7 @@ def remove_scales(
     scales = Scales(unit, floors, steps, work.n_rows)
 
     def divide(panel: slice, values: np.ndarray) -> None:
-        for k in np.intersect1d(scales.steps.series, range(panel.start, panel.stop)):
+        for k in scales.steps.within(panel):
             scales.divide_by_steps(k, values[k - panel.start])
         sizes, counts = block_means(np.abs(floored(values, floors[panel])), _KNOT)
         shares = _drifting(sizes, counts, inflation[panel])

@@ -18,6 +18,7 @@ _FREEDOM = 8.0  # of the t likelihood that dates a shift, so that no single row 
 # What a squared z-score pays for the size of a shift and the choice of its window, by BIC.
 _PRICE_OF_SIZE = 7.0
 _UNSEEN = 10.0  # nats against dating a shift inside a gap, rather than at the first row after it
+_LARGEST_Z = 1000.0  # of a step with no noise, such as a switch's
 _COMMON_FROM = 3  # series; the average size of fewer says nothing that they do not
 
 
@@ -47,6 +48,11 @@ class Steps:
 
     def of(self, series: int) -> slice:
         return slice(*np.searchsorted(self.series, [series, series + 1]))
+
+    def within(self, panel: slice) -> list[int]:
+        """The series of a panel that have shifts."""
+        first, end = np.searchsorted(self.series, [panel.start, panel.stop])
+        return list(dict.fromkeys(self.series[first:end].tolist()))
 
     def times(self, unit: np.ndarray, centre: np.ndarray | None = None) -> Steps:
         """With `before` and `after` in other units, given for each series."""
@@ -244,7 +250,7 @@ def _join(
         left,
         row,
         right,
-        table[:, 4],
+        np.clip(table[:, 4], -_LARGEST_Z, _LARGEST_Z),
         earliest,
         latest,
         p_value[date],

@@ -18,6 +18,7 @@ Result = TypeVar("Result")
 HALF_FROM = 1 << 27
 _PANEL_VALUES = 1 << 18  # a panel and its temporaries stay in the cache
 _LARGEST_HALF = 6e4
+_ROUNDING = 1e-5  # of a series of unit size; what is smaller than this is no signal
 
 
 @dataclass
@@ -92,12 +93,17 @@ class WorkingCopy:
         return counts
 
     def normalise(self) -> np.ndarray:
-        """Give each series a mean square of one, and return what it was divided by."""
+        """Give each series a mean square of one, and return what it was divided by.
+
+        One of which nothing is left, such as a counter without its trend, becomes missing.
+        """
 
         def divide(panel: slice, values: np.ndarray) -> np.ndarray:
             seen = n_observed(values, self.has_holes[panel])
             size = np.sqrt(np.vecdot(values, values) / np.maximum(seen, 1))
-            size[size == 0] = 1.0
+            is_empty = size < _ROUNDING
+            size[is_empty], values[is_empty] = 1.0, 0.0
+            self.has_holes[panel] |= is_empty
             values *= (1 / size).astype(np.float32)[:, None]
             return size
 

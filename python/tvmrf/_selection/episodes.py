@@ -26,7 +26,10 @@ def merge_dates(
     `inflation` says for each of their shifts how many rows of its series are worth one.
     """
     dates = link_dates + [date for part in steps for date in dates_of(part)]
-    groups = [[dates[k] for k in group] for group in gather(dates, _SLACK)]
+    # Two searches may date one event a little apart, the more so the less sure each is.
+    more = [min((date.latest - date.earliest) // 2, 2 * _SLACK) for date in dates]
+    wide = [Date(d.row, d.earliest - m, d.latest + m) for d, m in zip(dates, more, strict=True)]
+    groups = [[dates[k] for k in group] for group in gather(wide, _SLACK)]
     group_of = {date.row: g for g, group in enumerate(groups) for date in group}
 
     def total(part: Steps, terms: np.ndarray | float) -> np.ndarray:

@@ -109,6 +109,8 @@ def list_events(
     np.minimum.at(p_value, period, joined("p_value"))
     np.add.at(squares, period, z_score**2)
     np.add.at(count, period, 1)
+    # A shift is dated far better than a change of a link is, so it sets the interval.
+    earliest[period], latest[period] = dates[period, 1], dates[period, 2]
     if n_rows is None:  # the interval takes in the periods in which the shifts may lie
         marks = np.append(dates[:, 0], dates[-1, 0])
         np.minimum.at(

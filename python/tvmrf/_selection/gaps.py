@@ -50,18 +50,24 @@ def bridged_pairs(
     """Mark, for each time, the pairs that are both linked to a variable absent at that time.
 
     With the variable between them gone they seem to depend on each other directly, so such a
-    period says nothing about their own link. Variables that are absent together act as one.
+    period says nothing about their own link.
     """
-    bridged = np.zeros(values.shape, bool)
-    d = absent.shape[1]
+    return bridge_sizes(i, j, values != 0, absent) > 0
+
+
+def bridge_sizes(i: np.ndarray, j: np.ndarray, sizes: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    """For each time and pair, the sum over the absent variables of the product of the `sizes` of
+    the pair's links to them. Variables that are absent together act as one.
+    """
+    bridges, d = np.zeros(sizes.shape), absent.shape[1]
     for t in np.flatnonzero(absent.any(axis=1)):
-        linked = (values[t] != 0) & (i != j)
-        graph = scipy.sparse.csr_array((np.ones(linked.sum()), (i[linked], j[linked])), (d, d))
+        linked = (sizes[t] != 0) & (i != j)
+        graph = scipy.sparse.csr_array((sizes[t, linked].astype(float), (i[linked], j[linked])), (d, d))
         to_absent = (graph + graph.T)[:, absent[t]]
         _, group = scipy.sparse.csgraph.connected_components(to_absent[absent[t]], directed=False)
         touches = to_absent @ scipy.sparse.eye_array(len(group), format="csr")[group]
-        bridged[t] = (touches[i] * touches[j]).sum(axis=1) > 0
-    return bridged & (i != j)
+        bridges[t] = (touches[i] * touches[j]).sum(axis=1)
+    return bridges * (i != j)
 
 
 def _stand_ins(unknown: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ _CELLS_IN_A_WINDOW = 16  # so that a kernel's weight varies little within a cell
 _FAINT = 1e-4  # of a window's largest weight
 # A change counts as found if it is dated within this many rows, as none can be dated better.
 _TOLERATED_ROWS = 90
+# Of all rows, if we cut the periods ourselves: a faint change cannot choose among many close cuts.
+_TOLERATED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class Grid:
     def __len__(self) -> int:
         return len(self.marks)
 
-    @property
-    def tolerance(self) -> int:
-        """In periods."""
-        return int(_TOLERATED_ROWS / np.median(np.diff(self.bounds)))
+    def nearby(self, is_automatic: bool) -> tuple[np.ndarray, np.ndarray]:
+        """For each period, the first whose start is as good a date as its own, and the end of those."""
+        starts = self.bounds[:-1]
+        reach = max(_TOLERATED_ROWS, _TOLERATED_SHARE * self.bounds[-1] * is_automatic)
+        return np.searchsorted(starts, starts - reach), np.searchsorted(starts, starts + reach, "right")

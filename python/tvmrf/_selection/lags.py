@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from tvmrf._data.rows import Rows
 from tvmrf._prepare.serial import Serial
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.messages import Message, Option
@@ -15,6 +17,7 @@ from tvmrf._runtime.tasks import Runner
 from tvmrf._selection.links import Links
 from tvmrf._selection.search import GraphSearch
 
+_NOTICEABLE = 2.0  # a bias of so many standard errors
 _ROWS_PER_LAG = 10  # with fewer, not even a variable's own lags can be estimated
 
 
@@ -24,9 +27,16 @@ def check_lags(lags: Any) -> int:
     return int(lags)
 
 
-def lagged_rows(lags: int, previous: np.ndarray) -> np.ndarray:
+def lagged_rows(lags: int, table: Rows) -> np.ndarray:
     """(lags, n_rows): the row so many intervals before each, or -1."""
+    previous = table.previous()
     rows = [previous]
+    if table.subjects is not None and _rows_a_subject(table) < 2 * (lags + 1):
+        problem = (
+            f" needs {2 * (int(lags) + 1)} rows a subject, since each has a mean of its own, but "
+            f"they have {_rows_a_subject(table):.1f} on average. Use fewer lags."
+        )
+        raise ValueError(Message(Option("lags", lags), problem))
     while len(rows) < lags and (rows[-1] >= 0).any():
         rows.append(np.where(rows[-1] >= 0, previous[rows[-1]], -1))
     complete = int((rows[-1] >= 0).sum())
@@ -37,6 +47,20 @@ def lagged_rows(lags: int, previous: np.ndarray) -> np.ndarray:
         )
         raise ValueError(Message(Option("lags", lags), problem))
     return np.array(rows)
+
+
+def short_subjects(rows: Rows) -> Iterator[str]:
+    """Taking a mean out of T rows lowers their autocorrelation by at least 1 / T."""
+    length = _rows_a_subject(rows)
+    if rows.subjects is not None and np.sqrt(len(rows)) / length > _NOTICEABLE:
+        yield (
+            f"With about {length:.0f} rows a subject, each variable's lagged link to itself comes "
+            f"out too low, by {1 / length:.2f} or more. Weak negative ones are not real."
+        )
+
+
+def _rows_a_subject(rows: Rows) -> float:
+    return len(rows) / (1 if rows.subjects is None else int(rows.subjects.max()) + 1)
 
 
 def lag_search(

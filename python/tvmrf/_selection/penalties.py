@@ -10,10 +10,10 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from tvmrf._selection.posterior import learn
 from tvmrf._selection.prices import HIGHEST, LENIENT, climb, reporting_worth
+from tvmrf._selection.runs import running_sums
 from tvmrf._solvers.exact import solve_penalized
 
 _LEAST_CHANGES = 0.3  # expected of a pair over the whole series, for any to be listed
@@ -41,7 +41,8 @@ class Penalties:
     change: np.ndarray | None
     n_pairs: int  # all pairs of variables, candidates or not
     n_threads: int
-    tolerance: int = 0  # periods by which a change may be misdated and still count
+    nearby: tuple[np.ndarray, np.ndarray] | None = None  # as `Grid.nearby`: where a change counts
+    allows_wobble: bool = True
 
     def draft(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """A quick solution by BIC, which charges a link for its pair and a change for its date."""
@@ -61,7 +62,7 @@ class Penalties:
             likely[plausible], dispersion = posterior.ever > 0.5, chain.dispersion
             # A change costs twice the log of the odds against it, which a busy period lowers.
             discount = 2 * dispersion * np.log(chain.activity)
-            if self.change is None:
+            if self.change is None and self.allows_wobble:
                 errors = _with_wobble(estimates, errors, linked, chain.wobble)
         # A number from the user applies to every candidate. "auto" sets aside the pairs that are
         # probably never linked, and forbids changes in those that probably never change.
@@ -107,10 +108,10 @@ class Penalties:
 
     def _nearby(self, changed: np.ndarray) -> np.ndarray:
         """The probability of a change within the tolerance of each period."""
-        width = 2 * self.tolerance + 1
-        if width == 1:
+        if self.nearby is None or len(self.nearby[0]) != len(changed):
             return changed
-        return np.clip(width * uniform_filter1d(changed, width, axis=0, mode="constant"), 0, 1)
+        sums = running_sums(changed)
+        return np.minimum(sums[self.nearby[1]] - sums[self.nearby[0]], 1.0).astype(np.float32)
 
 
 def _with_wobble(

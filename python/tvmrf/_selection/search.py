@@ -27,7 +27,7 @@ from tvmrf._prepare.serial import (
 )
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
-from tvmrf._selection.gaps import bridged_pairs
+from tvmrf._selection.gaps import bridge_sizes
 
 ALL_PAIRS_UP_TO = 64  # variables; a scan of so few would save nothing
 _MOST_ROUNDS = 8
@@ -109,19 +109,19 @@ class GraphSearch:
             found = unshrunk(found, design)
         if not self.is_lagged and self.work.has_holes.any():
             is_link = neighbours.pair_scores(neighbours.pairs()[2]) >= REGRESSOR
-            absent, period = np.unique(self.work.counts(bounds) == 0, axis=0, return_inverse=True)
-            links = np.broadcast_to(is_link, (len(absent), len(is_link)))
-            found.errors[bridged_pairs(found.i, found.j, links, absent)[period.ravel()]] = np.inf
+            _allow_for_absence(found, is_link, self.work.counts(bounds) == 0)
         return found
 
     def _stretches(self, bounds: np.ndarray) -> np.ndarray:
-        return join_periods(bounds, self.serial.typical() / self._complete_share**2, self.breaks)
+        # The share of rows that have a typical variable and two of its neighbours.
+        complete = max(float(np.median(self._shares)) ** 3, 0.1)
+        return join_periods(bounds, self.serial.typical() / complete**2, self.breaks)
 
     @cached_property
-    def _complete_share(self) -> float:
-        """Of the rows, for a typical variable and two of its neighbours."""
-        shares = self.work.counts(np.array([0, self.work.n_rows]))[0] / self.work.n_rows
-        return max(float(np.median(shares)) ** 3, 0.1)
+    def _shares(self) -> np.ndarray:
+        """Of the rows, in which each series was seen."""
+        counts = self.work.counts(np.array([0, self.work.n_rows]))[0]
+        return np.maximum(counts, 1) / self.work.n_rows
 
     def _grow(self, design: Design, choose: Callable[[Neighbours], Neighbours]) -> Neighbours:
         d, n_rows, n_stretches = self.n_targets, self.work.n_rows, len(design.bounds) - 1
@@ -166,7 +166,7 @@ class GraphSearch:
             residuals, (i, j, pair) = known.residual_weights(n_series), known.pairs()
             score = known.pair_scores(pair)
         mask = scipy.sparse.csr_array((np.ones(len(i), bool), (i, j)), (n_series, n_series))
-        inflation = np.resize(self.serial.own(), n_series).astype(np.float32)
+        inflation = (np.resize(self.serial.own(), n_series) * self._shares).astype(np.float32)
         scan = Scan(self.work.blocks, residuals, looks, inflation, mask + mask.T)
         new_i, new_j, z_score = scan_pairs(scan, targets, self.runner)
         return Neighbours.of(
@@ -197,6 +197,20 @@ class GraphSearch:
         excess = measure_excess(left, right, target, member - member.min(), expected)
         bursts = None if self.is_lagged else Bursts.measure(residuals, self.n_targets, work.n_rows)
         return replace(serial, excess=excess, bursts=bursts)
+
+
+def _allow_for_absence(found: PairEvidence, is_link: np.ndarray, is_absent: np.ndarray) -> None:
+    """Without the variable between them, a pair's entry is off by about the product of their links
+    to it. That error is the same in all such periods, so together they get twice it.
+    """
+    if not is_absent.any():
+        return
+    information = found.errors**-2.0
+    pooled = (information * found.estimates).sum(axis=0) / (information.sum(axis=0) + 1e-300)
+    absent, period = np.unique(is_absent, axis=0, return_inverse=True)
+    sizes = np.broadcast_to(np.abs(pooled) * is_link, (len(absent), len(is_link)))
+    bridges = bridge_sizes(found.i, found.j, sizes, absent)[period.ravel()]
+    found.errors[:] = np.hypot(found.errors, 2 * bridges * np.sqrt((bridges > 0).sum(axis=0)))
 
 
 def steady_network(

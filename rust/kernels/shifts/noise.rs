@@ -25,10 +25,12 @@ pub(super) struct Noise(Vec<f64>);
 
 impl Noise {
     /// `contrast(at, h)` compares the `h` rows on either side of `at`. Those across `cuts` are
-    /// left out, and widths beyond `horizon` are taken to add no noise.
+    /// left out, and widths beyond `horizon` are taken to add no noise. `memory` is the
+    /// coefficient of an AR(1) series that is as smooth as this one from row to row.
     pub fn measure(
         length: usize,
         horizon: usize,
+        memory: f64,
         cuts: &[usize],
         contrast: impl Fn(usize, usize) -> f64,
     ) -> Self {
@@ -54,12 +56,8 @@ impl Noise {
                 levels.push(typical(&mut squares) * spread.sqrt());
                 continue;
             };
-            let expected = last
-                * if growth > WALK_GROWTH {
-                    growth
-                } else {
-                    growth.powf(SLOWING)
-                };
+            let slowed = growth.powf(if growth > WALK_GROWTH { 1.0 } else { SLOWING });
+            let expected = last * slowed.max(ar_level(memory, h) / ar_level(memory, h / 2));
             let mut level = if h > 2 * horizon { last } else { expected };
             if windows >= LEAST_WINDOWS as f64 {
                 // Stay with what narrower windows imply, unless this width says otherwise.
@@ -67,7 +65,7 @@ impl Noise {
                 if !(found / spread.powi(2)..found * spread.powi(2)).contains(&expected) {
                     level = found * spread.sqrt();
                 } else if growth > 1.0 {
-                    level = found.max(last).midpoint(expected).max(found);
+                    level = found.max(last).midpoint(expected).max(found) * spread.sqrt();
                 }
             }
             growth = (level / last).clamp(1.0, 8.0);
@@ -81,6 +79,14 @@ impl Noise {
         let k = rows.div_ceil(FIRST).next_power_of_two().ilog2() as usize;
         self.0[k.min(self.0.len() - 1)]
     }
+}
+
+/// The level for an AR(1) series of unit variance: the variance of a sum of `h` rows, less its
+/// covariance with the next such sum, over `h`.
+fn ar_level(phi: f64, h: usize) -> f64 {
+    let forgotten = 1.0 - phi.powf(h as f64);
+    let ends = phi * forgotten * (2.0 + forgotten) / (1.0 - phi).powi(2);
+    (1.0 + phi) / (1.0 - phi) - ends / h as f64
 }
 
 fn typical(squares: &mut [f64]) -> f64 {

@@ -10,6 +10,12 @@ const ROUGHNESS_ROWS: usize = 32;
 /// The variance of |x| over its squared mean, for a normal x: pi / 2 - 1.
 const NORMAL_SCALE_NOISE: f64 = 0.571;
 
+/// Of an AR(1) coefficient: its noise then grows over a few hundred rows at most.
+const MOST_MEMORY: f64 = 0.98;
+
+/// A series that moves this often is being sampled. With fewer moves it is a switch.
+const MANY_MOVES: usize = 30;
+
 /// The unrest of the calmer side that noise alone passes one time in twenty.
 const CALM: f64 = 1.5;
 
@@ -40,6 +46,9 @@ pub(super) struct Series {
     /// or, for a scale, the squares.
     sums: Vec<[f64; 3]>,
     usual_roughness: f64,
+    memory: f64,
+    /// The usual number of rows for which a value is held.
+    held: usize,
     /// Keeps the logarithm of a stretch of zeros finite.
     least_scale: f64,
     log_widths: f64,
@@ -49,7 +58,7 @@ pub(super) struct Series {
 impl Series {
     pub fn new(values: ArrayView1<f32>, kind: Kind, horizon: usize) -> Option<Self> {
         let mut sums = Vec::with_capacity(values.len() + 1);
-        let (mut total, mut last) = ([0.0; 3], None);
+        let (mut total, mut last, mut n_moves) = ([0.0; 3], None, 0);
         sums.push(total);
         for &value in values.iter().filter(|&&value| value != 0.0) {
             let value = f64::from(if kind == Kind::Scale {
@@ -61,6 +70,7 @@ impl Series {
                 Kind::Mean => (value - last.replace(value).unwrap_or(value)).abs(),
                 Kind::Scale => value * value,
             };
+            n_moves += usize::from(step > 0.0);
             total = [
                 total[0] + value,
                 total[1] + value * (sums.len() - 1) as f64,
@@ -93,6 +103,8 @@ impl Series {
                 .max(0.1 * total[2] / length as f64),
             least_scale: 1e-4 * total[0].abs() / length as f64,
             log_widths: ((length / kind.shortest()) as f64).log2().ln(),
+            memory: memory(&sums),
+            held: if n_moves >= MANY_MOVES { length / n_moves } else { 1 },
             sums,
             noise: Noise::default(),
         };
@@ -116,8 +128,24 @@ impl Series {
     }
 
     pub fn measure_noise(&mut self, cuts: &[usize]) {
-        let contrast = |at: usize, h: usize| self.difference(at - h, at, at + h);
-        self.noise = Noise::measure(self.len(), self.horizon, cuts, contrast);
+        // Calm stretches would understate the noise of the usual ones.
+        let contrast = |at: usize, h: usize| {
+            let reach = h.max(ROUGHNESS_ROWS);
+            let rough = match self.kind {
+                Kind::Mean => self.roughness(at.saturating_sub(reach), self.len().min(at + reach)),
+                Kind::Scale => 1.0,
+            };
+            self.difference(at - h, at, at + h) / if rough < 0.5 { rough.max(1e-3) } else { 1.0 }
+        };
+        self.noise = Noise::measure(self.len(), self.horizon, self.memory, cuts, contrast);
+    }
+
+    /// The mean absolute step of some values, over the usual one.
+    fn roughness(&self, start: usize, end: usize) -> f64 {
+        match end > start + 1 {
+            true => self.mean(2, start + 1, end) / self.usual_roughness,
+            false => 1.0,
+        }
     }
 
     pub fn z_score(&self, left: usize, middle: usize, right: usize) -> f64 {
@@ -163,11 +191,7 @@ impl Series {
         }
         let side = |start: usize, end: usize| {
             // A mean varies more where the series is rougher than usual.
-            let rough = if end > start + 1 {
-                (self.mean(2, start + 1, end) / self.usual_roughness).max(1.0)
-            } else {
-                1.0
-            };
+            let rough = self.roughness(start, end).max(1.0);
             self.noise.at(end - start) * rough * rough / (end - start) as f64
         };
         let unrest = self.unrest(left, middle).min(self.unrest(middle, right));
@@ -198,13 +222,28 @@ impl Series {
     }
 }
 
+/// The AR(1) coefficient phi, from steps over two rows being sqrt(1 + phi) times those over one.
+///
+/// Shifts hardly move it. It is zero unless it is beyond chance, and then one standard error high.
+fn memory(sums: &[[f64; 3]]) -> f64 {
+    let (mut one, mut two) = (0.0, 0.0);
+    for near in sums.windows(4) {
+        let value = |k: usize| near[k + 1][0] - near[k][0];
+        one += (value(1) - value(0)).abs();
+        two += (value(2) - value(0)).abs();
+    }
+    let (phi, error) = ((two / one).powi(2) - 1.0, 1.5 / (sums.len() as f64).sqrt());
+    if phi > 2.0 * error { (phi + error).min(MOST_MEMORY) } else { 0.0 }
+}
+
 impl Contrast for Series {
     /// The size of a slow series hardly moves within its horizon, which says nothing of its scale.
+    /// And each new sample of a held value is no shift.
     fn shortest(&self) -> usize {
         if self.kind == Kind::Scale {
             self.kind.shortest().max(self.horizon)
         } else {
-            self.kind.shortest()
+            self.kind.shortest().max(4 * self.held)
         }
     }
 

@@ -75,7 +75,7 @@ def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
         assert products is not None
         averages.add(products, sum(end - first for _, first, end in look))
     peak = averages.peak.reshape(len(left), len(right))
-    if (scan.inflation > 1).any():
+    if (scan.inflation != 1).any():
         peak /= np.sqrt(np.minimum.outer(scan.inflation[left], scan.inflation[right]))
     peak[scan.known[left][:, right].nonzero()] = 0.0
     if is_square:
