@@ -105,7 +105,9 @@ def dating(scores: list[Any], events: list[pd.DataFrame]) -> Iterator[str]:
     errors, covered = np.concatenate([score.errors for score in scores]), 0
     for score, table in zip(scores, events, strict=True):
         matched = table.set_index("time").loc[score.matched + score.errors]
-        covered += (matched["earliest"].le(score.matched) & matched["latest"].ge(score.matched)).sum()
+        covered += (
+            matched["earliest"].le(score.matched) & matched["latest"].ge(score.matched)
+        ).sum()
     yield f"{len(errors)} of {N_EVENTS * len(scores)}"
     yield str(sum(map(len, events)) - len(errors))
     yield f"{np.median(np.abs(errors)):g}" if len(errors) else ""
@@ -234,7 +236,9 @@ def subjects(settings: Settings) -> None:
             truth, who = make()[1], np.tile(np.arange(n_subjects).repeat(n), 4)
             shuffled = np.argsort(np.tile(np.arange(n), n_subjects), kind="stable")
             networks = fit(X, subjects=who), fit(X[:, shuffled])
-            scores.append([[f(truth, k).f1 for f in (edge_scores, change_scores)] for k in networks])
+            scores.append(
+                [[f(truth, k).f1 for f in (edge_scores, change_scores)] for k in networks]
+            )
         return [n_subjects, 4 * n, *(pair(*part) for part in np.mean(scores, axis=0))]
 
     header = ["subjects", "rows each", "with subjects", "without"]
@@ -246,7 +250,9 @@ def senate(settings: Settings) -> None:
     parties = votes.columns.to_series().str.extract(r"\((\w+) ", expand=False)
     network = fit(votes)
     links = network.edges().drop_duplicates(["source", "target"])
-    alike = (links["source"].map(key).eq(links["target"].map(key)).sum() for key in (states, parties))
+    alike = (
+        links["source"].map(key).eq(links["target"].map(key)).sum() for key in (states, parties)
+    )
     header = ["pairs ever linked", "within a state", "within a party", "changes", "events"]
     row = [len(links), *alike, len(network.changes()), len(network.events())]
     print_table("The 109th Senate", header, [row])

@@ -116,3 +116,27 @@ def test_the_example_mapping_recovers_the_edges(capsys):
     runpy.run_path(Path(__file__).parents[2] / "examples/custom_mapping.py", run_name="__main__")
     mean_field = capsys.readouterr().out.splitlines()[0]
     assert float(mean_field.split("edge F1 ")[1][:4]) >= 0.9
+
+
+def test_a_mapping_of_ones_own_sees_the_columns_as_they_were_given():
+    X, _ = make_potts_network(6, 1, 2000, graph="chain", n_swaps=0, random_state=0)
+    X[..., 2] = X[..., 2] > 0
+
+    def upper_triangle(sample):
+        np.testing.assert_array_equal(sample.codes, X[0])
+        return tuple(np.triu(part) for part in pairwise_mapping(sample))
+
+    own, built_in = (DiscreteMRF(mapping=m).fit(X) for m in (upper_triangle, "pairwise"))
+    np.testing.assert_allclose(own.network_.to_dense(), built_in.network_.to_dense())
+    assert own.network_.to_dense().any()
+
+
+def test_one_step_from_shared_regressions_matches_each_periods_own_fit():
+    X, _ = make_ising_network(6, 4, 450, graph="chain", coupling=0.3, random_state=0)
+    model = DiscreteMRF().fit(X)
+    own = [conditional_mapping(Sample((rows + 1) // 2, np.ones(450), [SPIN] * 6)) for rows in X]
+    estimates, errors = np.swapaxes(own, 0, 1)
+    for i, j in combinations(range(6), 2):
+        band = model.evidence(i, j)
+        np.testing.assert_allclose(band["observed"], estimates[:, i, j], atol=0.05)
+        np.testing.assert_allclose(band["upper"] - band["observed"], 1.96 * errors[:, i, j], 0.2)

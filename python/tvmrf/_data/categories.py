@@ -13,7 +13,7 @@ from tvmrf._runtime.messages import Message, Wording, listing, show
 # A pair has (k - 1)^2 parameters, so beyond this neither the data nor the time would suffice.
 MAX_CATEGORIES = 30
 # With fewer rows outside its commonest category, a column's closest match could be chance.
-_LEAST_EXCEPTIONS = 5
+LEAST_EXCEPTIONS = 5
 
 
 class Encoder:
@@ -45,7 +45,7 @@ class Encoder:
             self.categories.append(categories)
             counts = np.bincount(found, minlength=len(categories))
             self.contrasts.append(contrasts_for(counts))
-            if 0 < len(found) - counts.max(initial=0) < _LEAST_EXCEPTIONS:
+            if 0 < len(found) - counts.max(initial=0) < LEAST_EXCEPTIONS:
                 self._rare.append(show(name))
             if len(found) < len(codes):
                 self._incomplete.append(show(name))
@@ -76,7 +76,7 @@ class Encoder:
             yield f"Duplicated columns: {listing(self._copies)}. Only the first of each gets links."
         if self._rare:
             yield (
-                f"These columns leave their usual value in fewer than {_LEAST_EXCEPTIONS} rows, "
+                f"These columns leave their usual value in fewer than {LEAST_EXCEPTIONS} rows, "
                 f"too few to show their links: {listing(self._rare)}."
             )
 

@@ -220,7 +220,9 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
         """
         check_is_fitted(self, "network_")
         if self._places is None:
-            raise ValueError("The release that fitted this estimator kept no frequencies. Refit it.")
+            raise ValueError(
+                "The release that fitted this estimator kept no frequencies. Refit it."
+            )
         position = self._position(a)
         name = self.network_.names[position]
         categories = self.categories_[name].rename(name)

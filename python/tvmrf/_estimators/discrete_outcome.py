@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tvmrf._data.categories import LEAST_EXCEPTIONS
 from tvmrf._estimators.base import BAND, Evidence
 from tvmrf._estimators.discrete_stages import DiscreteFit
 from tvmrf._evidence.categorical.conditional import ROWS_PER_PARAMETER
@@ -38,6 +39,11 @@ def conclude(
     i, j = np.sort(order[[fit.layout.i, fit.layout.j]], axis=0)
     margin = BAND * spread / np.sqrt(periods.overlap)
     links = replace(changes.series, i=i, j=j, observed=observed, margin=margin)
+    if periods.is_automatic and links.change_probability is not None:
+        # The posterior takes the cuts as given, but a cut is itself only as sure as its event.
+        sureness = np.ones((len(periods), 1))
+        sureness[events.period[events.period > 0], 0] /= 1 + events.p_value[events.period > 0]
+        links = replace(links, change_probability=links.change_probability * sureness)
     is_link = strengths.any(axis=0)
     # A strength's standard error from one row turns a change of correlation into one of strength.
     row_error = np.median(np.sqrt(n_rows / np.maximum((spread**-2.0).sum(axis=0), 1e-300)))
@@ -65,6 +71,7 @@ def doubts(fit: DiscreteFit, is_learnt: bool) -> Iterator[str]:
     yield from too_few_rows(len(rows), fit.typical_inflation, len(layout.i))
     if rows.subjects is not None:
         yield from _of_subjects(fit, rows.subjects)
+    yield from _seldom_moving(fit)
     pair = parts.pair[parts.is_leading]
     first, second = np.sort(fit.recording.order[[layout.i[pair], layout.j[pair]]], axis=0)
     leading = replace(fit.selection, values=fit.selection.values[:, parts.is_leading])
@@ -92,13 +99,33 @@ def _of_subjects(fit: DiscreteFit, subjects: np.ndarray) -> Iterator[str]:
         yield f"Columns that vary only between subjects have no links: {_named(fit, is_trait)}."
 
 
+def _seldom_moving(fit: DiscreteFit) -> Iterator[str]:
+    """Such a column could be a shift or just a long run. Rare values have a note of their own."""
+    if fit.periods.rows.subjects is not None:
+        return
+    is_still = np.zeros(len(fit.recording.order), bool)
+    for variable, codes in enumerate(fit.recording.codes.T):
+        if fit.recording.contrasts[variable].size:
+            seen = codes[codes >= 0]
+            exceptions = len(seen) - np.bincount(seen).max()
+            is_still[variable] = np.count_nonzero(np.diff(seen)) < LEAST_EXCEPTIONS <= exceptions
+    if is_still.any():
+        yield (
+            f"These columns change value fewer than {LEAST_EXCEPTIONS} times, too seldom to show "
+            f"links or shifts: {_named(fit, is_still)}. If they mark periods, give them as time "
+            "labels instead."
+        )
+
+
 def _never_together(fit: DiscreteFit) -> Iterator[str]:
     seen = (fit.recording.codes >= 0).astype(np.float32)
     apart = (seen.T @ seen)[fit.layout.i, fit.layout.j] == 0
     if apart.any():
         ends = np.sort(fit.recording.order[[fit.layout.i[apart], fit.layout.j[apart]]], axis=0)
         names = fit.periods.names
-        pairs = listing(f"{show(names[a])} and {show(names[b])}" for a, b in sorted(ends.T.tolist()))
+        pairs = listing(
+            f"{show(names[a])} and {show(names[b])}" for a, b in sorted(ends.T.tolist())
+        )
         yield f"These columns are never observed together, so their link is unknown: {pairs}."
 
 

@@ -17,7 +17,7 @@ from tvmrf._evidence.categorical.pilot import Pilot
 from tvmrf._evidence.categorical.proxy import in_users_order, join_short_periods, map_periods
 from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._evidence.categorical.sample import BackwardMapping, feature_owners
-from tvmrf._evidence.categorical.stickiness import measure_inflation
+from tvmrf._evidence.categorical.stickiness import measure_inflation, row_worth
 from tvmrf._evidence.categorical.tendencies import find_tendencies
 from tvmrf._prepare.dates import Date
 from tvmrf._prepare.shifts import Calendar
@@ -52,9 +52,12 @@ class DiscreteFit:
 
     def measure_noise(self) -> None:
         self.whole = self.recording.sample(slice(None))
-        self.inflation, self.own_inflation = measure_inflation(
-            self.whole.features, self.layout, self.periods.rows.subjects
-        )
+        features, subjects = self.whole.features, self.periods.rows.subjects
+        if (worth := row_worth(features, subjects)) is not None:
+            self.recording = replace(self.recording, worth=worth)
+            self.whole = self.recording.sample(slice(None))
+            features = self.whole.features * np.sqrt(worth)[:, None]
+        self.inflation, self.own_inflation = measure_inflation(features, self.layout, subjects)
         self.typical_inflation = float(np.median(self.inflation))
 
     def search_cuts(self, penalties: Penalties) -> None:

@@ -43,8 +43,7 @@ def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     standard_errors : ndarray of shape (n_features, n_features)
         Their standard errors, infinite where a feature does not vary.
     """
-    owners, squares = sample.owners, sample.squares
-    varies = squares.any(axis=0)
+    owners, varies = sample.owners, sample.features.any(axis=0)
     p_values = screen(sample)
     estimates, precisions = np.zeros((2, len(owners), len(owners)))
     for variable in np.unique(owners[varies]):
@@ -57,7 +56,7 @@ def conditional_mapping(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     weighted = estimates * precisions
     with np.errstate(divide="ignore", invalid="ignore"):
         estimates = np.where(total > 0, (weighted + weighted.T) / total, 0.0)
-        return estimates, _cautious(total / 2, sample.weights, squares) ** -0.5
+        return estimates, cautious(total / 2, _independent(sample)) ** -0.5
 
 
 class NodeFit(NamedTuple):
@@ -112,14 +111,17 @@ def _own_tendency(sample: Sample, variable: int) -> np.ndarray:
     return (logs - logs.mean(axis=0)) @ readout_of(sample.contrasts[variable]).T
 
 
-def _cautious(precisions: np.ndarray, weights: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    """Lower the precisions that exceed what independent variables would give.
+def _independent(sample: Sample) -> np.ndarray:
+    spread = sample.weights @ sample.squares
+    return np.outer(spread, spread) / sample.weights.sum() + PRIOR
+
+
+def cautious(precisions: np.ndarray, independent: np.ndarray) -> np.ndarray:
+    """Lower the precisions that exceed what `independent` variables would give.
 
     Two rare values that meet by chance give a large estimate that also looks precise. The
     likelihood ratio against zero goes by the curvature a third of the way back to independence.
     """
-    spread = weights @ squares
-    independent = np.outer(spread, spread) / weights.sum() + PRIOR
     return np.minimum(precisions, np.cbrt(precisions**2 * independent))
 
 

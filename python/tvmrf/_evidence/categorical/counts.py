@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 SHORTEST = 8  # rows on either side of a shift
+_ALL, _AFTER_HIT, _AFTER_MISS = range(3)  # kinds of row
 
 Rows = np.ndarray | int
 
@@ -23,43 +24,54 @@ class Counts:
         places = np.arange(self.n_rows, dtype=float)
         self._moments = _running(seen * np.array([places, places**2, places * values]))
 
-    def share(self, start: Rows, end: Rows, kind: int = 0) -> np.ndarray:
-        """Among all rows, or by `kind` those after a hit (1) or after a miss (2)."""
-        hits, seen = self._hits[kind], self._seen[kind]
-        # Taking out the subjects can leave a mean beyond 0 and 1.
-        return np.clip((hits[end] - hits[start]) / np.maximum(seen[end] - seen[start], 1), 0, 1)
+    def share(self, start: Rows, end: Rows) -> np.ndarray:
+        hits, count = self._sums(start, end, _ALL)
+        return hits / np.maximum(count, 1)
 
-    def log_ratio(self, left: Rows, middle: Rows, right: Rows, kind: int = 0) -> np.ndarray:
+    def log_ratio(self, left: Rows, middle: Rows, right: Rows) -> np.ndarray:
         """Of two frequencies to one, were the rows independent."""
+        return _log_ratio(self._sums(left, middle, _ALL), self._sums(middle, right, _ALL))
 
-        def fit(start: Rows, end: Rows) -> np.ndarray:
-            share, seen = self.share(start, end, kind), self._seen[kind]
-            return (seen[end] - seen[start]) * (xlogy(share, share) + xlogy(1 - share, 1 - share))
+    def evidence(self, left: Rows, middle: Rows, right: Rows, inflation: float) -> np.ndarray:
+        """The log-likelihood ratio for rows that depend on each other.
 
-        return fit(left, middle) + fit(middle, right) - fit(left, right)
-
-    def log_p_value(self, left: Rows, middle: Rows, right: Rows, inflation: float) -> np.ndarray:
-        """By Bonferroni's bound over the widths, and over four looks in the shorter side.
-
-        One long run of a sticky value has a large ratio even over its `inflation`. As a Markov
-        chain it has not, so the smaller of the two ratios counts.
+        Two long runs of a sticky variable have a large ratio even over its `inflation`. As a Markov
+        chain, less the switch at which the step was put, they have none. The smaller ratio counts.
         """
-        as_chain = sum(self.log_ratio(left, middle, right, kind) for kind in (1, 2))
-        ratio = np.minimum(self.log_ratio(left, middle, right) / inflation, as_chain).clip(0.5)
-        shorter = np.minimum(middle - left, right - middle).clip(1)
+        as_chain = sum(
+            _log_ratio(self._sums(left, middle, kind), self._sums(middle + 1, right, kind))
+            for kind in (_AFTER_HIT, _AFTER_MISS)
+        )
+        return np.clip(self.log_ratio(left, middle, right) / inflation, 0, np.maximum(as_chain, 0))
+
+    def log_p_value(self, ratio: np.ndarray, shorter: Rows) -> np.ndarray:
+        """By Bonferroni's bound over the widths, and over four looks in the `shorter` side."""
         looks = 4 * self.n_rows / shorter * np.log2(max(self.n_rows / SHORTEST, 2))
         # The normal tail beyond z on both sides is below exp(-z^2 / 2) / (1.25 z).
-        return np.log(looks / (1.25 * np.sqrt(2 * ratio))) - ratio
+        return np.log(looks / np.maximum(1.25 * np.sqrt(2 * ratio), 1)) - ratio
 
     def is_sudden(self, left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Whether a step fits better than a straight line does, by least squares."""
-        seen = self._seen[0]
+        seen = self._seen[_ALL]
         before, after = seen[middle] - seen[left], seen[right] - seen[middle]
         count, mean = np.maximum(before + after, 1), self.share(left, right)
         places, squares, products = self._moments[:, right] - self._moments[:, left]
         line = (products - places * mean) ** 2 / np.maximum(squares - places**2 / count, 1)
         step = self.share(middle, right) - self.share(left, middle)
         return step**2 * before * after / count > line
+
+    def _sums(self, start: Rows, end: Rows, kind: int) -> np.ndarray:
+        """Hits and rows. Taking out the subjects can leave a sum that no count could be."""
+        hits, count = (sums[kind, end] - sums[kind, start] for sums in (self._hits, self._seen))
+        return np.array([np.clip(hits, 0, count), count])
+
+
+def _log_ratio(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    def fit(hits: np.ndarray, count: np.ndarray) -> np.ndarray:
+        misses = np.maximum(count - hits, 0)
+        return xlogy(hits, hits) + xlogy(misses, misses) - xlogy(count, count)
+
+    return fit(*before) + fit(*after) - fit(*(before + after))
 
 
 def _running(terms: np.ndarray) -> np.ndarray:

@@ -42,13 +42,14 @@ class Pilot:
         fits = runner.map("Pilot", regress_features, np.unique(whole.owners), whole, p_values)
         self._regressions = list(itertools.chain(*fits))
         self._features = np.ascontiguousarray(whole.features.T, np.float32)
+        self._weights = whole.weights
         self._widening, self.unit = np.sqrt(inflation[wanted]), np.ones(len(self.a))
         errors = self.evidence(blocks[[0, -1]])[1]
         self.unit = row_errors(errors, blocks[-1:] / np.median(inflation))
 
     def evidence(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Estimates and errors between each two bounds, in the `unit`."""
-        estimates, errors = estimate(self._regressions, self._features, self.a, self.b, bounds)
+        estimates, errors = estimate(self._regressions, self._features, self._weights, self.a, self.b, bounds)
         return estimates / self.unit, errors * self._widening / self.unit
 
     def likelihood_ratio(self, steps: np.ndarray, rows: slice) -> np.ndarray:

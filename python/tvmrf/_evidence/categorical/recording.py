@@ -29,6 +29,7 @@ class Recording:
     contrasts: list[np.ndarray]
     order: np.ndarray
     frequencies: dict[int, np.ndarray] = field(default_factory=dict)  # as in `Sample`
+    worth: np.ndarray | None = None  # (n_rows,): under one where the rows are unusually sticky
 
     @classmethod
     def of(cls, periods: Periods, contrasts: Sequence[np.ndarray]) -> Recording:
@@ -52,6 +53,7 @@ class Recording:
             if seen.any() and np.ptp(part[seen, 0]) + np.ptp(part[seen, -1]) > _EVEN:
                 uneven[variable] = part.astype(float)
         weights = np.ones(len(codes)) if weights is None else weights
+        weights = weights if self.worth is None else weights * self.worth[rows]
         return Sample(codes, weights, [c.copy() for c in self.contrasts], uneven or None)
 
     def counts(self, bounds: np.ndarray) -> list[np.ndarray]:

@@ -22,7 +22,7 @@ class Sample:
     codes : ndarray of int, shape (n_rows, n_variables)
         Each value's position among its variable's categories, or -1 where it is missing.
     weights : ndarray of shape (n_rows,)
-        How many independent rows each row is worth: all one, unless there is a kernel.
+        What each row is worth: one, but for a kernel or a stretch of unusually sticky rows.
     contrasts : sequence of ndarray
         For each variable, the features of each category: shape (k, k - 1). A variable that
         duplicates another has none.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvmrf._evidence.categorical.conditional import regress
+from tvmrf._evidence.categorical.conditional import cautious, regress
 from tvmrf._evidence.categorical.logistic import PRIOR
 from tvmrf._evidence.categorical.sample import Sample
 from tvmrf._runtime.tasks import stop_if_cancelled
@@ -75,6 +75,7 @@ def regress_features(sample: Sample, p_values: np.ndarray, variable: int) -> lis
 def estimate(
     regressions: list[Regression],
     features: np.ndarray,
+    weights: np.ndarray,
     a: np.ndarray,
     b: np.ndarray,
     bounds: np.ndarray,
@@ -89,4 +90,7 @@ def estimate(
         sums[..., own] += regression.sums(features, a[own] + b[own] - feature, bounds, centred) / 2
     is_known = sums[0] > _NO_INFORMATION
     information = np.where(is_known, sums[0], 1.0)
-    return sums[1] / information * is_known, np.where(is_known, information**-0.5, np.inf)
+    spread = np.add.reduceat(features**2 * weights, bounds[:-1], axis=1).T
+    independent = spread[:, a] * spread[:, b] / np.add.reduceat(weights, bounds[:-1])[:, None]
+    errors = cautious(information, independent + _NO_INFORMATION) ** -0.5
+    return sums[1] / information * is_known, np.where(is_known, errors, np.inf)

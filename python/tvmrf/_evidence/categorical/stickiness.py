@@ -1,4 +1,4 @@
-"""How much autocorrelation raises the variance of each coordinate.
+"""How much autocorrelation raises the variance of each coordinate, and lowers the worth of rows.
 
 Bartlett's formula, 1 + 2 sum(rho_a rho_b), holds for variables that move one by one. But discrete
 rows often stay put as a whole, and then a product is as slow as the quicker of its two factors:
@@ -8,6 +8,7 @@ rows often stay put as a whole, and then a product is as slow as the quicker of 
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from tvmrf._evidence.categorical.coordinates import Coordinates
 from tvmrf._prepare.serial import autocorrelations, measure_excess, sample_pairs, sample_rows
@@ -15,6 +16,34 @@ from tvmrf._prepare.serial import autocorrelations, measure_excess, sample_pairs
 _EXCESS_ROWS = 32_768
 # Autocorrelations that differ by less cannot tell moving together from moving one by one.
 _LEAST_GAP = 1e-3
+# A stretch of this many independent rows is unusually sticky if it is worth so many times fewer.
+# By chance that takes an autocorrelation of 0.6, over 3 standard errors even for a single series.
+_WINDOW, _UNUSUAL = 32, 4.0
+_PADDING = 0.01  # share of a usual window's variation, added so that a calm one says nothing
+
+
+def row_worth(features: np.ndarray, subjects: np.ndarray | None) -> np.ndarray | None:
+    """Each row's weight, if some stretches are far stickier than most, as when a logger stalls."""
+    order = np.arange(len(features)) if subjects is None else np.argsort(subjects, kind="stable")
+    squares, steps = np.zeros((2, len(features)))
+    for series in features.T:
+        series = series[order]
+        squares += series**2
+        steps[1:] += np.diff(series) ** 2 / 2
+
+    def memory(length: int) -> np.ndarray:
+        """(1 + rho) / (1 - rho) around each row, as half the mean squared step is 1 - rho."""
+        size, moved = (uniform_filter1d(x, length) + _PADDING * x.mean() for x in (squares, steps))
+        return np.maximum(2 * size / moved - 1, 1.0)
+
+    if not steps.any():
+        return None
+    length = int(_WINDOW * np.median(memory(_WINDOW)))
+    local = memory(length)
+    excess = maximum_filter1d(local / np.median(local), length // 2)
+    if excess.max() < _UNUSUAL:
+        return None
+    return np.where(excess < _UNUSUAL, 1.0, 1 / excess)[np.argsort(order)]
 
 
 def measure_inflation(

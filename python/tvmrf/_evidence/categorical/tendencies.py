@@ -9,22 +9,26 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from tvmrf._data.rows import Rows
-from tvmrf._evidence.categorical.counts import Counts
-from tvmrf._evidence.categorical.rare_shifts import add_rare_shifts
+from tvmrf._evidence.categorical.indicators import Indicators
+from tvmrf._evidence.categorical.missed_shifts import add_missed_shifts
 from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._evidence.categorical.shift_review import review_shifts
 from tvmrf._prepare.effects import count_times
-from tvmrf._prepare.means import remove_means
-from tvmrf._prepare.shifts import Calendar, Steps
-from tvmrf._prepare.smoothing import as_path, step_levels
+from tvmrf._prepare.shifts import Calendar, Steps, find_steps
+from tvmrf._prepare.smoothing import smooth
 from tvmrf._prepare.working import WorkingCopy
 
-_LIFT = 3.0  # added to each indicator, because zero stands for a missing value
-_STILL = 1e-4  # a path that varies less is constant, but for rounding
+_LIFT = 2.0  # added to each indicator, because zero stands for a missing value
 _LEAST_SHARE = 0.02  # of a category's overall frequency, below which no path may fall
 _SCALINGS = 6  # of each subject's odds; each cuts the misfit of its frequencies several times
+# In independent rows: a spline of this bandwidth spends one in a hundred. Beyond the widest, its
+# equations lose their precision.
+_BANDWIDTH, _WIDEST = 35.0, 1000.0
+_FEWEST_BLOCKS, _SHORTEST_BLOCK = 4, 25  # in which to look for drift, the second in independent rows
+_DRIFT_LEVEL = 1e-3  # of each look; a needless spline costs little
 
 
 def find_tendencies(
@@ -35,69 +39,62 @@ def find_tendencies(
     A shift's `before` and `after` are the frequencies of the category that shows it best, which
     for a binary variable is the later one.
     """
-    variable, category = _indicators(recording)
-    codes = recording.codes.T[variable]
-    seen = codes >= 0
-    is_hit, previous = codes == category[:, None], rows.previous()
-    values = is_hit.astype(np.float32)
-    if rows.subjects is not None:
-        for series, known in zip(values, seen, strict=True):
-            own = _subject_means(series[known], rows.subjects[known])
-            series[known] += series[known].mean() - own
-    memory = _memory(values, seen, previous)
-    # The smoother's width goes with the root of this, and must span many independent rows.
-    pace = len(rows) / count_times(rows) * memory.max() ** 2
-
-    def less_means(series: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, Steps]:
-        work = WorkingCopy((series + np.float32(_LIFT)) * known, ~known.all(axis=1), n_threads)
-        steps = remove_means(work, calendar, pace)
-        return work.values, replace(steps, before=steps.before - _LIFT, after=steps.after - _LIFT)
-
-    def counts_of(series: int) -> Counts:
-        return Counts(values[series], seen[series], is_hit[series, previous] & (previous >= 0))
-
-    residuals, steps = less_means(values, seen)
-    steps, redone = add_rare_shifts(steps, counts_of, memory)
-    for k in redone:
-        cuts = steps.row[steps.of(k)]
-        levels = step_levels(values[k], seen[k], cuts)
-        left = values[k] - as_path(levels, cuts, len(rows)).astype(np.float32)
-        residuals[k] = less_means(left[None], seen[k, None])[0][0]
-        steps.before[steps.of(k)], steps.after[steps.of(k)] = levels[:-1], levels[1:]
-    steps, paths = review_shifts(steps, counts_of, residuals, rows), values - residuals
-
-    frequencies = {}
-    for v in np.unique(variable).tolist():
-        path, known = paths[variable == v], recording.codes[:, v] >= 0
-        if rows.subjects is not None or np.ptp(path[:, known], axis=1).max() > _STILL:
+    indicators = Indicators(recording, rows)
+    steps, frequencies = _find_shifts(indicators, calendar, n_threads), {}
+    for variable in np.unique(indicators.variable).tolist():
+        members = np.flatnonzero(indicators.variable == variable)
+        path = np.array([_path(indicators, k, steps, len(rows) / count_times(rows)) for k in members])
+        for k, own in zip(members, path.clip(0, 1), strict=True):
+            cuts = steps.row[steps.of(k)]
+            steps.before[steps.of(k)], steps.after[steps.of(k)] = own[cuts - 1], own[cuts]
+        if rows.subjects is not None or np.ptp(path, axis=1).any():
             path = np.vstack([1 - path, path]) if len(path) == 1 else path
-            frequencies[v] = _frequencies(path, recording.codes[:, v], rows.subjects)
-    return replace(recording, frequencies=frequencies), _of_variables(steps, variable)
+            frequencies[variable] = _frequencies(path, recording.codes[:, variable], rows.subjects)
+    steps = _distinct(replace(steps, series=indicators.variable[steps.series]))
+    return replace(recording, frequencies=frequencies), steps
 
 
-def _indicators(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-    """The variable and category of each series. One series tells all of a binary variable."""
-    pairs = [
-        (variable, category)
-        for variable, contrasts in enumerate(recording.contrasts)
-        if contrasts.size
-        for category in range(len(contrasts) == 2, len(contrasts))
-    ]
-    variable, category = np.array(pairs).T
-    return variable, category
+def _find_shifts(indicators: Indicators, calendar: Calendar, n_threads: int) -> Steps:
+    values, seen, n_series = indicators.values, indicators.seen, len(indicators)
+    work = WorkingCopy((values + np.float32(_LIFT)) * seen, ~seen.all(axis=1), n_threads)
+    steps = find_steps(work, False, np.full(n_series, work.n_rows), calendar, n_series)
+    steps = add_missed_shifts(steps, indicators)
+    return _distinct(
+        review_shifts(steps, indicators.counts, indicators.inflation, n_series, calendar.ticks)
+    )
 
 
-def _subject_means(values: np.ndarray, subjects: np.ndarray) -> np.ndarray:
-    return np.bincount(subjects, values)[subjects] / np.bincount(subjects)[subjects]
+def _distinct(steps: Steps) -> Steps:
+    """In order, and with only the clearest of a series' shifts whose intervals meet."""
+    steps = steps.where(np.lexsort((steps.row, steps.series)))
+    is_first = np.diff(steps.series, prepend=-1) != 0
+    is_first[1:] |= steps.earliest[1:] > steps.latest[:-1]
+    ranked = np.lexsort((-np.abs(steps.z_score), np.cumsum(is_first)))
+    return steps.where(ranked[is_first])
 
 
-def _memory(values: np.ndarray, seen: np.ndarray, previous: np.ndarray) -> np.ndarray:
-    """How many rows are worth one in the mean of each series, were it a Markov chain."""
-    later, lag_one = np.flatnonzero(previous >= 0), np.zeros(len(values))
-    for k, (series, known) in enumerate(zip(values, seen, strict=True)):
-        centred = (series - series[known].mean(dtype=float)) * known
-        lag_one[k] = max(centred[later] @ centred[previous[later]] / (centred @ centred + 1), 0.0)
-    return (1 + lag_one) / (1 - lag_one)
+def _path(indicators: Indicators, series: int, steps: Steps, rows_per_time: float) -> np.ndarray:
+    """Each row's frequency: levels between the shifts, and a spline if there is a drift too."""
+    cuts, seen = steps.row[steps.of(series)], indicators.seen[series]
+    levels, residuals = indicators.levels(series, cuts), indicators.residuals(series, cuts)
+    memory = indicators.memory(residuals)
+    if not _drifts(residuals, seen, memory):
+        return levels
+    # Many subjects show a trend in fewer times; the spline is limited by the rows.
+    bandwidth = min(_BANDWIDTH * memory * np.sqrt(rows_per_time), _WIDEST)
+    return levels + smooth(residuals, seen, cuts, bandwidth, order=2)
+
+
+def _drifts(residuals: np.ndarray, seen: np.ndarray, memory: float) -> bool:
+    """Whether the means of blocks vary more than those of a Markov chain, at any length."""
+    noise, count = memory * (residuals @ residuals) / seen.sum(), _FEWEST_BLOCKS
+    while noise > 0 and count * _SHORTEST_BLOCK * memory <= len(seen):
+        starts = np.arange(count) * len(seen) // count
+        sums, sizes = (np.add.reduceat(part, starts, dtype=float) for part in (residuals, seen))
+        if chdtrc(count - 1, (sums**2 / np.maximum(sizes, 1)).sum() / noise) < _DRIFT_LEVEL:
+            return True
+        count *= _FEWEST_BLOCKS
+    return False
 
 
 def _frequencies(path: np.ndarray, codes: np.ndarray, subjects: np.ndarray | None) -> np.ndarray:
@@ -116,12 +113,3 @@ def _frequencies(path: np.ndarray, codes: np.ndarray, subjects: np.ndarray | Non
             shares *= ((counts + 1e-9) / (expected + 1e-9))[:, subjects]
             shares /= shares.sum(axis=0)
     return shares.T.astype(np.float32)
-
-
-def _of_variables(steps: Steps, variable: np.ndarray) -> Steps:
-    """One shift for each variable and row: that of the category in which it is clearest."""
-    before, after = (np.clip(level, 0, 1) for level in (steps.before, steps.after))
-    steps = replace(steps, series=variable[steps.series], before=before, after=after)
-    steps = steps.where(np.lexsort((-np.abs(steps.z_score), steps.row, steps.series)))
-    is_first = (np.diff(steps.series, prepend=-1) != 0) | (np.diff(steps.row, prepend=-1) != 0)
-    return steps.where(is_first)
