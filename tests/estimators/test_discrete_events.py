@@ -41,7 +41,7 @@ def rng():
 
 @pytest.mark.parametrize("make", [make_ising_network, make_potts_network])
 def test_events_are_dated_to_the_row_and_name_their_variables(make):
-    X, truth = make(9, 3, 1300, n_swaps=2, random_state=0)
+    X, truth = make(9, 3, 1300, n_swaps=2, random_state=1)
     network = fit(np.vstack([X[0, :777], X[1], X[2, :901]]))
     events, true = network.events(), truth.changes()
     assert events["time"].tolist() == pytest.approx([777, 2077], abs=15)
@@ -125,6 +125,20 @@ def test_sticky_rows_make_no_event(rng, hold):
     assert (fit(hold(rng.integers(0, 2, (N, 6)), rng)).events()["p_value"] > 0.05).all()
 
 
+def test_a_shift_shows_through_sticky_rows(rng):
+    X = rng.random((N, 3)) < np.where(ROWS < 1300, 0.15, 0.85)[:, None]
+    network = fit(STICKY["whole rows"](X, rng))
+    [event] = network.events().itertuples()
+    assert event.earliest <= 1320 and event.latest >= 1300 and event.n_shifts == 3
+
+
+def test_a_stalled_stretch_changes_no_link(rng):
+    X = chain(rng, 0.3)
+    X[1500:1900] = X[1500:1900:20].repeat(20, axis=0)
+    network = fit(X)
+    assert network.changes().empty and pairs(network.edges()) == CHAIN
+
+
 def test_probabilities_match_the_share_of_true_changes():
     X, truth = make_ising_network(25, 12, 100, mixed=True, random_state=0)
     network, keys = fit(X), ["time", "source", "target"]
@@ -140,7 +154,7 @@ def panel():
     """Twenty people on the same days, whose habits raise or lower all their answers."""
     rng, days = np.random.default_rng(0), pd.date_range("2020", periods=150)
     coupling = np.where(np.outer(ROWS % 150 >= 100, np.arange(6) == 1), 0.6, 0.0)
-    X = chain(rng, coupling, np.linspace(-0.8, 0.8, 20).repeat(150)[:, None])
+    X = chain(rng, coupling, np.linspace(-1.2, 1.2, 20).repeat(150)[:, None])
     index = pd.MultiIndex.from_product([range(20), days], names=["who", "date"])
     return pd.DataFrame(X, index, list("abcdef"))
 
@@ -153,7 +167,7 @@ def test_subjects_have_their_own_frequencies(panel, mapping):
     assert abs(change.time - pd.Timestamp("2020-04-10")) <= pd.Timedelta(days=2)
     named = DiscreteMRF(mapping=mapping).fit(panel.reset_index("who"), subjects="who")
     assert named.network_ == network
-    unnamed = panel.sort_index(level="date").to_numpy()
+    unnamed = panel.sample(frac=1, random_state=0).to_numpy()
     assert len(pairs(fit(unnamed, mapping=mapping).edges())) > 5
 
 

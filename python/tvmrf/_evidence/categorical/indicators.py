@@ -62,7 +62,7 @@ class Indicators:
         return float((1 + lag_one) / (1 - lag_one))
 
     def inflation(self, steps: Steps) -> np.ndarray:
-        """The same for each shift's series, less its shifts, from the autocorrelation at all lags."""
+        """The same for each shift's series less its shifts, from all lags."""
         shifted, place = np.unique(steps.series, return_inverse=True)
         rows = sample_rows(self.values.shape[1], self._subjects)
         pieces = np.array([self.residuals(k, steps.row[steps.of(k)])[rows] for k in shifted])

@@ -65,7 +65,10 @@ def _best_step(counts: Counts, start: int, end: int, memory: float) -> tuple[flo
     within = sum(counts.log_ratio(a, (a + b) // 2, b) for a, b in [(left, middle), (middle, right)])
     is_wanted &= counts.log_ratio(left, middle, right) > _SUDDEN * within
     is_wanted &= counts.is_sudden(left, middle, right)
-    ratio, shorter = counts.evidence(left, middle, right, memory), np.minimum(middle - left, right - middle)
+    ratio, shorter = (
+        counts.evidence(left, middle, right, memory),
+        np.minimum(middle - left, right - middle),
+    )
     log_p = np.where(is_wanted, counts.log_p_value(ratio, shorter), 0.0)
     best = np.unravel_index(np.argmin(log_p), log_p.shape)
     rows = np.arange(left[best] + SHORTEST, right[best] - SHORTEST + 1)

@@ -33,7 +33,7 @@ class Pilot:
         blocks: np.ndarray,
         runner: Runner,
     ) -> None:
-        """`whole` has all rows, and `blocks` bound the shortest stretches in which to seek links."""
+        """`whole` has all rows, and `blocks` bound the shortest stretches to screen."""
         p_values = _screen_stretches(recording, whole, blocks, runner)
         of_pairs = p_values[layout.i, layout.j]
         bar = np.sort(of_pairs)[: _CANDIDATES_EACH * len(p_values)][-1]
@@ -49,7 +49,9 @@ class Pilot:
 
     def evidence(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Estimates and errors between each two bounds, in the `unit`."""
-        estimates, errors = estimate(self._regressions, self._features, self._weights, self.a, self.b, bounds)
+        estimates, errors = estimate(
+            self._regressions, self._features, self._weights, self.a, self.b, bounds
+        )
         return estimates / self.unit, errors * self._widening / self.unit
 
     def likelihood_ratio(self, steps: np.ndarray, rows: slice) -> np.ndarray:

@@ -87,7 +87,9 @@ def _map_stretch(
     sample = recording.sample(slice(first, first + bounds[-1]))
     p_values, features = screen(sample), np.ascontiguousarray(sample.features.T, np.float32)
     fits = [fit for v in np.unique(sample.owners) for fit in regress_features(sample, p_values, v)]
-    estimates, errors = estimate(fits, features, sample.weights, layout.rows, layout.columns, bounds, centred=True)
+    estimates, errors = estimate(
+        fits, features, sample.weights, layout.rows, layout.columns, bounds, centred=True
+    )
     absent = np.logical_and.reduceat(sample.codes < 0, bounds[:-1])
     return estimates, errors, absent
 

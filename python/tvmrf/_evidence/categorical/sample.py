@@ -71,7 +71,7 @@ def feature_owners(contrasts: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def readout_of(contrasts: np.ndarray) -> np.ndarray:
-    """(k - 1, k): from a number for each category to the features' coefficients, less a constant."""
+    """(k - 1, k): from a number for each category to the features' coefficients."""
     if contrasts.size == 0:
         return contrasts.T
     return np.linalg.inv(np.column_stack([contrasts, np.ones(len(contrasts))]))[:-1]

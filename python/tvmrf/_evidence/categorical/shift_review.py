@@ -6,12 +6,11 @@ category is all large values, so it would be misdated, and a long run would pass
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from tvmrf._evidence.categorical.counts import Counts
+from tvmrf._evidence.categorical.indicators import Indicators
 from tvmrf._prepare.dates import at_tick, date_from
 from tvmrf._prepare.shifts import Steps
 
@@ -20,22 +19,13 @@ _LEAST_RATIO = 3.5  # nats, for a series to share a date: what BIC charges for t
 _MOST_ROUNDS = 4
 
 
-def review_shifts(
-    steps: Steps,
-    counts_of: Callable[[int], Counts],
-    inflation_of: Callable[[Steps], np.ndarray],
-    n_series: int,
-    ticks: np.ndarray | None,
-) -> Steps:
-    """`inflation_of` says for each shift how many rows are worth one, once all are taken out.
-
-    False shifts take noise out with them, so it is measured again whenever some are dropped.
-    """
+def review_shifts(steps: Steps, indicators: Indicators, ticks: np.ndarray | None) -> Steps:
+    """False shifts take noise out with them, so it is measured again whenever some are dropped."""
     reviewed = steps
     for _ in range(_MOST_ROUNDS):
         if len(steps) == 0:
             return steps
-        reviewed, is_kept = _review(steps, counts_of, inflation_of(steps), n_series, ticks)
+        reviewed, is_kept = _review(steps, indicators, ticks)
         steps, reviewed = steps.where(is_kept), reviewed.where(is_kept)
         if is_kept.all():
             break
@@ -43,22 +33,19 @@ def review_shifts(
 
 
 def _review(
-    steps: Steps,
-    counts_of: Callable[[int], Counts],
-    inflation: np.ndarray,
-    n_series: int,
-    ticks: np.ndarray | None,
+    steps: Steps, indicators: Indicators, ticks: np.ndarray | None
 ) -> tuple[Steps, np.ndarray]:
+    inflation = indicators.inflation(steps)
     curves, (ratio, p_value) = [], np.zeros((2, len(steps)))
     for series in np.unique(steps.series):
-        counts, own = counts_of(series), steps.of(series)
+        counts, own = indicators.counts(series), steps.of(series)
         for k in range(own.start, own.stop):
             left, right = steps.left[k], steps.right[k]
             curves.append(counts.log_ratio(left, np.arange(left + 1, right), right) / inflation[k])
             best = left + 1 + curves[k].argmax()
             ratio[k] = counts.evidence(left, best, right, inflation[k])
             log_p = counts.log_p_value(ratio[k], min(best - left, right - best))
-            p_value[k] = n_series * np.exp(log_p)
+            p_value[k] = len(indicators) * np.exp(log_p)
     dates = np.zeros((len(steps), 3), int)
     for row in np.unique(steps.row):
         members = np.flatnonzero(steps.row == row)

@@ -27,7 +27,10 @@ _SCALINGS = 6  # of each subject's odds; each cuts the misfit of its frequencies
 # In independent rows: a spline of this bandwidth spends one in a hundred. Beyond the widest, its
 # equations lose their precision.
 _BANDWIDTH, _WIDEST = 35.0, 1000.0
-_FEWEST_BLOCKS, _SHORTEST_BLOCK = 4, 25  # in which to look for drift, the second in independent rows
+_FEWEST_BLOCKS, _SHORTEST_BLOCK = (
+    4,
+    25,
+)  # in which to look for drift, the second in independent rows
 _DRIFT_LEVEL = 1e-3  # of each look; a needless spline costs little
 
 
@@ -43,7 +46,9 @@ def find_tendencies(
     steps, frequencies = _find_shifts(indicators, calendar, n_threads), {}
     for variable in np.unique(indicators.variable).tolist():
         members = np.flatnonzero(indicators.variable == variable)
-        path = np.array([_path(indicators, k, steps, len(rows) / count_times(rows)) for k in members])
+        path = np.array(
+            [_path(indicators, k, steps, len(rows) / count_times(rows)) for k in members]
+        )
         for k, own in zip(members, path.clip(0, 1), strict=True):
             cuts = steps.row[steps.of(k)]
             steps.before[steps.of(k)], steps.after[steps.of(k)] = own[cuts - 1], own[cuts]
@@ -58,10 +63,10 @@ def _find_shifts(indicators: Indicators, calendar: Calendar, n_threads: int) -> 
     values, seen, n_series = indicators.values, indicators.seen, len(indicators)
     work = WorkingCopy((values + np.float32(_LIFT)) * seen, ~seen.all(axis=1), n_threads)
     steps = find_steps(work, False, np.full(n_series, work.n_rows), calendar, n_series)
-    steps = add_missed_shifts(steps, indicators)
-    return _distinct(
-        review_shifts(steps, indicators.counts, indicators.inflation, n_series, calendar.ticks)
-    )
+    # False shifts go first, since they would cut short the windows in which missed ones show.
+    steps = _distinct(review_shifts(steps, indicators, calendar.ticks))
+    more = add_missed_shifts(steps, indicators)
+    return steps if more is steps else _distinct(review_shifts(more, indicators, calendar.ticks))
 
 
 def _distinct(steps: Steps) -> Steps:
