@@ -147,9 +147,12 @@ class Fit:
     def settle_periods(self, steps: list[Steps]) -> None:
         """Cut automatic periods at every date, and give each shift the period that it opens."""
         if self.periods.is_automatic:
-            inflation = self.inflation[self.means.series]
+            by_column = self.inflation[np.argsort(self.intake.order)]
+            inflation = np.concatenate(
+                [by_column[part.series] for part in steps[:2]] + [np.ones(len(p)) for p in steps[2:]]
+            )
             self.starts, self.period_of = merge_dates(
-                self.dates, steps, inflation, self.work.n_rows
+                self.dates, steps, inflation, self.work.n_rows, self.calendar.ticks
             )
             self.grid = Grid.of_blocks(np.array([*(d.row for d in self.starts), self.work.n_rows]))
             self.periods = self.periods.recut(self.grid.bounds)

@@ -40,15 +40,19 @@ def find_cuts(
 ) -> np.ndarray:
     """The rows among `bounds`, the cells of the evidence, before which links change."""
     information = errors**-2.0
-    information /= _overdispersion(information, information * estimates)
-    shortest = max(2, int(np.ceil(_SHORTEST_ROWS * inflation / np.median(np.diff(bounds)))))
+    information /= overdispersion(estimates, errors)
+    shortest = shortest_cells(bounds, inflation)
     return bounds[_core.find_cuts(information, information * estimates, prior, shortest, _BAR)]
 
 
-def _overdispersion(information: np.ndarray, pull: np.ndarray) -> float:
+def shortest_cells(bounds: np.ndarray, inflation: float) -> int:
+    return max(2, int(np.ceil(_SHORTEST_ROWS * inflation / np.median(np.diff(bounds)))))
+
+
+def overdispersion(estimates: np.ndarray, errors: np.ndarray) -> float:
     """How much more than their errors say the estimates differ between neighbouring blocks."""
-    starts = np.unique(np.arange(_BLOCKS) * len(pull) // _BLOCKS)
-    information, pull = (np.add.reduceat(terms, starts) for terms in (information, pull))
+    starts, weights = np.unique(np.arange(_BLOCKS) * len(errors) // _BLOCKS), errors**-2.0
+    information, pull = (np.add.reduceat(terms, starts) for terms in (weights, weights * estimates))
     known = (information[1:] > 0) & (information[:-1] > 0)
     if known.sum() < _BLOCKS:
         return 1.0

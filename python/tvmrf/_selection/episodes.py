@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tvmrf._prepare.dates import Date, gather
+from tvmrf._prepare.dates import Date, at_tick, gather
 from tvmrf._prepare.shifts import Steps
 from tvmrf._selection.events import dates_of
 
@@ -17,13 +17,13 @@ _BEYOND_DOUBT, _ONSET_SHARE = 64.0, 0.15
 
 
 def merge_dates(
-    link_dates: list[Date], steps: list[Steps], inflation: np.ndarray, n_rows: int
+    link_dates: list[Date], steps: list[Steps], inflation: np.ndarray, n_rows: int, ticks: np.ndarray | None = None
 ) -> tuple[list[Date], dict[int, int]]:
     """The starts of the periods that changes and shifts make, and the period that each row opens.
 
     A disturbance spreads through a slow system as a train of shifts, each beginning before the
-    last has settled. That is one event, dated at its onset. The means come first in `steps`, and
-    `inflation` says for each of their shifts how many rows of its series are worth one.
+    last has settled. That is one event, dated at its onset. `inflation` says for each
+    shift, over all `steps`, how many rows of its series are worth one.
     """
     dates = link_dates + [date for part in steps for date in dates_of(part)]
     # Two searches may date one event a little apart, the more so the less sure each is.
@@ -32,17 +32,19 @@ def merge_dates(
     groups = [[dates[k] for k in group] for group in gather(wide, _SLACK)]
     group_of = {date.row: g for g, group in enumerate(groups) for date in group}
 
-    def total(part: Steps, terms: np.ndarray | float) -> np.ndarray:
-        owner = np.array([group_of[row] for row in part.row.tolist()], int)
-        return np.bincount(owner, part.z_score**2 * terms, len(groups))
-
-    means, rows = steps[0], np.array([group[0].row for group in groups])
-    evidence = sum(total(part, 1.0) for part in steps) + np.full(len(groups), 1e-9)
-    settling = np.maximum(
-        means.ended - means.row, np.minimum(_SETTLING * (inflation - 1), _LONGEST_SETTLING)
+    row, z_score, first, last = (
+        np.concatenate([getattr(part, name) for part in steps])
+        for name in ("row", "z_score", "began", "ended")
     )
-    began = rows - total(means, means.row - means.began) / evidence
-    ended = rows + total(means, settling) / evidence
+    owner = np.array([group_of[at] for at in row.tolist()], int)
+    evidence = np.bincount(owner, z_score**2, len(groups)) + 1e-9
+
+    def average(terms: np.ndarray) -> np.ndarray:
+        return np.bincount(owner, z_score**2 * terms, len(groups)) / evidence
+
+    rows = np.array([group[0].row for group in groups])
+    settling = np.minimum(_SETTLING * (inflation - 1), _LONGEST_SETTLING)
+    began, ended = rows - average(row - first), rows + average(np.maximum(last - row, settling))
     # A train goes on while some later date has begun before all earlier ones have ended.
     is_last = (
         np.maximum.accumulate(ended)[:-1] + _SLACK < np.minimum.accumulate(began[::-1])[-2::-1]
@@ -54,7 +56,11 @@ def merge_dates(
             np.argmax(evidence[train] >= min(_BEYOND_DOUBT, _ONSET_SHARE * evidence[train].max()))
         )
         for place, g in enumerate(train):
-            if place <= onset and starts[-1].row < groups[g][0].row < n_rows:
-                starts.append(groups[g][0])
+            date, at = groups[g][0], round(began[g])
+            at = at_tick(Date(at, at, at), ticks).row
+            if place <= onset and starts[-1].row < date.row < n_rows:
+                # What sets in gradually is dated from its beginning.
+                at = at if starts[-1].row + _SLACK < at < date.row - _SLACK else date.row
+                starts.append(Date(at, max(date.earliest + at - date.row, 0), date.latest))
             period_of |= {date.row: len(starts) - 1 for date in groups[g]}
     return starts, period_of

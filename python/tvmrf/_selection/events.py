@@ -33,7 +33,7 @@ def describe_changes(
     starts: list[Date],
 ) -> Changes:
     """`starts` has the date of each period's start."""
-    values = selection.values
+    values, errors = selection.values, selection.widen(estimates, errors)
     earliest, latest = change_intervals(changes_of(values), selection.change_probability)
     dates = np.array(starts)
     series = PairSeries(
@@ -48,9 +48,8 @@ def describe_changes(
     )
     # Pairs that were never likely cannot raise the factor, and the prior counts them as zero.
     some = selection.edge_probability.any(axis=0) | values.any(axis=0)
-    widened = errors[:, some] * np.sqrt(selection.dispersion)
     return Changes(
-        series, log_factors(values[:, some], estimates[:, some], widened, prior_of(values, n_pairs))
+        series, log_factors(values[:, some], estimates[:, some], errors[:, some], prior_of(values, n_pairs))
     )
 
 

@@ -31,6 +31,12 @@ class Selection:
     nearby_probability: np.ndarray  # of a change within the tolerance
     dispersion: float = 1.0  # how much noisier than their errors the estimates are, in variance
     is_capped: bool = False  # whether a learnt penalty would have gone higher
+    wobble: float = 0.0  # a link's own variance from period to period, over its squared value
+
+    def widen(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """The errors with all the noise that was found beyond them."""
+        errors = errors * np.sqrt(self.dispersion)
+        return _with_wobble(estimates, errors, self.edge_probability, self.wobble)
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ class Penalties:
         plausible = solve(estimates, errors, LENIENT, np.log(n_periods)).any(axis=0)
         linked, changed = np.zeros((2, n_periods, n), np.float32)
         likely, discount, dispersion = plausible.copy(), np.zeros(n_periods - 1), 1.0
+        wobble = 0.0
         if plausible.any():
             some = (np.compress(plausible, a, axis=1) for a in (estimates, errors))
             chain, posterior = learn(*some, self.n_pairs, self.n_threads)
@@ -63,7 +70,8 @@ class Penalties:
             # A change costs twice the log of the odds against it, which a busy period lowers.
             discount = 2 * dispersion * np.log(chain.activity)
             if self.change is None and self.allows_wobble:
-                errors = _with_wobble(estimates, errors, linked, chain.wobble)
+                wobble = chain.wobble
+                errors = _with_wobble(estimates, errors, linked, wobble)
         # A number from the user applies to every candidate. "auto" sets aside the pairs that are
         # probably never linked, and forbids changes in those that probably never change.
         considered = likely if self.edge is None else np.ones(n, bool)
@@ -103,7 +111,7 @@ class Penalties:
             *(2 * p if p == HIGHEST else p for p in prices)
         ) > worth(*prices)
         return Selection(
-            values, *penalties(*prices), linked, changed, nearby, dispersion, is_capped
+            values, *penalties(*prices), linked, changed, nearby, dispersion, is_capped, wobble
         )
 
     def _nearby(self, changed: np.ndarray) -> np.ndarray:

@@ -79,15 +79,18 @@ def learn(
 
 
 def infer(
-    estimates: np.ndarray, weights: np.ndarray, chain: Chain, n_threads: int = 1
+    estimates: np.ndarray, weights: np.ndarray, chain: Chain, n_threads: int = 1, rates: np.ndarray | None = None
 ) -> Posterior:
-    """`weights` are the reciprocal squared errors. Both arrays are float32."""
+    """`weights` are the reciprocal squared errors. Both arrays are float32.
+
+    `rates`, (n_periods - 1, 4), replace the chain's own.
+    """
     n_periods, n = estimates.shape
     arrays = SimpleNamespace(
         values=chain.values.astype(np.float32),
         blur=(chain.blur + chain.wobble * chain.values**2).astype(np.float32),
         fresh=chain.fresh.astype(np.float32),
-        rates=chain.rates_by_period().astype(np.float32),
+        rates=(chain.rates_by_period() if rates is None else rates).astype(np.float32),
         smallest_move=chain.smallest_move,
         density=chain.density,
     )

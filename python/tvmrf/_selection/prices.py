@@ -13,8 +13,8 @@ LENIENT = 4.0  # a pair with no run that pays this price is no link under any pr
 _USUAL_EDGE, _USUAL_HIGHEST = 8, 40
 _LEAST_LIKELY = 0.2  # nothing less probable is worth reporting, however poor the F1 in reach
 # Imagined true items that were found. Where next to nothing is expected, reporting nothing is the
-# right answer, so a lone item must then be more likely than not.
-_PRIOR_ITEMS = 10
+# right answer, so a lone item must then have odds of three to one.
+_PRIOR_ITEMS, _LONE = 10, 0.8
 
 
 def reporting_worth(probabilities: np.ndarray, expected: float) -> np.ndarray:
@@ -25,7 +25,8 @@ def reporting_worth(probabilities: np.ndarray, expected: float) -> np.ndarray:
     ranked = -np.sort(-probabilities[probabilities > _LEAST_LIKELY].astype(float))
     found, reported = np.cumsum(ranked) + _PRIOR_ITEMS, np.arange(len(ranked)) + 1 + _PRIOR_ITEMS
     best = (2 * found / (reported + expected + _PRIOR_ITEMS)).max(initial=0.0)
-    return (probabilities - np.clip(best / 2, _LEAST_LIKELY, 0.5)) / (expected + _PRIOR_ITEMS)
+    bar = max(np.clip(best / 2, _LEAST_LIKELY, 0.5), _LONE * (1 - expected / _PRIOR_ITEMS))
+    return (probabilities - bar) / (expected + _PRIOR_ITEMS)
 
 
 def climb(worth: Callable[[float, float], float]) -> tuple[float, float]:

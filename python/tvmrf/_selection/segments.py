@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._prepare.dates import Date, at_tick
-from tvmrf._selection.cuts import cell_bounds, find_cuts, prior_of
+from tvmrf._selection.cuts import Prior, cell_bounds, find_cuts, overdispersion, prior_of, shortest_cells
 from tvmrf._selection.dating import date_step, likelihood_ratio, window
+from tvmrf._selection.missed_cuts import missed_cuts
 from tvmrf._selection.posterior import learn
 from tvmrf._selection.search import GraphSearch
 
-_ROUNDS = 2  # of refitting and dating; the first moves a cut by tens of rows, a third by none
 _LEAST_SCORE = 7.0  # the squared z-score over its best run from which a pair joins the search
 _LEAST_CHANGES = 0.3  # expected at a cut, for it to be kept
 _SHORTEST = 8  # rows between two cuts
@@ -18,42 +21,68 @@ _SHORTEST = 8  # rows between two cuts
 
 def find_link_dates(search: GraphSearch, draft: np.ndarray, ticks: np.ndarray | None) -> list[Date]:
     """`draft` holds rough values of the links, (n_periods, n), on the test scale."""
-    assert search.neighbours is not None
-    n_rows, prior = search.work.n_rows, prior_of(draft, search.n_pairs)
-    candidates = search.neighbours.only(max(_LEAST_SCORE, search.least_score))
-    cells = cell_bounds(n_rows, len(candidates.target) // 2, ticks)
-    rows = np.zeros(0, int)
-    # Pilots that straddle a large change blur the small ones, so the search is repeated.
-    for _ in range(2):
-        found = search.evidence(cells, candidates)
-        rows = find_cuts(found.estimates, found.errors, cells, prior, search.serial.typical())
-        if len(rows) == 0 or len(search.breaks):
-            break
-        search.breaks = rows
-    dates = [Date(row, row, row) for row in rows]
-    for turn in range(_ROUNDS):
-        search.breaks = np.array([date.row for date in dates], int)
-        if not dates:
-            break
-        bounds = np.concatenate([[0], search.breaks, [n_rows]])
-        if turn == 0:
-            search.run(bounds, measure_noise=False)
-        dates = [at_tick(date, ticks) for date in _redate(search, bounds)]
-        dates = [d for k, d in enumerate(dates) if k == 0 or d.row >= dates[k - 1].row + _SHORTEST]
-    search.breaks = np.array([date.row for date in dates], int)
+    prior = prior_of(draft, search.n_pairs)
+    cells, found = _in_cells(search, ticks, [])
+    cuts = find_cuts(found.estimates, found.errors, cells, prior, search.serial.typical())
+    dates = _refit_and_date(search, cuts.tolist(), ticks)
+    if dates:
+        rows = [date.row for date in dates]
+        # Pilots that straddle a large change blur the small ones, so the cells are read again.
+        more = _missed_rows(search, *_in_cells(search, ticks, rows), rows, prior)
+        if more:
+            rows = [date.row for date in _refit_and_date(search, sorted(rows + more), ticks)]
+        dates = _date(search, rows, ticks)
     return dates
 
 
-def _redate(search: GraphSearch, bounds: np.ndarray) -> list[Date]:
-    evidence = search.evidence(bounds)
-    if len(evidence.i) == 0:
+def _in_cells(
+    search: GraphSearch, ticks: np.ndarray | None, rows: list[int]
+) -> tuple[np.ndarray, PairEvidence]:
+    """Short cells, of which some begin at `rows`, and the likelier pairs' evidence in them."""
+    assert search.neighbours is not None
+    candidates = search.neighbours.only(max(_LEAST_SCORE, search.least_score))
+    cells = cell_bounds(search.work.n_rows, len(candidates.target) // 2, ticks)
+    if rows:
+        distance = np.abs(cells[1:-1, None] - np.array(rows)).min(axis=1)
+        cells = np.union1d(cells[1:-1][distance >= _SHORTEST], [0, *rows, cells[-1]])
+    return cells, search.evidence(cells, candidates)
+
+
+def _missed_rows(
+    search: GraphSearch, cells: np.ndarray, found: PairEvidence, rows: list[int], prior: Prior
+) -> list[int]:
+    if len(found.i) == 0:
         return []
-    _, posterior = learn(evidence.estimates, evidence.errors, search.n_pairs, search.work.n_threads)
-    dates = []
-    for t in np.flatnonzero(posterior.change.sum(axis=1) > _LEAST_CHANGES):
-        rows = window(bounds, t)
-        ratio = likelihood_ratio(
-            search.work, evidence, posterior.edge, posterior.change, bounds, t, rows
-        )
-        dates.append(date_step(ratio, rows.start, bounds[t]))
-    return sorted(dates)
+    known, n_threads = np.searchsorted(cells, rows), search.work.n_threads
+    information = found.errors**-2.0
+    total, pull = (
+        np.add.reduceat(terms, [0, *known]) for terms in (information, information * found.estimates)
+    )
+    total = np.maximum(total, 1e-30)
+    chain = learn(pull / total, total**-0.5, search.n_pairs, n_threads)[0]
+    chain = replace(chain, dispersion=overdispersion(found.estimates, found.errors))
+    shortest = shortest_cells(cells, search.serial.typical())
+    added = missed_cuts(found.estimates, found.errors, known, chain, prior, shortest, n_threads)
+    return cells[added].tolist()
+
+
+def _refit_and_date(search: GraphSearch, rows: list[int], ticks: np.ndarray | None) -> list[Date]:
+    if rows:
+        search.breaks = np.array(rows)
+        search.run(np.array([0, *rows, search.work.n_rows]), measure_noise=False)
+    return _date(search, rows, ticks)
+
+
+def _date(search: GraphSearch, rows: list[int], ticks: np.ndarray | None) -> list[Date]:
+    """Move each cut to its likeliest row, and drop those at which nothing changes."""
+    bounds, dates = np.array([0, *rows, search.work.n_rows]), []
+    if rows and len((evidence := search.evidence(bounds)).i):
+        _, found = learn(evidence.estimates, evidence.errors, search.n_pairs, search.work.n_threads)
+        for t in np.flatnonzero(found.change.sum(axis=1) > _LEAST_CHANGES):
+            near = window(bounds, t)
+            ratio = likelihood_ratio(search.work, evidence, found.edge, found.change, bounds, t, near)
+            dates.append(at_tick(date_step(ratio, near.start, bounds[t]), ticks))
+    dates.sort()
+    dates = [d for k, d in enumerate(dates) if k == 0 or d.row >= dates[k - 1].row + _SHORTEST]
+    search.breaks = np.array([date.row for date in dates], int)
+    return dates

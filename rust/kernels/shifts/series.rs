@@ -103,7 +103,7 @@ impl Series {
                 .max(0.1 * total[2] / length as f64),
             least_scale: 1e-4 * total[0].abs() / length as f64,
             log_widths: ((length / kind.shortest()) as f64).log2().ln(),
-            memory: memory(&sums),
+            memory: if kind == Kind::Mean { memory(&sums) } else { 0.0 },
             held: if n_moves >= MANY_MOVES { length / n_moves } else { 1 },
             sums,
             noise: Noise::default(),
@@ -182,10 +182,12 @@ impl Series {
 
     fn variance(&self, left: usize, middle: usize, right: usize) -> f64 {
         if self.kind == Kind::Scale {
+            // The horizon is the shortest window's worth of independent rows.
+            let inflation = (self.horizon as f64 / self.kind.shortest() as f64).max(1.0);
             // A window that a few large values carry has a less certain size than the usual one.
             let side = |start: usize, end: usize| {
                 let own = self.mean(2, start, end) / self.mean(0, start, end).powi(2) - 1.0;
-                self.noise.at(end - start).max(own) / (end - start) as f64
+                self.noise.at(end - start).max(own * inflation) / (end - start) as f64
             };
             return side(left, middle) + side(middle, right);
         }
