@@ -98,3 +98,10 @@ def test_bad_lags_are_named(lags, led):
         ValueError, match=r"lags must be a whole number|lags=\d+ needs .* fewer lags"
     ):
         tvmrf.PenalizedGMRF(lags=lags).fit(led)
+
+
+def test_subjects_too_short_for_lags_are_told(fit, chain):
+    X = chain(2400, 4)
+    fit(X, subjects=np.arange(2400) // 6, lags=1, warns=["about 6 rows a subject"])
+    with pytest.raises(ValueError, match="lags=1 needs 4 rows a subject"):
+        tvmrf.PenalizedGMRF(lags=1).fit(X, subjects=np.arange(2400) // 2)
