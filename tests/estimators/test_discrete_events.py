@@ -53,6 +53,12 @@ def test_events_are_dated_to_the_row_and_name_their_variables(make):
         assert set(event.variables) == set().union(*changed)
 
 
+def test_a_gradual_change_of_a_lone_link_is_found(rng):
+    changes = fit(chain(rng, np.outer(ROWS / N, np.arange(6) == 1))).changes()
+    assert pairs(changes) == {(0, 1)} and (changes["after"] > changes["before"]).all()
+    assert changes["latest"].max() - changes["earliest"].min() > N / 3
+
+
 def test_a_near_copy_does_not_hide_a_weak_change(rng):
     X = chain(rng, np.where(np.outer(ROWS >= 1800, np.arange(6) == 3), 0.0, 0.25))
     copy = X[:, 0] * np.where(rng.random(N) < 0.003, -1, 1)

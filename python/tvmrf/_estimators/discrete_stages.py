@@ -92,7 +92,9 @@ class DiscreteFit:
         self.errors = errors * np.sqrt(self.periods.overlap * self.inflation)
 
     def select_links(self, penalties: Penalties) -> None:
-        layout, penalties = self.layout, replace(penalties, n_pairs=len(self.layout.i))
+        layout = self.layout
+        # In its components' unit no link is large, so none needs wider errors to stay steady.
+        penalties = replace(penalties, n_pairs=len(layout.i), allows_wobble=False)
         sizes = self.periods.sizes / (self.periods.overlap * self.typical_inflation)
         parts = self.parts = Components(layout.pair, self.estimates, self.errors, sizes)
         self.selection = select_components(parts, penalties)

@@ -105,7 +105,7 @@ def _map_period(
     weights = window.weights * window.size
     sample = recording.sample(start + np.flatnonzero(weights > 0), weights[weights > 0])
     codes = sample.codes
-    absent = (codes < 0).all(axis=0)
+    absent = codes.max(axis=0) < 0
     if not (codes.max(axis=0) > np.where(codes < 0, codes.max(), codes).min(axis=0)).any():
         return np.zeros(len(layout.pair)), np.full(len(layout.pair), np.inf), absent
     estimates, errors = (part[layout.rows, layout.columns] for part in mapping(sample))

@@ -79,7 +79,7 @@ def _excess(series: np.ndarray, factors: np.ndarray, layout: Coordinates) -> flo
     series = series[:, max(series.shape[1] - _EXCESS_ROWS, 0) // 2 :][:, :_EXCESS_ROWS]
     is_pair = np.zeros(factors.shape, bool)
     is_pair[layout.rows, layout.columns] = is_pair[layout.columns, layout.rows] = True
-    varies = series.any(axis=1)
+    varies = np.count_nonzero(series, axis=1) > 0
     a, b = sample_pairs(len(series), range(len(series)))
     wanted = is_pair[a, b] & varies[a] & varies[b]
     a, b = a[wanted], b[wanted]

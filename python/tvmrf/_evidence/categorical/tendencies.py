@@ -45,7 +45,7 @@ def find_tendencies(
     indicators = Indicators(recording, rows)
     steps, frequencies = _find_shifts(indicators, calendar, n_threads), {}
     for variable in np.unique(indicators.variable).tolist():
-        members = np.flatnonzero(indicators.variable == variable)
+        members = np.flatnonzero(indicators.variable == variable).tolist()
         path = np.array(
             [_path(indicators, k, steps, len(rows) / count_times(rows)) for k in members]
         )

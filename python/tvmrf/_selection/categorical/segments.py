@@ -50,7 +50,7 @@ def _redate(pilot: Pilot, bounds: np.ndarray, penalties: Penalties) -> list[Date
     pooled = sides(changed > 0.5, estimates, errors)
     before, after = pooled[1::2] / np.maximum(pooled[::2], 1e-100)
     dates = []
-    for t in np.flatnonzero(changed.sum(axis=1) > _LEAST_CHANGES):
+    for t in np.flatnonzero(changed.sum(axis=1) > _LEAST_CHANGES).tolist():
         chance = changed[t] * (changed[t] >= min(_LEAST_LIKELY, changed[t].max()))
         rows = window(bounds, t)
         ratio = pilot.likelihood_ratio(chance * (after[t] - before[t]) * pilot.unit, rows)
