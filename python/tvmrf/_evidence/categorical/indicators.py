@@ -8,7 +8,6 @@ from tvmrf._data.rows import Rows
 from tvmrf._evidence.categorical.counts import Counts
 from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._prepare.serial import autocorrelations, sample_rows
-from tvmrf._prepare.shifts import Steps
 from tvmrf._prepare.smoothing import as_path, step_levels
 
 _ROUNDING = 1e-4  # levels that fit leave less, which would look like endless memory
@@ -61,10 +60,7 @@ class Indicators:
         lag_one = max(residuals @ earlier / (residuals @ residuals + 1), 0.0)
         return float((1 + lag_one) / (1 - lag_one))
 
-    def inflation(self, steps: Steps) -> np.ndarray:
-        """The same for each shift's series less its shifts, from all lags."""
-        shifted, place = np.unique(steps.series, return_inverse=True)
-        rows = sample_rows(self.values.shape[1], self._subjects)
-        pieces = np.array([self.residuals(k, steps.row[steps.of(k)])[rows] for k in shifted])
-        lags = autocorrelations(pieces.__getitem__, len(shifted))
-        return np.maximum(1 + 2 * lags.sum(axis=1), 1.0)[place]
+    def inflation(self, residuals: np.ndarray) -> float:
+        """The same for any stationary series, from its autocorrelation at all lags."""
+        pieces = residuals[sample_rows(len(residuals), self._subjects)]
+        return max(1 + 2 * float(autocorrelations(lambda _: pieces[None], 1).sum()), 1.0)

@@ -7,7 +7,9 @@ and it takes long runs for the start of a random walk. The likelihood of the cou
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +19,9 @@ from tvmrf._prepare.shifts import Steps
 
 _RARE = 0.15  # above this frequency, a shift hardly changes the roughness
 _STICKY = 3.0  # rows that are worth one
-# The chance of any false shift in a steady fit. It is low, since this search takes the series for
-# a Markov chain and so knows less of its noise.
+# The chance of any false shift in a steady fit. It is low, since this is a second search.
 _LEVEL = 0.005
+_PROPOSED = 0.1  # the level of the first test, whose noise still includes the shift itself
 _PLACES = 256  # at which a window is tried, between two known shifts
 # A step must explain this much more than the steps halfway along its sides. Along a steady trend
 # it explains four times as much.
@@ -28,26 +30,46 @@ _SUDDEN = 6.0
 
 def add_missed_shifts(steps: Steps, indicators: Indicators) -> Steps:
     """The shifts with those that were missed between them, whose levels are left at zero."""
-    found, n_series = [], len(indicators)
-    for series in range(n_series):
-        counts, cuts = indicators.counts(series), steps.row[steps.of(series)]
-        memory = indicators.memory(indicators.residuals(series, cuts))
-        waiting = list(itertools.pairwise([0, *cuts.tolist(), counts.n_rows]))
-        while waiting:
-            start, end = waiting.pop()
-            log_p, left, row, right = _best_step(counts, start, end, memory)
-            if (p_value := n_series * np.exp(log_p)) < _LEVEL:
-                waiting += [(start, row), (row, end)]
-                size = np.sqrt(2 * counts.evidence(left, row, right, memory))
-                z_score = size * np.sign(counts.share(row, right) - counts.share(left, row))
-                step = {"series": series, "left": left, "right": right, "z_score": z_score}
-                step |= dict.fromkeys(("row", "earliest", "latest", "began", "ended"), row)
-                found.append(step | {"p_value": p_value, "probability": 1 / (1 + p_value)})
+    found = [
+        step
+        for series in range(len(indicators))
+        for step in _missed(indicators, series, steps.row[steps.of(series)])
+    ]
     if not found:
         return steps
     names = [field.name for field in fields(steps)]
     steps = Steps(*(np.append(getattr(steps, n), [s.get(n, 0) for s in found]) for n in names))
     return steps.where(np.lexsort((steps.row, steps.series)))
+
+
+def _missed(indicators: Indicators, series: int, cuts: np.ndarray) -> Iterator[dict[str, Any]]:
+    """Binary segmentation for a Markov chain, then a test against the noise that is left."""
+    counts, memory = (
+        indicators.counts(series),
+        indicators.memory(indicators.residuals(series, cuts)),
+    )
+    waiting, windows = list(itertools.pairwise([0, *cuts.tolist(), counts.n_rows])), []
+    while waiting:
+        start, end = waiting.pop()
+        log_p, left, row, right = _best_step(counts, start, end, memory)
+        if len(indicators) * np.exp(log_p) < _PROPOSED:
+            waiting += [(start, row), (row, end)]
+            windows.append((left, row, right))
+    if not windows:
+        return
+    every_cut = np.union1d(cuts, [row for _, row, _ in windows])
+    inflation = indicators.inflation(indicators.residuals(series, every_cut))
+    for left, row, right in windows:
+        ratio = counts.evidence(left, row, right, inflation)
+        p_value = len(indicators) * np.exp(counts.log_p_value(ratio, min(row - left, right - row)))
+        if p_value < _LEVEL:
+            sign = np.sign(counts.share(row, right) - counts.share(left, row))
+            yield (
+                {"series": series, "left": left, "right": right}
+                | dict.fromkeys(("row", "earliest", "latest", "began", "ended"), row)
+                | {"z_score": sign * np.sqrt(2 * ratio), "p_value": p_value}
+                | {"probability": 1 / (1 + p_value)}
+            )
 
 
 def _best_step(counts: Counts, start: int, end: int, memory: float) -> tuple[float, int, int, int]:

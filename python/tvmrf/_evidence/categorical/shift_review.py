@@ -35,15 +35,15 @@ def review_shifts(steps: Steps, indicators: Indicators, ticks: np.ndarray | None
 def _review(
     steps: Steps, indicators: Indicators, ticks: np.ndarray | None
 ) -> tuple[Steps, np.ndarray]:
-    inflation = indicators.inflation(steps)
     curves, (ratio, p_value) = [], np.zeros((2, len(steps)))
     for series in np.unique(steps.series):
         counts, own = indicators.counts(series), steps.of(series)
+        memory = indicators.memory(indicators.residuals(series, steps.row[own]))
         for k in range(own.start, own.stop):
             left, right = steps.left[k], steps.right[k]
-            curves.append(counts.log_ratio(left, np.arange(left + 1, right), right) / inflation[k])
+            curves.append(counts.log_ratio(left, np.arange(left + 1, right), right) / memory)
             best = left + 1 + curves[k].argmax()
-            ratio[k] = counts.evidence(left, best, right, inflation[k])
+            ratio[k] = counts.evidence(left, best, right, memory)
             log_p = counts.log_p_value(ratio[k], min(best - left, right - best))
             p_value[k] = len(indicators) * np.exp(log_p)
     dates = np.zeros((len(steps), 3), int)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tvmrf._evidence.categorical.pilot import Pilot
 from tvmrf._prepare.dates import Date, at_tick
-from tvmrf._selection.cuts import cell_bounds, find_cuts, prior_of
+from tvmrf._selection.cuts import Prior, cell_bounds, find_cuts, log_factors, prior_of
 from tvmrf._selection.dating import date_step, window
 from tvmrf._selection.penalties import Penalties
 from tvmrf._selection.posterior import learn
@@ -17,6 +17,7 @@ _ROUNDS = 2  # of weighing the changes and dating them
 _LEAST_CHANGES = 0.3  # expected at a cut, for it to be kept
 _LEAST_LIKELY = 0.05  # a parameter that is less likely to have changed adds noise alone
 _PLAIN = 36.0  # a squared z-score beyond chance, after the search over pairs and rows
+_MARGIN = 1.0  # nats, as the factor is that of the interval's best row
 _SHORTEST = 8  # rows between two cuts
 
 
@@ -37,22 +38,25 @@ def find_link_dates(
         if not dates:
             break
         bounds = np.array([0, *(date.row for date in dates), n_rows])
-        dates = sorted(at_tick(date, ticks) for date in _redate(pilot, bounds, penalties))
+        dates = sorted(at_tick(date, ticks) for date in _redate(pilot, bounds, penalties, prior))
         dates = [d for k, d in enumerate(dates) if k == 0 or d.row >= dates[k - 1].row + _SHORTEST]
     return dates
 
 
-def _redate(pilot: Pilot, bounds: np.ndarray, penalties: Penalties) -> list[Date]:
+def _redate(pilot: Pilot, bounds: np.ndarray, penalties: Penalties, prior: Prior) -> list[Date]:
     estimates, errors = pilot.evidence(bounds)
     changed = learn(estimates, errors, penalties.n_pairs, penalties.n_threads)[1].change
     # Among few links, the posterior can take a plain change for a link's own variation.
     changed = np.maximum(changed, changes_of(solve_penalized(estimates, errors, 0.0, _PLAIN)))
     pooled = sides(changed > 0.5, estimates, errors)
     before, after = pooled[1::2] / np.maximum(pooled[::2], 1e-100)
-    dates = []
+    factors, dates = log_factors(np.cumsum(changed > 0.5, axis=0), estimates, errors, prior), []
     for t in np.flatnonzero(changed.sum(axis=1) > _LEAST_CHANGES).tolist():
         chance = changed[t] * (changed[t] >= min(_LEAST_LIKELY, changed[t].max()))
         rows = window(bounds, t)
         ratio = pilot.likelihood_ratio(chance * (after[t] - before[t]) * pilot.unit, rows)
-        dates.append(date_step(ratio, rows.start, bounds[t]))
+        date = date_step(ratio, rows.start, bounds[t])
+        # A cut must pay for its row, of which there are as many as its interval goes into all.
+        if factors[t] > np.log(bounds[-1] / (date.latest - date.earliest + 1)) + _MARGIN:
+            dates.append(date)
     return dates
