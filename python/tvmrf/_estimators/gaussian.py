@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from tvmrf._data.coder import Coder
@@ -18,6 +19,7 @@ from tvmrf._network.temporal import TemporalNetwork
 from tvmrf._prepare.marginals import to_normal_scores
 from tvmrf._prepare.moments import refuse_infinity
 from tvmrf._runtime.memory import require_memory
+from tvmrf._runtime.messages import warn
 from tvmrf._runtime.tasks import Runner
 from tvmrf._solvers.dense import complete_diagonal
 
@@ -127,6 +129,9 @@ class GaussianEstimator(NetworkEstimator):
                 f"X has {len(table.names)} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input. Use NaN for absent variables."
             )
+        named = None if self._coder is None else self._coder.subjects
+        if named is not None and len(named) > 1 and table.subjects is None:
+            warn("The model has a mean for each subject, but these rows name none: pass subjects.")
         nearest = self.bandwidth_ is not None and not self.causal
         periods, fitted = assign_rows(
             table, y, self.times_, self.network_.names, self._shares, nearest, self._coder
@@ -137,7 +142,10 @@ class GaussianEstimator(NetworkEstimator):
         for k, rows in enumerate(parts):
             refuse_infinity(rows, periods, k)
         period = np.repeat(fitted, [len(rows) for rows in parts])
-        centred = np.concatenate(parts).astype(float) - self._means(periods.rows, period)
+        labels = periods.rows.labels
+        is_timed = y is not None or isinstance(labels, pd.DatetimeIndex)
+        is_timed |= not isinstance(labels, pd.RangeIndex) and bool(self._coder and self._coder.is_timed)
+        centred = np.concatenate(parts) - self._means(labels if is_timed else None, period)
         left = self._innovations(centred, periods.rows, period)
         scores = np.empty(len(left))
         for t in np.unique(fitted):
@@ -152,7 +160,7 @@ class GaussianEstimator(NetworkEstimator):
         """Whether held-out normal scores are taken as they are. The first release rescaled them."""
         return self._ranked and self._is_definite
 
-    def _means(self, rows: Rows, period: np.ndarray) -> np.ndarray:
+    def _means(self, times: pd.Index | None, period: np.ndarray) -> np.ndarray:
         """(n_rows, d), for rows that fall in these periods."""
         return self._mean[period] * (not self._is_standard)
 

@@ -16,17 +16,27 @@ class MeanPaths:
     bounds: np.ndarray  # of the fitted periods
     labels: pd.Index  # of the fitted rows
 
-    def put_into(self, means: np.ndarray, labels: pd.Index, period: np.ndarray) -> None:
-        """Change `means`, (n_rows, d), for rows that have these labels and fall in these periods."""
+    def put_into(self, means: np.ndarray, labels: pd.Index | None, period: np.ndarray) -> None:
+        """Change `means`, (n_rows, d), for rows that have these times, if any, and fall in these periods."""
         places = self._places(labels, period)
         for column, (rows, levels) in self.paths.items():
             means[:, column] = np.interp(places, rows, levels)
 
-    def _places(self, labels: pd.Index, period: np.ndarray) -> np.ndarray:
-        """The fitted row that each stands for: by its date, else by its place in its period."""
-        if isinstance(labels, pd.DatetimeIndex) and isinstance(self.labels, pd.DatetimeIndex):
-            fitted, wanted = (index.as_unit("us").asi8 for index in (self.labels, labels))
-            return np.interp(wanted, fitted, np.arange(len(fitted)))
+    def _places(self, labels: pd.Index | None, period: np.ndarray) -> np.ndarray:
+        """The fitted row that each stands for: by its time, else by its place in its period."""
+        fitted, wanted = _as_numbers(self.labels), _as_numbers(labels)
+        if fitted is not None and wanted is not None:
+            # Rows that share their period's label can be placed only by their order.
+            is_finer = len(np.unique(fitted)) >= len(self.bounds)
+            if is_finer and (np.diff(fitted) >= 0).all():
+                places = np.interp(wanted, fitted, np.arange(len(fitted)))
+                return np.clip(places, self.bounds[period], self.bounds[period + 1] - 1)
         members = pd.Series(period).groupby(period)
         share = (members.cumcount() / members.transform("size")).to_numpy()
         return self.bounds[period] + share * np.diff(self.bounds)[period]
+
+
+def _as_numbers(labels: pd.Index | None) -> np.ndarray | None:
+    if isinstance(labels, pd.DatetimeIndex):
+        return labels.as_unit("us").asi8
+    return labels.to_numpy(float) if labels is not None and labels.dtype.kind in "iuf" else None

@@ -55,7 +55,7 @@ def conclude(
         factors=factors,
         absent=(fit.is_absent & (fit.intake.copy_of < 0))[:, back],
         notes=fit.notes,
-        faintest_change=faintest_change(n_rows / fit.search.serial.typical()),
+        faintest_change=faintest_change(_observed_rows(fit) / fit.search.serial.typical()),
     )
     assert links.observed is not None and links.margin is not None
     unit = scale[:, i] * scale[:, j]
@@ -71,7 +71,7 @@ def _doubts(fit: Fit, is_learnt: bool) -> Iterator[str]:
     yield from fit.checkup.of_identities(
         fit.work, np.median(search.neighbours.unexplained, axis=1), closest
     )
-    yield from too_few_rows(fit.work.n_rows, search.serial.typical(), search.n_pairs)
+    yield from too_few_rows(_observed_rows(fit), search.serial.typical(), search.n_pairs)
     names = fit.periods.names[fit.intake.order]
     ends = names[evidence.i], names[evidence.j]
     yield from doubts_about(
@@ -82,6 +82,12 @@ def _doubts(fit: Fit, is_learnt: bool) -> Iterator[str]:
             "The search for links did not settle, so some may be missing. The network is probably "
             "dense: look for a common cause to give as a covariate, or use fewer variables."
         )
+
+
+def _observed_rows(fit: Fit) -> int:
+    """Of a typical variable."""
+    counts = fit.work.counts(np.array([0, fit.work.n_rows]))[0]
+    return int(np.median(counts[counts > 0])) if counts.any() else fit.work.n_rows
 
 
 def _describe(fit: Fit, links: Links) -> Changes:

@@ -267,10 +267,10 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
             values, index, [f"factor {k + 1}" for k in range(values.shape[1])], copy=True
         )
 
-    def _means(self, rows: Rows, period: np.ndarray) -> np.ndarray:
-        means = super()._means(rows, period)
+    def _means(self, times: pd.Index | None, period: np.ndarray) -> np.ndarray:
+        means = super()._means(times, period)
         if self._paths is not None and not self._ranked:
-            self._paths.put_into(means, rows.labels, period)
+            self._paths.put_into(means, times, period)
         return means
 
     def _innovations(self, centred: np.ndarray, rows: Rows, period: np.ndarray) -> np.ndarray:

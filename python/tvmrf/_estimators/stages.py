@@ -196,10 +196,7 @@ class Fit:
 
     def _serial_of(self, work: WorkingCopy) -> Serial:
         rows = sample_rows(work.n_rows, self.periods.rows.subjects)
-        found = autocorrelations(
-            lambda series: work.values[series].take(rows, 1).astype(np.float32, copy=False),
-            work.n_series,
-        )
+        found = autocorrelations(lambda series: work.sample(series, rows), work.n_series)
         return Serial(found, found)
 
     def _doubt(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

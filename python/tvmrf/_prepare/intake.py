@@ -86,6 +86,8 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
         with np.errstate(all="ignore"):
             steps = np.abs(values[:, 1:] - values[:, :-1])
             is_plain = steps.max(axis=1) < _SUSPECT_STEP * steps.mean(axis=1)
+            # Frequent wild cells raise the mean step, but not the unit, which is a median.
+            is_plain &= steps.mean(axis=1) < _SUSPECT_STEP
             # Of every tenth step, two in a row are equal where a gap was filled with a line.
             is_line = np.abs(np.diff(steps[:, ::10])) < 8 * STRAIGHT
             is_plain &= ~(is_line[:, 1:] & is_line[:, :-1]).any(axis=1)

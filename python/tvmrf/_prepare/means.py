@@ -123,7 +123,8 @@ def _group_offsets(
     values: np.ndarray, seen: np.ndarray, starts: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray]]:
     """The user's groups may be separate recordings, each with an offset too small to be a shift."""
-    counts = np.add.reduceat(seen, starts, axis=1, dtype=np.int32)
+    lengths = np.diff(starts, append=values.shape[1])
+    counts = lengths[None] if seen.strides[1] == 0 else np.add.reduceat(seen, starts, 1, np.int32)
     means = np.add.reduceat(values, starts, axis=1) / np.maximum(counts, 1)
     shares = _beyond_chance(means, counts, values)
     for at in np.flatnonzero(shares):

@@ -16,7 +16,7 @@ _LEVEL = 0.05  # the chance of any false shift, of either kind, in a steady fit
 _SLACK = 2  # rows by which an interval may miss a date that it shares
 _FREEDOM = 8.0  # of the t likelihood that dates a shift, so that no single row decides
 # What a squared z-score pays for the size of a shift and the choice of its window, by BIC.
-_PRICE_OF_SIZE = 7.0
+_PRICE_OF_SIZE = 10.0
 _UNSEEN = 10.0  # nats against dating a shift inside a gap, rather than at the first row after it
 _LARGEST_Z = 1000.0  # of a step with no noise, such as a switch's
 _COMMON_FROM = 3  # series; the average size of fewer says nothing that they do not
@@ -141,11 +141,12 @@ def _propose(
     series: np.ndarray, offset: int, found: np.ndarray, of_scale: bool, calendar: Calendar
 ) -> _Proposal:
     number, left, row, right = found[:4].astype(int)
-    values = series[left:right].astype(float)
+    values = series[left:right]
     ramp = None
     if of_scale:
         curve = _scale_likelihood(values, row - left) / max(found[6], 1.0)
     else:
+        values = values.astype(float)
         curve, variance = _mean_likelihood(values, row - left)
         if ends := best_ramp(values, values != 0, variance):
             ramp = left + ends[0], left + ends[1]
@@ -162,7 +163,7 @@ def _propose(
 
 
 def _loss(standardised: np.ndarray) -> np.ndarray:
-    return (_FREEDOM + 1) / 2 * np.log1p(standardised**2 / _FREEDOM)
+    return (_FREEDOM + 1) / 2 * np.log(1 + standardised**2 / _FREEDOM)
 
 
 def _scale_likelihood(values: np.ndarray, cut: int) -> np.ndarray:
@@ -171,8 +172,8 @@ def _scale_likelihood(values: np.ndarray, cut: int) -> np.ndarray:
         np.abs(part).sum() / np.count_nonzero(part) for part in np.split(values, [cut])
     )
     # A t with 8 degrees of freedom has a mean size of 0.88 of its scale.
-    gain = _loss(0.88 * values / after) - _loss(0.88 * values / before) + np.log(after / before)
-    return np.cumsum(gain * seen)[:-1]
+    old, new = (_loss(values * np.float32(0.88 / size)) for size in (before, after))
+    return np.cumsum((new - old + np.float32(np.log(after / before))) * seen, dtype=float)[:-1]
 
 
 def _mean_likelihood(values: np.ndarray, cut: int) -> tuple[np.ndarray, float]:

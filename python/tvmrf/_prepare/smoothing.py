@@ -43,8 +43,10 @@ def block_means(values: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray
 
 
 def step_levels(series: np.ndarray, weights: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    """The weighted mean between each two cuts."""
+    """The mean between each two cuts, of the rows whose boolean weight is true."""
     starts = np.append(0, cuts)
+    if weights.all():
+        return np.add.reduceat(series, starts) / np.maximum(np.diff(starts, append=len(series)), 1)
     sums = np.add.reduceat(series * weights, starts, dtype=float)
     return sums / np.maximum(np.add.reduceat(weights, starts, dtype=float), 1e-300)
 

@@ -58,6 +58,13 @@ class WorkingCopy:
         """As float32. It may be a view, which only `update` should change."""
         return self.values[series].astype(np.float32, copy=False)
 
+    def sample(self, series: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Some series at `rows`, (n_pieces, length), as float32. Unbroken pieces are quicker."""
+        if (np.diff(rows) != 1).any():
+            return self.read(series).take(rows, 1)
+        pieces = [self.values[series, piece[0] : piece[-1] + 1] for piece in rows]
+        return np.stack(pieces, axis=1, dtype=np.float32)
+
     def write(self, series: slice | np.ndarray | int, values: np.ndarray) -> None:
         if self.values.dtype == np.float16:
             values = np.clip(values, -_LARGEST_HALF, _LARGEST_HALF)

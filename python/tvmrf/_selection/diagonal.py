@@ -51,9 +51,17 @@ def fit_diagonal(
     diagonal = (1 + np.sqrt(1 + 4 * variance * pulled)) / (2 * variance)
 
     starts = np.flatnonzero(np.append(True, is_change[1:].any(axis=1)))
-    for start, stop in zip(starts, [*starts[1:], n_periods], strict=True):
-        upper = scipy.sparse.csr_array((entries[start], (i, j)), (d, d))
-        diagonal[start:stop] = _definite(upper + upper.T, diagonal[start], variance[start])
+    # No eigenvalue is below one minus the Collatz-Wielandt bound on the sizes' spectral radius.
+    sizes = (np.abs(entries[starts]) / np.sqrt(diagonal[starts][:, i] * diagonal[starts][:, j])).T
+    vector, to_i, to_j = np.ones((d, len(starts))), eye[i].T, eye[j].T
+    for _ in range(_POWER_STEPS + 1):
+        pushed = to_i @ (sizes * vector[j]) + to_j @ (sizes * vector[i])
+        bound, vector = (pushed / vector).max(axis=0), vector + pushed
+    is_safe = bound < 1 - 5 * _MARGIN
+    for start, stop, safe in zip(starts, [*starts[1:], n_periods], is_safe, strict=True):
+        if not safe:
+            upper = scipy.sparse.csr_array((entries[start], (i, j)), (d, d))
+            diagonal[start:stop] = _definite(upper + upper.T, diagonal[start], variance[start])
     return diagonal, variance
 
 
@@ -62,14 +70,8 @@ def _definite(
 ) -> np.ndarray:
     """The diagonal as it is if the matrix is safely positive definite, and otherwise one that is."""
     d, gain = len(diagonal), diagonal**-0.5
-    scaled = links * gain * gain[:, None]
-    # No eigenvalue is below one minus the Collatz-Wielandt bound on the sizes' spectral radius.
-    sizes, vector = abs(scaled), np.ones(d)
-    for _ in range(_POWER_STEPS):
-        vector += sizes @ vector
-    if (sizes @ vector / vector).max() < 1 - 5 * _MARGIN:
-        return diagonal
     if d > _DENSE_UP_TO:
+        scaled = links * gain * gain[:, None]
         start = np.random.default_rng(0).standard_normal(d)
         lowest = 1 + scipy.sparse.linalg.eigsh(scaled, 1, which="SA", v0=start, tol=1e-6)[0][0]
         return diagonal if lowest > 1e-4 else diagonal * (1 + _MARGIN - lowest)

@@ -16,6 +16,7 @@ from tvmrf._selection.prices import HIGHEST, LENIENT, climb, reporting_worth
 from tvmrf._selection.runs import running_sums
 from tvmrf._solvers.exact import solve_penalized
 
+_ALL_PAIRS_UP_TO = 50_000  # pairs times periods
 _LEAST_CHANGES = 0.3  # expected of a pair over the whole series, for any to be listed
 
 
@@ -58,7 +59,10 @@ class Penalties:
     def select(self, estimates: np.ndarray, errors: np.ndarray) -> Selection:
         solve = functools.partial(solve_penalized, n_threads=self.n_threads)
         n_periods, n = estimates.shape
-        plausible = solve(estimates, errors, LENIENT, np.log(n_periods)).any(axis=0)
+        # Leaving out the pairs that look like zero hides the faint, brief links, and so lowers
+        # the rates of change that are learnt. It is done only to save time.
+        price = 0.0 if estimates.size <= _ALL_PAIRS_UP_TO else LENIENT
+        plausible = solve(estimates, errors, price, np.log(n_periods)).any(axis=0)
         linked, changed = np.zeros((2, n_periods, n), np.float32)
         likely, discount, dispersion = plausible.copy(), np.zeros(n_periods - 1), 1.0
         wobble = 0.0

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::rc::Rc;
 use std::sync::OnceLock;
 
 use super::Design;
@@ -11,10 +12,11 @@ use crate::kernels::products::{dots, shared_rows};
 const FEWEST_COMPLETE: f64 = 20.0;
 
 /// The mean product of two members.
+#[derive(Clone)]
 pub(super) struct Moment {
-    sums: Vec<f64>,
+    sums: Rc<[f64]>,
     /// In each period, the rows that have both.
-    pub rows: Vec<f64>,
+    pub rows: Rc<[f64]>,
 }
 
 impl Moment {
@@ -71,7 +73,7 @@ pub(super) struct LocalGram<'a, 'b> {
     series: Vec<Cow<'a, [f32]>>,
     has_holes: Vec<bool>,
     /// In each period, the rows that the regression uses.
-    used: Vec<f64>,
+    used: Rc<[f64]>,
     /// The first row of each stretch, and the end.
     stretch_rows: Vec<usize>,
 }
@@ -119,7 +121,7 @@ impl<'a, 'b> LocalGram<'a, 'b> {
             None => compute(),
         };
         let rows = if self.has_holes[p] || self.has_holes[q] {
-            shared_rows(a, b, design.bounds)
+            shared_rows(a, b, design.bounds).into()
         } else {
             self.used.clone()
         };
@@ -130,7 +132,7 @@ impl<'a, 'b> LocalGram<'a, 'b> {
                 *sum += rows[t] * shared * design.doubt_gain[[t, p]] * design.doubt_gain[[t, q]];
             }
         }
-        Moment { sums, rows }
+        Moment { sums: sums.into(), rows }
     }
 
     /// Drops the rows that lack member `p`, in the stretches where at least `share` of the
@@ -177,6 +179,6 @@ impl<'a, 'b> LocalGram<'a, 'b> {
     }
 
     fn count_used(&mut self) {
-        self.used = shared_rows(&self.series[0], &self.series[0], self.design.bounds);
+        self.used = shared_rows(&self.series[0], &self.series[0], self.design.bounds).into();
     }
 }

@@ -1,5 +1,6 @@
 //! The regression in each stretch, grown one regressor at a time by Cholesky's method.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use super::gram::{LocalGram, Moment};
@@ -193,6 +194,8 @@ pub(super) struct Pilots<'a, 'b> {
     pub chosen: Vec<(usize, Vec<Moment>)>,
     pub each: Vec<Pilot>,
     pub has_holes: bool,
+    /// Room for `score`'s running sums.
+    sums: RefCell<Vec<(f64, f64)>>,
 }
 
 impl<'a, 'b> Pilots<'a, 'b> {
@@ -203,6 +206,7 @@ impl<'a, 'b> Pilots<'a, 'b> {
             chosen: Vec::new(),
             each: Vec::new(),
             has_holes: false,
+            sums: RefCell::default(),
         };
         pilots.restart();
         pilots
@@ -237,7 +241,8 @@ impl<'a, 'b> Pilots<'a, 'b> {
 
     /// Member `p`'s largest squared z-score over a run of stretches, less the price of the search.
     pub fn score(&self, p: usize) -> f64 {
-        let mut sums = Vec::with_capacity(self.each.len() + 1);
+        let mut sums = self.sums.borrow_mut();
+        sums.clear();
         sums.push((0.0, 0.0));
         for (pilot, periods) in self.each.iter().zip(self.stretches()) {
             let (mut pull, mut information) = sums[sums.len() - 1];
@@ -256,13 +261,16 @@ impl<'a, 'b> Pilots<'a, 'b> {
         }
         let (count, mut length, mut best) = (self.each.len(), self.each.len(), 0.0f64);
         while length > 0 {
-            let price = 2.0 * (count as f64 / length as f64).ln();
+            let mut top = 0.0f64;
             for start in (0..count - length)
                 .step_by(length.div_ceil(2))
                 .chain([count - length])
             {
                 let (first, last) = (sums[start], sums[start + length]);
-                best = best.max((last.0 - first.0).powi(2) / (last.1 - first.1).max(1e-9) - price);
+                top = top.max((last.0 - first.0).powi(2) / (last.1 - first.1).max(1e-9));
+            }
+            if top > best {
+                best = best.max(top - 2.0 * (count as f64 / length as f64).ln());
             }
             length /= 2;
         }
@@ -278,8 +286,13 @@ impl<'a, 'b> Pilots<'a, 'b> {
     }
 
     fn moments_of(&self, p: usize) -> Vec<Moment> {
+        let known = |q: usize| self.chosen.iter().find(|(member, _)| *member == q);
         (0..self.gram.n_members())
-            .map(|q| self.gram.moment(p, q))
+            .map(|q| match known(q) {
+                Some((_, moments)) => moments[p].clone(),
+                None if q == p => self.squares[p].clone(),
+                None => self.gram.moment(p, q),
+            })
             .collect()
     }
 
@@ -288,6 +301,7 @@ impl<'a, 'b> Pilots<'a, 'b> {
             .map(|p| self.gram.moment(p, p))
             .collect();
         self.has_holes = self.squares.iter().any(|m| m.rows != self.squares[0].rows);
+        self.chosen.clear();
         let with_target = self.moments_of(0);
         self.each = self
             .stretches()

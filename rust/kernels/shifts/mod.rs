@@ -89,6 +89,7 @@ pub fn find_shifts(
         workers,
         |_, screen| screen.might_shift(bar),
         |_, series| {
+            series.measure_noise(&[]);
             let mut cuts = segment(series, series.len(), bar);
             // Shifts add to the noise that was measured, and so may hide smaller ones. After k of
             // them, a k times higher p-value keeps the same share false (Benjamini and Hochberg).

@@ -14,6 +14,8 @@ pub(super) struct Screen {
     sums: Vec<f64>,
     /// The variance of a block's sum, were the blocks independent.
     noise: f64,
+    /// The blocks in the narrowest window of the search.
+    shortest: usize,
 }
 
 #[multiversion(targets("x86_64+avx2"))]
@@ -34,7 +36,8 @@ impl Screen {
         {
             return None;
         }
-        let mut sums = vec![0.0];
+        let mut sums = Vec::with_capacity(values.len() / BLOCK + 1);
+        sums.push(0.0);
         let mut total = 0.0;
         sums.extend(
             block_sums(values, kind == Kind::Scale)
@@ -44,7 +47,7 @@ impl Screen {
                     total
                 }),
         );
-        let mut screen = Self { sums, noise: 1.0 };
+        let mut screen = Self { sums, noise: 1.0, shortest: kind.shortest() / BLOCK };
         let level = |half: usize| {
             let places = (half..screen.sums.len() - half).step_by(half);
             places
@@ -72,7 +75,7 @@ impl Screen {
     }
 
     fn halves(&self) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(1), |&half| {
+        std::iter::successors(Some(self.shortest), |&half| {
             (half < self.sums.len()).then_some(2 * half)
         })
     }
@@ -83,9 +86,12 @@ impl Screen {
         self.halves().any(|half| {
             let least = LEAST_SHARE * 2.0 * (bar + (4.0 * count as f64 / half as f64).ln());
             let stride = (half / 2).min(count / 8).max(1);
-            (stride..count)
-                .step_by(stride)
-                .any(|at| self.square(at, half) > least)
+            let whole = least * 2.0 * half as f64 * self.noise;
+            (stride..count).step_by(stride).any(|at| match at >= half && at + half <= count {
+                // Between whole windows, which most are, it needs no division.
+                true => (self.sums[at + half] + self.sums[at - half] - 2.0 * self.sums[at]).powi(2) > whole,
+                false => self.square(at, half) > least,
+            })
         })
     }
 

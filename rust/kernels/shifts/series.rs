@@ -29,7 +29,7 @@ pub enum Kind {
 
 impl Kind {
     /// With fewer rows, a contrast is too far from normal for its tail to be trusted.
-    fn shortest(self) -> usize {
+    pub(super) fn shortest(self) -> usize {
         match self {
             Self::Mean => 8,
             Self::Scale => 16,
@@ -56,27 +56,23 @@ pub(super) struct Series {
 }
 
 impl Series {
+    /// Its noise must be measured before any contrast is.
     pub fn new(values: ArrayView1<f32>, kind: Kind, horizon: usize) -> Option<Self> {
-        let mut sums = Vec::with_capacity(values.len() + 1);
-        let (mut total, mut last, mut n_moves) = ([0.0; 3], None, 0);
-        sums.push(total);
-        for &value in values.iter().filter(|&&value| value != 0.0) {
-            let value = f64::from(if kind == Kind::Scale {
-                value.abs()
-            } else {
-                value
-            });
-            let step = match kind {
-                Kind::Mean => (value - last.replace(value).unwrap_or(value)).abs(),
-                Kind::Scale => value * value,
+        let mut seen: Vec<f32> = values.to_vec();
+        if seen.iter().map(|&value| u32::from(value == 0.0)).sum::<u32>() > 0 {
+            seen.retain(|&value| value != 0.0);
+        }
+        let mut sums = vec![[0.0; 3]; seen.len() + 1];
+        let (mut total, mut last, mut n_moves) = ([0.0; 3], f64::from(*seen.first()?), 0);
+        for (place, (sum, &value)) in sums[1..].iter_mut().zip(&seen).enumerate() {
+            let value = f64::from(value);
+            let (value, step) = match kind {
+                Kind::Mean => (value, (value - std::mem::replace(&mut last, value)).abs()),
+                Kind::Scale => (value.abs(), value * value),
             };
             n_moves += usize::from(step > 0.0);
-            total = [
-                total[0] + value,
-                total[1] + value * (sums.len() - 1) as f64,
-                total[2] + step,
-            ];
-            sums.push(total);
+            total = [total[0] + value, total[1] + value * f64::from(place as u32), total[2] + step];
+            *sum = total;
         }
         let length = sums.len() - 1;
         if length < 4 * kind.shortest() {
@@ -91,7 +87,7 @@ impl Series {
             .map(|at| sums[at + ROUGHNESS_ROWS][2] - sums[at][2])
             .collect();
         steps.sort_by(f64::total_cmp);
-        let mut series = Self {
+        Some(Self {
             kind,
             horizon,
             rows: if length < values.len() {
@@ -103,13 +99,11 @@ impl Series {
                 .max(0.1 * total[2] / length as f64),
             least_scale: 1e-4 * total[0].abs() / length as f64,
             log_widths: ((length / kind.shortest()) as f64).log2().ln(),
-            memory: if kind == Kind::Mean { memory(&sums) } else { 0.0 },
+            memory: if kind == Kind::Mean && n_moves >= MANY_MOVES { memory(&seen) } else { 0.0 },
             held: if n_moves >= MANY_MOVES { length / n_moves } else { 1 },
             sums,
             noise: Noise::default(),
-        };
-        series.measure_noise(&[]);
-        Some(series)
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -227,14 +221,13 @@ impl Series {
 /// The AR(1) coefficient phi, from steps over two rows being sqrt(1 + phi) times those over one.
 ///
 /// Shifts hardly move it. It is zero unless it is beyond chance, and then one standard error high.
-fn memory(sums: &[[f64; 3]]) -> f64 {
-    let (mut one, mut two) = (0.0, 0.0);
-    for near in sums.windows(4) {
-        let value = |k: usize| near[k + 1][0] - near[k][0];
-        one += (value(1) - value(0)).abs();
-        two += (value(2) - value(0)).abs();
-    }
-    let (phi, error) = ((two / one).powi(2) - 1.0, 1.5 / (sums.len() as f64).sqrt());
+fn memory(values: &[f32]) -> f64 {
+    let steps = |lag: usize| -> f64 {
+        let sizes = values.iter().zip(&values[lag..]).take(values.len() - 2);
+        sizes.map(|(a, b)| f64::from((a - b).abs())).sum()
+    };
+    let (one, two) = (steps(1), steps(2));
+    let (phi, error) = ((two / one).powi(2) - 1.0, 1.5 / (values.len() as f64).sqrt());
     if phi > 2.0 * error { (phi + error).min(MOST_MEMORY) } else { 0.0 }
 }
 
@@ -284,9 +277,14 @@ impl Contrast for Series {
                 }
         };
         let reach = (middle - left).max(right - middle) / 2;
-        let places = middle.saturating_sub(reach).max(left + 2)..=(middle + reach).min(right - 2);
-        let fits = places.map(|at| (fit(left, at) + fit(at, right), at));
-        fits.max_by(|a, b| a.0.total_cmp(&b.0))
-            .map_or(middle, |best| best.1)
+        let (first, last) = (middle.saturating_sub(reach).max(left + 2), (middle + reach).min(right - 2));
+        let best = |around: usize, span: usize, stride: usize| {
+            let places = around.saturating_sub(span).max(first)..=(around + span).min(last);
+            let fits = places.step_by(stride).map(|at| (fit(left, at) + fit(at, right), at));
+            fits.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(around, |best| best.1)
+        };
+        // Coarsely first: a wide window's date is settled by its likelihood later in any case.
+        let stride = (reach / 64).max(1);
+        best(best(middle, reach, stride), stride, 1)
     }
 }
