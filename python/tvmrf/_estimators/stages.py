@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from tvmrf._data.windows import Periods
 from tvmrf._prepare.checkup import Checkup
 from tvmrf._prepare.dates import Date
 from tvmrf._prepare.effects import Effects, choose_terms, count_times, explainer, remove_effects
-from tvmrf._prepare.factor_removal import remove_factors
+from tvmrf._prepare.factor_removal import doubt_gains, remove_factors, reweigh_factors
 from tvmrf._prepare.factors import FactorModel, fit_factors
 from tvmrf._prepare.intake import take_in
 from tvmrf._prepare.means import Paths, remove_means
@@ -93,17 +92,14 @@ class Fit:
 
     def remove_factors(self, count: int | None) -> None:
         work, inflation = self.work, self.serial.typical()
-        # Rows that are spread over a long series are nearly independent.
-        network = partial(steady_network, rows=work.n_rows / inflation)
-        self.factors: FactorModel = fit_factors(work, count, inflation, network)
+        self.factors: FactorModel = fit_factors(work, count, inflation, steady_network)
         self.factor_unit = self.unit
         if self.factors.count:
             steps = find_scale_steps(
                 work, self.serial.own(), self.calendar, work.n_series, self._resolution() / 2
             )
-            scores = WorkingCopy(
-                remove_factors(work, self.factors, steps), np.zeros(self.factors.count, bool)
-            )
+            self.scores, self.keeps_loadings = remove_factors(work, self.factors, steps)
+            scores = WorkingCopy(self.scores.copy(), np.zeros(self.factors.count, bool))
             self.factor_scales = remove_scales(
                 scores,
                 self._serial_of(scores).own(),
@@ -121,6 +117,8 @@ class Fit:
             self.work.n_series,
             self._resolution(),
         )
+        if self.factors.count:
+            reweigh_factors(self.work, self.factors, self.scores, self.scales, self.keeps_loadings)
         tame_tails(self.work)
 
     def search_links(self, penalties: Penalties) -> None:
@@ -200,10 +198,8 @@ class Fit:
         return Serial(found, found)
 
     def _doubt(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What is unknown of the factors grows with the noise of all series, and is divided too."""
-        scales = self.scales.over(bounds)
-        common = np.exp(np.log(scales / self.scales.unit).mean(axis=1, keepdims=True))
-        return self.factors.doubt(), common / scales
+        gains = doubt_gains(self.factors, self.scales, self.keeps_loadings, bounds)
+        return self.factors.doubt(), gains
 
     def _link_dates(self, search: GraphSearch, penalties: Penalties) -> list[Date]:
         evidence = evidence_on(search, self.grid)

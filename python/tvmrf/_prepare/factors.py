@@ -8,7 +8,7 @@ of them is added back to the moments of e.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,14 +35,20 @@ _NOISE = 0.07  # standard deviations, which add half a per cent to a variance
 _FIRST_ROUNDS, _LATER_ROUNDS = 5, 3
 _STEPS_A_ROUND = 3  # of the loadings, which cost far less than a network does
 
-# From rows, the doubt about them and the last answer: the regressions' ``(I - slopes) / variance``.
-FitNetwork = Callable[[WorkingCopy, np.ndarray, Any], tuple[scipy.sparse.csr_array, Any]]
+# The first round takes the rows to be no more than this, and the later ones rise to their number.
+# Faint links then cannot patch up wrong loadings, which would hold EM where it started.
+_FIRST_WORTH = 500
+
+# From rows, the doubt about them, the last answer and how many independent rows they are worth:
+# the regressions' ``(I - slopes) / variance``.
+FitNetwork = Callable[[WorkingCopy, np.ndarray, Any, float], tuple[scipy.sparse.csr_array, Any]]
 
 
 @dataclass(frozen=True)
 class FactorModel:
     loadings: np.ndarray  # (d, r), for factors of unit variance
     pull: np.ndarray  # (d, r): the network's precision times the loadings
+    precision: scipy.sparse.sparray | None = None
 
     @property
     def count(self) -> int:
@@ -134,11 +140,10 @@ def fit_factors(
     sample.values += np.float32(_NOISE) * noise * (sample.values != 0)
     em = _EM(sample, fit_network, worth)
     start = _components(sample.values, count or _worth_trying(sample.values, most, worth))
-    model = (
-        em.choose(start) if count is None else em.improve(start, None, 2 * _FIRST_ROUNDS)
-    ).model
+    best = em.choose(start) if count is None else em.improve(start, None, 2 * _FIRST_ROUNDS)
     unit = _relative_unit(work, rows, sample)[:, None]
-    return _in_order(FactorModel(model.loadings * unit, model.pull / unit))
+    model = _in_order(FactorModel(best.model.loadings * unit, best.model.pull / unit))
+    return replace(model, precision=best.precision / unit / unit.T)
 
 
 def _relative_unit(work: WorkingCopy, rows: np.ndarray, sample: WorkingCopy) -> np.ndarray:
@@ -216,13 +221,13 @@ class _EM:
 
     def improve(self, model: FactorModel, graph: Any, rounds: int) -> _Fit:
         rows, has_holes = self.sample.values, self.sample.has_holes
-        for _ in range(rounds):
+        for worth in np.geomspace(self.n_rows, min(_FIRST_WORTH, self.n_rows), rounds)[::-1]:
             scores, filled = model.scores(rows, has_holes.any())
             left = filled - model.loadings.astype(np.float32) @ scores
             if has_holes.any():
                 left[rows == 0] = 0.0
             copy = WorkingCopy(left, has_holes, self.sample.n_threads)
-            regressions, graph = self.fit_network(copy, model.doubt(), graph)
+            regressions, graph = self.fit_network(copy, model.doubt(), graph, worth)
             precision = (regressions + regressions.T) / 2
             for _ in range(_STEPS_A_ROUND if model.count else 0):
                 model = FactorModel(model.loadings, precision @ model.loadings)
