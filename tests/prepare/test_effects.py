@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from tvmrf import PenalizedGMRF
+from tvmrf import DataWarning, PenalizedGMRF
 
 NEIGHBOURS = {(k, k + 1) for k in range(7)}
 ROWS = np.arange(3200)[:, None]
@@ -147,6 +147,8 @@ def test_each_subject_is_scored_around_their_own_mean(people, fit):
     model, centred = fit(people), people - people.groupby("who").transform("mean")
     assert model.score(people) == pytest.approx(fit(centred).score(centred), abs=0.01)
     assert model.score(people.rename({"ann": "bo", "bo": "ann"})) < model.score(people) - 1
+    with pytest.warns(DataWarning, match="these rows name none"):
+        model.score(people.loc["ann"])
 
 
 def test_bad_subjects_are_named(people):
@@ -182,3 +184,10 @@ def test_what_a_season_or_a_subject_explains_is_not_wild(fit, chain, pairs):
     assert pairs(fit(chain(3200, 8) + 30 * (ROWS % 24 == 0), season=24)) == NEIGHBOURS
     who = ROWS % 40
     assert pairs(fit(chain(3200, 8) + 100 * (who == 7), subjects=who.ravel())) == NEIGHBOURS
+
+
+def test_some_rows_find_their_mean_by_their_labels(fit, chain):
+    X = chain(3200, 8) + ROWS / 150
+    model = fit(X)
+    found = model.score_samples(X[-300:], np.arange(2900, 3200))
+    np.testing.assert_allclose(found, model.score_samples(X)[-300:])

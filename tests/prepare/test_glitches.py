@@ -93,3 +93,14 @@ def test_columns_that_are_seldom_sampled_and_filled_forward_do_not_shift(fit, ch
     X = chain(2400, 8)
     X[:, :3] = np.repeat(X[::30, :3], 30, axis=0)
     assert len(fit(X, warns=...).network_.shifts()) <= 3
+
+
+def test_a_code_for_missing_is_set_aside_however_common(fit, chain, rng, pairs):
+    X = np.where(rng.random((2400, 8)) < 0.1, -999, chain(2400, 8))
+    assert pairs(fit(X, warns=["wild cells"])) == neighbours(8)
+
+
+def test_missing_rows_do_not_count_as_evidence(fit, chain):
+    X = chain(2400, 8)
+    X[20:] = np.nan
+    fit(X, warns=[MISSING, "The 20 rows are too few"])

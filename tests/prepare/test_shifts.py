@@ -120,3 +120,10 @@ def test_a_series_that_calms_down_keeps_its_mean(fit, chain):
 def test_short_slow_series_seldom_shift(fit, chain):
     series = (lfilter([1], [1, -0.8], chain(200, 10), axis=0)[100:] for _ in range(10))
     assert sum(len(fit(X, warns=...).network_.shifts()) for X in series) <= 4
+
+
+@pytest.mark.xfail(reason="a step off the search grid counts as roughness", strict=True)
+@pytest.mark.parametrize("row", [333, 1562])
+def test_a_switch_with_no_noise_is_one_shift(row, fit, chain):
+    shifts = fit(np.c_[chain(2400, 2), np.arange(2400) >= row]).network_.shifts()
+    assert shifts.query("variable == 2")[["time", "kind"]].to_numpy().tolist() == [[row, "mean"]]

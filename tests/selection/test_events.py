@@ -159,3 +159,10 @@ def test_the_papers_estimators_count_their_events_and_claim_no_probability(estim
     assert network.shifts().empty
     with pytest.raises(ValueError, match="probabilit"):
         network.changes(fdr=0.1)
+
+
+def test_the_learnt_penalties_can_be_given_again(fit, chain, rng, pairs):
+    X = one_link(0.6 * (np.arange(2400) >= 1100), chain, rng)
+    model = fit(X)
+    again = fit(X, edge_penalty=model.edge_penalty_, change_penalty=model.change_penalty_)
+    assert again.times_.equals(model.times_) and pairs(again.network_.changes()) == {(0, 1)}
