@@ -211,18 +211,38 @@ def probabilities(settings: Settings) -> None:
             right = pooled(items, level)["right"]
             yield pair(1 - right.mean(), right.sum() / n_true, 3)
 
-    def bins(items: Any) -> Iterator[str]:
-        table = pooled(items)
-        spans = pd.cut(table["probability"], calibration.BINS, include_lowest=True)
-        for _, part in table.groupby(spans, observed=False):
-            yield f"{pair(part['probability'].mean(), part['right'].mean())} ({len(part)})"
+    kinds = {"links": calibration.links, "changes": calibration.changes}
+    header = ["listed", *(f"fdr={level}" for level in calibration.LEVELS)]
+    print_table("False share / recall", header, ([n, *levels(k)] for n, k in kinds.items()))
+    tables = {name: pooled(items) for name, items in kinds.items()}
+    for name, mark in (("changes, periods not given", faint_changes), ("shifts", faint_shifts)):
+        tables[name] = pd.concat(map(mark, settings.seeds(30)), ignore_index=True)
+    header = ["listed", *(f"to {end}" for end in calibration.BINS[1:])]
+    rows = ([name, *bins(table)] for name, table in tables.items())
+    print_table("Mean probability / share right (count)", header, rows)
 
-    for title, header, cells in (
-        ("False share / recall", [f"fdr={level}" for level in calibration.LEVELS], levels),
-        ("Mean probability / share right (count)", [f"to {b}" for b in calibration.BINS[1:]], bins),
-    ):
-        kinds = (calibration.links, calibration.changes)
-        print_table(title, ["listed", *header], ([k.__name__, *cells(k)] for k in kinds))
+
+def bins(table: pd.DataFrame) -> Iterator[str]:
+    spans = pd.cut(table["probability"], calibration.BINS, include_lowest=True)
+    for _, part in table.groupby(spans, observed=False):
+        shares = pair(part["probability"].mean(), part["right"].mean())
+        yield f"{shares} ({len(part)})" if len(part) else ""
+
+
+def faint_changes(seed: int) -> pd.DataFrame:
+    X, starts, truth = in_one_series(FAMILIES["Ising"], seed, n_swaps=3, coupling=0.15)
+    true = truth.changes().assign(time=lambda table: starts[table["time"]])
+    return calibration.marked(fit(X).changes(), true, REACH)
+
+
+def faint_shifts(seed: int) -> pd.DataFrame:
+    """There are no links, so that no shift moves another variable's frequencies."""
+    rng, shape = np.random.default_rng([seed, 6]), (N_EVENTS + 1, D)
+    steps = rng.uniform(-0.35, 0.35, shape) * (rng.random(shape) < 0.3)
+    X, starts, _ = in_one_series(FAMILIES["Ising"], seed, coupling=0, field=steps.cumsum(axis=0))
+    t, variable = np.nonzero(steps[1:])
+    true = pd.DataFrame({"variable": variable, "kind": "mean", "time": starts[t + 1]})
+    return calibration.marked(fit(X).shifts(), true, REACH)
 
 
 def subjects(settings: Settings) -> None:
