@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from tvmrf._evidence.categorical.pilot import Pilot
 from tvmrf._prepare.dates import Date, at_tick
-from tvmrf._selection.cuts import Prior, cell_bounds, find_cuts, log_factors, prior_of
+from tvmrf._selection.cuts import (
+    Prior,
+    cell_bounds,
+    find_cuts,
+    log_factors,
+    overdispersion,
+    prior_of,
+    shortest_cells,
+)
 from tvmrf._selection.dating import date_step, window
+from tvmrf._selection.missed_cuts import missed_cuts
 from tvmrf._selection.penalties import Penalties
 from tvmrf._selection.posterior import learn
 from tvmrf._selection.runs import changes_of, sides
@@ -32,8 +43,42 @@ def find_link_dates(
     n_rows = int(blocks[-1])
     prior = prior_of(penalties.draft(*pilot.evidence(blocks)), penalties.n_pairs)
     cells = cell_bounds(n_rows, len(pilot.a), ticks)
-    rows = find_cuts(*pilot.evidence(cells), cells, prior, inflation)
-    dates = [Date(row, row, row) for row in rows.tolist()]
+    rows = find_cuts(*pilot.evidence(cells), cells, prior, inflation).tolist()
+    dates = _date(pilot, rows, n_rows, ticks, penalties, prior)
+    rows = [date.row for date in dates]
+    if rows and (more := _missed_rows(pilot, rows, cells, penalties, prior, inflation)):
+        dates = _date(pilot, sorted(rows + more), n_rows, ticks, penalties, prior)
+    return dates
+
+
+def _missed_rows(
+    pilot: Pilot,
+    rows: list[int],
+    cells: np.ndarray,
+    penalties: Penalties,
+    prior: Prior,
+    inflation: float,
+) -> list[int]:
+    """Cuts between the known `rows` that show once each pair's other changes are known."""
+    bounds, n_threads = np.array([0, *rows, cells[-1]]), penalties.n_threads
+    chain = learn(*pilot.evidence(bounds), penalties.n_pairs, n_threads)[0]
+    cells = np.union1d(cells[np.abs(cells[:, None] - bounds).min(axis=1) >= _SHORTEST], bounds)
+    found, known = pilot.evidence(cells), np.searchsorted(cells, rows)
+    chain = replace(chain, dispersion=overdispersion(*found))
+    shortest = shortest_cells(cells, inflation)
+    return cells[missed_cuts(*found, known, chain, prior, shortest, n_threads)].tolist()
+
+
+def _date(
+    pilot: Pilot,
+    rows: list[int],
+    n_rows: int,
+    ticks: np.ndarray | None,
+    penalties: Penalties,
+    prior: Prior,
+) -> list[Date]:
+    """Move each cut to its likeliest row, and drop those at which nothing changes."""
+    dates = [Date(row, row, row) for row in rows]
     for _ in range(_ROUNDS):
         if not dates:
             break
