@@ -17,7 +17,6 @@ from tvmrf._estimators.outcome import conclude
 from tvmrf._estimators.period_means import period_means
 from tvmrf._estimators.pooling import PooledEvidence
 from tvmrf._estimators.stages import Fit
-from tvmrf._evidence.regression.design import join_periods
 from tvmrf._network.findings import Factors
 from tvmrf._network.temporal import record_of
 from tvmrf._prepare.effects import Effects, check_seasons, count_times
@@ -27,7 +26,7 @@ from tvmrf._prepare.shifts import Steps
 from tvmrf._runtime.messages import Message, Option, warn
 from tvmrf._runtime.options import is_auto
 from tvmrf._runtime.tasks import Runner
-from tvmrf._selection.grid import Grid
+from tvmrf._selection.grid import LONG_ROWS, Grid
 from tvmrf._selection.lags import check_lags, lagged_rows
 from tvmrf._selection.search import memory_needed
 from tvmrf._solvers.dense import invert_definite
@@ -58,7 +57,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         `y` labels them.
     marginals : {"gaussian", "rank"}, default="gaussian"
         "rank" replaces values by their normal scores, within each period if you gave the periods;
-        short ones are ranked together, about 200 rows at a time. Use it for skewed data such as counts. Results are then on that scale.
+        short ones are ranked together, about 240 rows at a time. Use it for skewed data such as counts. Results are then on that scale.
     kernel : {"gaussian", "epanechnikov", "uniform"} or callable, optional
         Weight the rows around each time instead of cutting them into blocks. A callable gets
         row offsets divided by `bandwidth`.
@@ -176,7 +175,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         with self._running(periods, memory_needed) as runner:
             grid = Grid.of(periods, self.causal)
             penalties = self._penalties(periods, grid, runner.n_threads)
-            fit = Fit(periods, self._scores(periods, runner), grid, runner)
+            fit = Fit(periods, self._scores(periods, grid, runner), grid, runner)
             fit.remove_means(seasons)
             if earlier is not None:
                 fit.remove_lags(earlier, penalties)
@@ -204,12 +203,12 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     def _ranks_by_period(self, periods: Periods) -> bool:
         return self.marginals == "rank" and not periods.is_automatic and self.kernel is None
 
-    def _scores(self, periods: Periods, runner: Runner) -> Periods:
+    def _scores(self, periods: Periods, grid: Grid, runner: Runner) -> Periods:
         if self.marginals != "rank":
             return periods
-        bounds = periods.rows.boundaries if self._ranks_by_period(periods) else None
-        ends = np.array([0, len(periods.rows)]) if bounds is None else bounds[join_periods(bounds, 1)]
-        is_as_given = bounds is not None and len(ends) == len(bounds)
+        is_apart = self._ranks_by_period(periods)
+        ends = grid.bounds[grid.joined(LONG_ROWS) if is_apart else [0, -1]]
+        is_as_given = is_apart and len(ends) == len(grid.bounds)
         return to_normal_scores(periods if is_as_given else joined(periods, ends), runner)
 
     def _shifts_to_report(self, fit: Fit, seasons: list[float]) -> list[Steps]:

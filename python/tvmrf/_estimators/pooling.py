@@ -34,4 +34,5 @@ class PooledEvidence:
             d * (d - 1) // 2,
             n_threads,
             grid.nearby(periods.is_automatic),
+            coarse=grid.coarse(),
         )

@@ -98,7 +98,7 @@ class Fit:
             steps = find_scale_steps(
                 work, self.serial.own(), self.calendar, work.n_series, self._resolution() / 2
             )
-            self.scores, self.keeps_loadings = remove_factors(work, self.factors, steps)
+            self.scores, self.own_loadings = remove_factors(work, self.factors, steps)
             scores = WorkingCopy(self.scores.copy(), np.zeros(self.factors.count, bool))
             self.factor_scales = remove_scales(
                 scores,
@@ -118,7 +118,7 @@ class Fit:
             self._resolution(),
         )
         if self.factors.count:
-            reweigh_factors(self.work, self.factors, self.scores, self.scales, self.keeps_loadings)
+            reweigh_factors(self.work, self.factors, self.scores, self.scales, self.own_loadings)
         tame_tails(self.work)
 
     def search_links(self, penalties: Penalties) -> None:
@@ -131,6 +131,7 @@ class Fit:
             doubt,
             self.periods.rows.subjects,
         )
+        search.hidden = self.factors.hidden_shares() if self.factors.count else None
         self.search = search
         search.run(self.grid.bounds)
         if len(self.scales.steps):
@@ -198,7 +199,7 @@ class Fit:
         return Serial(found, found)
 
     def _doubt(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gains = doubt_gains(self.factors, self.scales, self.keeps_loadings, bounds)
+        gains = doubt_gains(self.factors, self.scales, self.own_loadings, bounds)
         return self.factors.doubt(), gains
 
     def _link_dates(self, search: GraphSearch, penalties: Penalties) -> list[Date]:

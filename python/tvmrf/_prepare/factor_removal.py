@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -14,15 +15,25 @@ from tvmrf._prepare.working import WorkingCopy
 
 _CHUNK_VALUES = 1 << 23
 # The share of a residual's variance that the factors still explain, beyond chance, from which a
-# series gets loadings of its own for a while, in part and in full.
-_OWN_FROM, _OWN_FULL = 0.1, 0.2
+# series gets loadings of its own for a while.
+_OWN_FROM = 0.15
 _ROWS_PER_LOADING = 10
+_GAIN = 2.0  # only a series that is so much larger or smaller than the factors imply is refitted
+_TIED = 20.0  # a precision; series that fit each other this well would lose that if refitted apart
 _DRIFT_CELLS = 64  # in each of which a drifting scale counts as steady
 
 
-def remove_factors(work: WorkingCopy, model: FactorModel, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
-    """Subtract what the factors explain. Returns their scores, (r, n_rows), and whether each
-    series kept its loadings throughout.
+class OwnLoadings(NamedTuple):
+    """Those of one series, for some rows."""
+
+    series: int
+    rows: slice
+    loadings: np.ndarray
+
+
+def remove_factors(work: WorkingCopy, model: FactorModel, steps: Steps) -> tuple[np.ndarray, list[OwnLoadings]]:
+    """Subtract what the factors explain. Returns their scores, (r, n_rows), and the exceptions
+    to the loadings.
 
     `steps` are the shifts in each whole series' scale. A currency that is pegged, or a sensor
     whose gain is changed, answers the factors differently from then on.
@@ -30,31 +41,33 @@ def remove_factors(work: WorkingCopy, model: FactorModel, steps: Steps) -> tuple
     size = max(1, _CHUNK_VALUES // work.n_series)
     parts = (work.values[:, k : k + size].astype(np.float32) for k in range(0, work.n_rows, size))
     scores = np.hstack([model.scores(part, work.has_holes.any())[0] for part in parts])
-    loadings, doubt = model.loadings.astype(np.float32), model.doubt_of_factors()
+    loadings, weights = model.loadings.astype(np.float32), model.weights()
 
-    is_kept = np.ones(work.n_series, bool)
+    assert model.precision is not None
+    is_tied = model.precision.diagonal() > _TIED
 
-    def subtract(panel: slice, values: np.ndarray) -> None:
-        seen = values != 0
+    def subtract(panel: slice, values: np.ndarray) -> list[OwnLoadings]:
+        found = []
+        moving = [k for k in steps.within(panel) if not is_tied[k]]
+        whole = {k: values[k - panel.start].copy() for k in moving}
         values -= loadings[panel] @ scores
-        for k in steps.within(panel):
-            at, cuts = k - panel.start, steps.row[steps.of(k)]
-            for start, end in itertools.pairwise([0, *cuts, work.n_rows]):
-                rows = slice(start, end)
-                is_kept[k] &= not _refit(
-                    values[at, rows],
-                    scores[:, rows] * seen[at, rows],
-                    seen[at, rows],
-                    doubt,
-                    loadings[k],
-                )
+        for k in moving:
+            left, own = values[k - panel.start], weights[k] / max(1 - weights[k] @ loadings[k], 0.1)
+            # Without the series' own part in them, or a burst of its noise would look like a factor.
+            others = (scores - np.outer(own, left)) * (whole[k] != 0)
+            cuts = steps.row[steps.of(k)]
+            for rows in map(slice, [0, *cuts], [*cuts, work.n_rows]):
+                better = _own_loadings(whole[k][rows], others[:, rows], loadings[k])
+                if better is not None:
+                    left[rows] = whole[k][rows] - better @ scores[:, rows]
+                    found.append(OwnLoadings(k, rows, better))
+        return found
 
-    work.update("Factors", subtract)
-    return scores, is_kept
+    return scores, [one for part in work.update("Factors", subtract) for one in part]
 
 
 def reweigh_factors(
-    work: WorkingCopy, model: FactorModel, scores: np.ndarray, scales: Scales, is_kept: np.ndarray
+    work: WorkingCopy, model: FactorModel, scores: np.ndarray, scales: Scales, own: list[OwnLoadings]
 ) -> None:
     """Correct the residuals, now that their scales are known and divided out.
 
@@ -66,10 +79,15 @@ def reweigh_factors(
     assert model.precision is not None
     precision = scipy.sparse.csr_array(model.precision * scales.unit[:, None] * scales.unit)
     count = max(_DRIFT_CELLS * bool(scales.drift), -(-work.values.size // _CHUNK_VALUES))
-    bounds = np.union1d(scales.steps.row, np.arange(count + 1) * work.n_rows // count)
+    ends = [end for one in own for end in (one.rows.start, one.rows.stop)]
+    bounds = np.unique([*scales.steps.row, *ends, *np.arange(count + 1) * work.n_rows // count])
     for (start, end), scale in zip(itertools.pairwise(bounds), scales.over(bounds), strict=True):
         left = work.values[:, start:end].astype(np.float32)
-        loadings = model.loadings * (is_kept * left.any(axis=1) / scale)[:, None]
+        loadings = model.loadings.copy()
+        for one in own:
+            if one.rows.start <= start < one.rows.stop:
+                loadings[one.series] = one.loadings
+        loadings *= (left.any(axis=1) / scale)[:, None]
         pull = precision @ loadings
         values, axes = np.linalg.eigh(loadings.T @ pull)
         slope = pull.T.astype(np.float32) @ left - scores[:, start:end]
@@ -78,31 +96,32 @@ def reweigh_factors(
         work.write((slice(None), slice(start, end)), left)
 
 
-def doubt_gains(model: FactorModel, scales: Scales, is_kept: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+def doubt_gains(model: FactorModel, scales: Scales, own: list[OwnLoadings], bounds: np.ndarray) -> np.ndarray:
     """The factor on each series' `doubt` in each period: (n_periods, d).
 
     What is unknown of the factors grows with the noise of the series that carry them.
     """
     assert model.precision is not None
-    relative, doubt = scales.over(bounds) / scales.unit, model.doubt()
-    relative[:, ~is_kept] = np.maximum(relative[:, ~is_kept], 1.0)
+    gains, doubt = scales.unit / scales.over(bounds), model.doubt()
+    middles = (bounds[:-1] + bounds[1:]) // 2
+    for k, rows, loadings in own:
+        usual = model.loadings[k]
+        during = slice(*np.searchsorted(middles, [rows.start, rows.stop]))
+        gains[during, k] *= np.clip(loadings @ usual / max(usual @ usual, 1e-12), 0, _GAIN**2)
     weights = np.vecdot(doubt, doubt) * model.precision.diagonal() + 1e-12
-    common = (relative**-2.0 @ weights / weights.sum()) ** -0.5
-    return common[:, None] / relative / scales.unit
+    common = np.maximum(gains**2 @ weights / weights.sum(), 1e-6) ** -0.5
+    return common[:, None] * gains / scales.unit
 
 
-def _refit(
-    left: np.ndarray, scores: np.ndarray, seen: np.ndarray, doubt: np.ndarray, loadings: np.ndarray
-) -> bool:
-    """Regress what is `left` on the factors once more, by their expected moments, if it matters."""
-    n_rows, count = int(seen.sum()), len(scores)
-    if n_rows < _ROWS_PER_LOADING * count:
-        return False
-    pull = scores @ left - n_rows * doubt @ loadings
-    more = np.linalg.solve(scores @ scores.T + n_rows * doubt, pull)
-    explained = more @ pull / max(left @ (left * seen), 1e-30)
+def _own_loadings(series: np.ndarray, scores: np.ndarray, usual: np.ndarray) -> np.ndarray | None:
+    """A stretch's loadings, if its size is far off and the `usual` ones fit it much worse."""
+    n_rows, count = np.count_nonzero(series), len(scores)
+    explained = usual @ scores
+    expected = explained @ explained + max(1 - usual @ usual, 0.05) * n_rows
+    if n_rows < _ROWS_PER_LOADING * count or 1 / _GAIN**2 < series @ series / expected < _GAIN**2:
+        return None
+    left = series - explained
+    pull = scores @ left
+    more = np.linalg.lstsq(scores @ scores.T, pull)[0]
     chance = (count + 3 * np.sqrt(2 * count)) / n_rows
-    share = np.clip((explained - chance - _OWN_FROM) / (_OWN_FULL - _OWN_FROM), 0.0, 1.0)
-    if share:
-        left -= (share * more).astype(np.float32) @ scores
-    return bool(share)
+    return usual + more if more @ pull > (_OWN_FROM + chance) * (left @ left) else None

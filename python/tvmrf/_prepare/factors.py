@@ -27,8 +27,8 @@ _SERIES_PER_FACTOR, _ROWS_PER_FACTOR = 5, 20
 # the largest that noise gives (Marchenko and Pastur). Sparse networks reach about 2.3 themselves.
 _STANDS_OUT, _OVER_NOISE = 2.5, 1.5
 # A factor's variance over that of the noise along it. Many faint links, such as those of a few
-# hubs, look like a weaker one.
-_LEAST_STRENGTH = 3.0
+# hubs, look like a weaker one. Beside a strong factor, BIC alone judges all but the faintest.
+_LEAST_STRENGTH, _LEAST_OF_OTHERS = 3.0, 1.0
 _LEAST_REACH = 4.0  # series that carry a factor in effect; fewer are a hub or a clique
 _FEW_HOLES = 0.8  # the share of its rows from which a series' filled holes do no harm
 _NOISE = 0.07  # standard deviations, which add half a per cent to a variance
@@ -70,12 +70,21 @@ class FactorModel:
         values, axes = np.linalg.eigh((product + product.T) / 2)
         return np.maximum(values[::-1], 0.0), axes[:, ::-1]
 
+    def weights(self) -> np.ndarray:
+        """(d, r): a row times these gives the factors' posterior means."""
+        return self.pull @ self.doubt_of_factors()
+
+    def hidden_shares(self) -> np.ndarray:
+        """Of each series' variance given its neighbours, the share that passes for the factors."""
+        assert self.precision is not None
+        return np.vecdot(self.weights(), self.pull) / np.maximum(self.precision.diagonal(), 1e-9)
+
     def turned(self, axes: np.ndarray) -> FactorModel:
         return FactorModel(self.loadings @ axes, self.pull @ axes)
 
     def scores(self, rows: np.ndarray, has_holes: bool) -> tuple[np.ndarray, np.ndarray]:
         """The factors' posterior means, (r, n_rows), and the rows with their holes filled."""
-        weights = (self.pull @ self.doubt_of_factors()).T.astype(np.float32)
+        weights = self.weights().T.astype(np.float32)
         filled = self._filled(rows) if has_holes and self.count else rows
         return weights @ filled, filled
 
@@ -209,7 +218,8 @@ class _EM:
             reach = parts.sum(axis=0) ** 2 / np.maximum((parts**2).sum(axis=0), 1e-300)
             # A factor of strength m lowers the pseudo-deviance by n * m^2 / (1 + m).
             pays = self.n_rows * strengths**2 / (1 + strengths) > len(parts) * np.log(self.n_rows)
-            kept = pays & (strengths > _LEAST_STRENGTH) & (reach > _LEAST_REACH)
+            kept = pays & (strengths > _LEAST_OF_OTHERS) & (reach > _LEAST_REACH)
+            kept &= (strengths[kept] > _LEAST_STRENGTH).any()
             is_trial = kept.all()
             kept[-1] &= not is_trial
             fewer = model.turned(np.eye(model.count)[:, kept])
@@ -248,7 +258,7 @@ class _EM:
         )
         pulled *= self.sample.values != 0
         diagonal = regressions.diagonal()
-        known = diagonal - np.vecdot(model.pull @ model.doubt_of_factors(), model.pull)
+        known = diagonal - np.vecdot(model.weights(), model.pull)
         variances = (
             np.vecdot(pulled, pulled)
             / rows.shape[1]

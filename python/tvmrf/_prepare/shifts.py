@@ -150,7 +150,10 @@ def _propose(
         curve, variance = _mean_likelihood(values, row - left)
         if ends := best_ramp(values, values != 0, variance):
             ramp = left + ends[0], left + ends[1]
-    curve -= _UNSEEN * (values[1:] == 0)
+    if not values.all():  # the first row after a gap stands for all of it
+        seen = np.flatnonzero(values)
+        curve[values[1:] == 0] -= _UNSEEN
+        curve[seen[1:] - 1] += np.log(np.diff(seen))
     # Near the window's ends one of the two levels would rest on nothing.
     low, high = (row - left) // 4, len(curve) - (right - row) // 4
     curve, first = curve[low:high], left + 1 + low

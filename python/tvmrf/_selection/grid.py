@@ -8,8 +8,13 @@ import numpy as np
 import scipy.sparse
 
 from tvmrf._data.windows import Periods
+from tvmrf._evidence.regression.design import STRETCH_ROWS, join_periods
 
 _CELLS_IN_A_WINDOW = 16  # so that a kernel's weight varies little within a cell
+# Shorter periods are ranked together, and their pairs are first judged together. So many rows show
+# a partial correlation of 0.2, and days, months and quarters of trading all add up to one year.
+LONG_ROWS = 240
+_FEWEST_COARSE = 32
 _FAINT = 1e-4  # of a window's largest weight
 # A change counts as found if it is dated within this many rows, as none can be dated better.
 _TOLERATED_ROWS = 90
@@ -56,6 +61,15 @@ class Grid:
 
     def __len__(self) -> int:
         return len(self.marks)
+
+    def joined(self, rows: float) -> np.ndarray:
+        """The first period of each run of periods that has so many rows, and the end."""
+        return join_periods(self.bounds, (rows / STRETCH_ROWS) ** 2)
+
+    def coarse(self) -> np.ndarray | None:
+        """The first period of each of some longer ones; None if these are few or long already."""
+        starts = self.joined(min(LONG_ROWS, self.bounds[-1] / _FEWEST_COARSE))[:-1]
+        return starts if self.weights is None and 2 * len(starts) <= len(self) else None
 
     def nearby(self, is_automatic: bool) -> tuple[np.ndarray, np.ndarray]:
         """For each period, the first whose start is as good a date as its own, and the end of those."""

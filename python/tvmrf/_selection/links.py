@@ -48,5 +48,6 @@ def select_links(
         evidence = replace(
             evidence, estimates=estimates, errors=np.where(known, certain, evidence.errors)
         )
-    penalties = replace(penalties, n_pairs=search.n_pairs)
+    is_biased = search.hidden is not None and search.n_targets <= ALL_PAIRS_UP_TO
+    penalties = replace(penalties, n_pairs=search.n_pairs, has_lasting_error=is_biased)
     return Links(evidence, penalties.select(evidence.estimates, evidence.errors), search.n_pairs)

@@ -7,16 +7,18 @@ The posterior says how likely each link and change is, so it can stand in for th
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvmrf._selection.null import without_lasting_error
 from tvmrf._selection.posterior import learn
 from tvmrf._selection.prices import HIGHEST, LENIENT, climb, reporting_worth
-from tvmrf._selection.runs import running_sums
+from tvmrf._selection.runs import pool, running_sums
 from tvmrf._solvers.exact import solve_penalized
 
 _ALL_PAIRS_UP_TO = 50_000  # pairs times periods
+_BEYOND_DOUBT = 6.0  # twice the log of odds of 20 to 1
 _LEAST_CHANGES = 0.3  # expected of a pair over the whole series, for any to be listed
 
 
@@ -50,6 +52,8 @@ class Penalties:
     n_threads: int
     nearby: tuple[np.ndarray, np.ndarray] | None = None  # as `Grid.nearby`: where a change counts
     allows_wobble: bool = True
+    coarse: np.ndarray | None = None  # as `Grid.coarse`
+    has_lasting_error: bool = False  # whether factors were fitted, and all pairs are here
 
     def draft(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """A quick solution by BIC, which charges a link for its pair and a change for its date."""
@@ -59,15 +63,13 @@ class Penalties:
     def select(self, estimates: np.ndarray, errors: np.ndarray) -> Selection:
         solve = functools.partial(solve_penalized, n_threads=self.n_threads)
         n_periods, n = estimates.shape
-        # Leaving out the pairs that look like zero hides the faint, brief links, and so lowers
-        # the rates of change that are learnt. It is done only to save time.
-        price = 0.0 if estimates.size <= _ALL_PAIRS_UP_TO else LENIENT
-        plausible = solve(estimates, errors, price, np.log(n_periods)).any(axis=0)
+        judged = without_lasting_error(estimates, errors) if self.has_lasting_error else estimates
+        plausible = self._plausible(judged, errors)
         linked, changed = np.zeros((2, n_periods, n), np.float32)
         likely, discount, dispersion = plausible.copy(), np.zeros(n_periods - 1), 1.0
         wobble = 0.0
         if plausible.any():
-            some = (np.compress(plausible, a, axis=1) for a in (estimates, errors))
+            some = (np.compress(plausible, a, axis=1) for a in (judged, errors))
             chain, posterior = learn(*some, self.n_pairs, self.n_threads)
             linked[:, plausible], changed[:, plausible] = posterior.edge, posterior.change
             likely[plausible], dispersion = posterior.ever > 0.5, chain.dispersion
@@ -117,6 +119,27 @@ class Penalties:
         return Selection(
             values, *penalties(*prices), linked, changed, nearby, dispersion, is_capped, wobble
         )
+
+    def _plausible(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """The pairs that the posterior is to judge.
+
+        Among many short periods, they are judged in longer ones first, so that which pairs are
+        linked does not depend on how finely time is cut. A brief link must then be beyond doubt.
+        """
+        solve = functools.partial(solve_penalized, n_threads=self.n_threads)
+        n_periods = len(estimates)
+        if self.coarse is None or self.edge is not None or self.coarse[-1] >= n_periods:
+            # Leaving out the pairs that look like zero hides the faint, brief links, and so lowers
+            # the rates of change that are learnt. It is done only to save time.
+            price = 0.0 if estimates.size <= _ALL_PAIRS_UP_TO else LENIENT
+            return solve(estimates, errors, price, np.log(n_periods)).any(axis=0)
+        pooled = pool(estimates, errors, self.coarse)
+        chosen = replace(self, coarse=None)._plausible(*pooled)
+        if chosen.any():
+            some = (np.compress(chosen, a, axis=1) for a in pooled)
+            chosen[chosen] = learn(*some, self.n_pairs, self.n_threads)[1].ever > 0.5
+        price = 2 * np.log(self.n_pairs * n_periods) + _BEYOND_DOUBT
+        return chosen | solve(estimates, errors, price, np.log(n_periods)).any(axis=0)
 
     def _nearby(self, changed: np.ndarray) -> np.ndarray:
         """The probability of a change within the tolerance of each period."""

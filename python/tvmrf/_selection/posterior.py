@@ -22,6 +22,7 @@ _LOOKS = 32  # moves are measured against the error of at least this part of the
 _TOLERATED_DISPERSION = 0.1  # changes too faint to find account for about this much
 _SAMPLED_STEPS, _FULL_STEPS = 16, 2  # of EM; further ones move the F1 scores by under 0.005
 _SAMPLE_ENTRIES, _LEAST_SAMPLE_PAIRS = 10_000, 200
+_FEWEST_LOOKS, _FEWEST_PAIRS = 8, 40  # for the median pair to be a steady one
 _THREADS_PAY_FROM = 5_000  # entries
 _HIGHEST_RATE = 0.45  # so that vanishing and moving together leave room for staying
 _MOST_WOBBLE = 0.02  # for each period: a link that lasts keeps a squared z-score of 50
@@ -70,11 +71,12 @@ def learn(
     count = min(n, max(_LEAST_SAMPLE_PAIRS, _SAMPLE_ENTRIES // len(estimates)))
     sample = np.random.default_rng(0).permutation(n)[:count]
     some = np.take(estimates, sample, axis=1), np.take(weights, sample, axis=1)
+    least = _least_dispersion(estimates, weights) if n == n_pairs else 1.0
     for _ in range(_SAMPLED_STEPS):
-        chain = _refit(chain, infer(*some, chain, n_threads), n_pairs * count / n)
+        chain = _refit(chain, infer(*some, chain, n_threads), n_pairs * count / n, least)
     for _ in range(_FULL_STEPS):
         posterior = infer(estimates, weights, chain, n_threads)
-        chain = _refit(chain, posterior, n_pairs)
+        chain = _refit(chain, posterior, n_pairs, least)
     return chain, posterior
 
 
@@ -140,7 +142,18 @@ def _starting_chain(estimates: np.ndarray, errors: np.ndarray, n_pairs: float) -
     )
 
 
-def _refit(chain: Chain, posterior: Posterior, n_pairs: float) -> Chain:
+def _least_dispersion(estimates: np.ndarray, weights: np.ndarray) -> float:
+    """What the typical pair shows around its own mean, if no pair was left out."""
+    freedom = np.count_nonzero(weights > 1e-6, axis=0) - 1
+    if np.count_nonzero(freedom >= _FEWEST_LOOKS) < _FEWEST_PAIRS:
+        return 1.0
+    means = (weights * estimates).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-30)
+    squares = (weights * (estimates - means) ** 2).sum(axis=0)
+    typical = np.median(squares[freedom >= _FEWEST_LOOKS] / freedom[freedom >= _FEWEST_LOOKS])
+    return max(1.0, float(typical) - _TOLERATED_DISPERSION)
+
+
+def _refit(chain: Chain, posterior: Posterior, n_pairs: float, least_dispersion: float) -> Chain:
     n_periods, n = posterior.edge.shape
     chances = posterior.chances + [(n_pairs - n) * (n_periods - 1), 0, 0, 0]
     # Among many zeros a few always look faintly nonzero, so a faint value loses its first draw.
@@ -153,7 +166,7 @@ def _refit(chain: Chain, posterior: Posterior, n_pairs: float) -> Chain:
         # A lone move must not raise the rate by which it is itself judged.
         rates=(np.maximum(posterior.moved - 1, 0.0) + _PRIOR_MOVES) / (chances + 1),
         activity=_activity(posterior.change[1:].sum(axis=1, dtype=float)),
-        dispersion=max(1.0, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
+        dispersion=max(least_dispersion, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
         wobble=min(float(chain.wobble * own**2), _MOST_WOBBLE * n_periods),
     )
 

@@ -33,6 +33,14 @@ def running_sums(terms: np.ndarray) -> np.ndarray:
     return sums
 
 
+def pool(estimates: np.ndarray, errors: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The estimates and errors of longer periods, which begin at the periods `starts`."""
+    information = errors**-2.0
+    total, pull = (np.add.reduceat(terms, starts) for terms in (information, information * estimates))
+    total = np.maximum(total, 1e-30)
+    return pull / total, total**-0.5
+
+
 def sides(is_change: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """(4, n_periods, n): information and information times estimate before, then the two after."""
     last, following = nearest_changes(is_change)
@@ -63,7 +71,8 @@ def change_intervals(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first and last period of each change's 95% interval; elsewhere the period itself.
 
-    The probabilities up to halfway to a pair's other changes belong to this one.
+    The probabilities up to halfway to a pair's other changes belong to this one, as far as it
+    takes to make one whole change. What lies beyond is another, which was not listed.
     """
     own = np.broadcast_to(np.arange(len(is_change))[:, None], is_change.shape)
     earliest, latest = own.copy(), own.copy()
@@ -74,6 +83,10 @@ def change_intervals(
     # The pairs' running sums, each lifted above the one before, can be searched as one.
     sums = running_sums(probability).T
     sums += np.cumsum(np.append(0.0, sums[:-1, -1] + 1))[:, None]
+    for reach in np.unique(np.geomspace(1, len(is_change), 12).astype(int))[::-1]:
+        left, right = np.maximum(first, t - reach), np.minimum(end, t + reach + 1)
+        is_whole = sums[pair, right] - sums[pair, left] > 1 - _TAIL
+        first, end = np.where(is_whole, [left, right], [first, end])
     low, high, offset = sums[pair, first], sums[pair, end], pair * sums.shape[1] + 1
     margin = _TAIL * (high - low)
     earliest[t, pair] = np.clip(

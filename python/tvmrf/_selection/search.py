@@ -56,6 +56,7 @@ class GraphSearch:
     doubt: Doubt | None = None
     subjects: np.ndarray | None = None
     neighbours: Neighbours | None = None
+    hidden: np.ndarray | None = None  # the factors' `hidden_shares`
     is_settled: bool = True
     breaks: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # rows of known events
 
@@ -105,8 +106,8 @@ class GraphSearch:
         neighbours = neighbours or self.neighbours.only(self.least_score)
         design = self.design(bounds)
         found = estimate(design, neighbours, self.serial, self.work.n_threads)
-        if design.doubt.size:
-            found = unshrunk(found, design)
+        if self.hidden is not None:
+            found = unshrunk(found, self.hidden)
         if not self.is_lagged and self.work.has_holes.any():
             is_link = neighbours.pair_scores(neighbours.pairs()[2]) >= REGRESSOR
             _allow_for_absence(found, is_link, self.work.counts(bounds) == 0)

@@ -12,6 +12,7 @@ from tvmrf._selection.cuts import Prior, cell_bounds, find_cuts, overdispersion,
 from tvmrf._selection.dating import date_step, likelihood_ratio, window
 from tvmrf._selection.missed_cuts import missed_cuts
 from tvmrf._selection.posterior import learn
+from tvmrf._selection.runs import pool
 from tvmrf._selection.search import GraphSearch
 
 _LEAST_SCORE = 7.0  # the squared z-score over its best run from which a pair joins the search
@@ -54,12 +55,8 @@ def _missed_rows(
     if len(found.i) == 0:
         return []
     known, n_threads = np.searchsorted(cells, rows), search.work.n_threads
-    information = found.errors**-2.0
-    total, pull = (
-        np.add.reduceat(terms, [0, *known]) for terms in (information, information * found.estimates)
-    )
-    total = np.maximum(total, 1e-30)
-    chain = learn(pull / total, total**-0.5, search.n_pairs, n_threads)[0]
+    pooled = pool(found.estimates, found.errors, np.append(0, known))
+    chain = learn(*pooled, search.n_pairs, n_threads)[0]
     chain = replace(chain, dispersion=overdispersion(found.estimates, found.errors))
     shortest = shortest_cells(cells, search.serial.typical())
     added = missed_cuts(found.estimates, found.errors, known, chain, prior, shortest, n_threads)

@@ -132,14 +132,13 @@ def lag_evidence(
     return _evidence(neighbours.target, neighbours.member, estimates, gain * errors, unit, diagonal)
 
 
-def unshrunk(evidence: PairEvidence, design: Design) -> PairEvidence:
+def unshrunk(evidence: PairEvidence, hidden: np.ndarray) -> PairEvidence:
     """Undo the pull of the factors' expected moments towards a network that never changes.
 
-    A share h of a variable's residual is taken for the factors, and is put back as its average
+    A share h, `hidden`, of a variable's residual is taken for the factors, and is put back as its average
     over time. That leaves (1 - h[i]) * (1 - h[j]) of a change, and of the estimate's variance.
     """
-    hidden = np.vecdot(design.doubt, design.doubt) * design.doubt_gain**2 * evidence.diagonal
-    kept = 1 - np.minimum(np.median(hidden, axis=0), 0.5)
+    kept = 1 - np.clip(hidden, 0.0, 0.5)
     kept = kept[evidence.i] * kept[evidence.j]
     information = evidence.errors**-2.0
     mean = (information * evidence.estimates).sum(axis=0) / np.maximum(
