@@ -13,13 +13,12 @@ import numpy as np
 
 from tvmrf._selection.null import without_lasting_error
 from tvmrf._selection.posterior import learn
-from tvmrf._selection.prices import HIGHEST, LENIENT, climb, reporting_worth
+from tvmrf._selection.prices import HIGHEST, LENIENT, climb, reporting_bar, reporting_worth
 from tvmrf._selection.runs import pool, running_sums
 from tvmrf._solvers.exact import solve_penalized
 
 _ALL_PAIRS_UP_TO = 50_000  # pairs times periods
 _BEYOND_DOUBT = 6.0  # twice the log of odds of 20 to 1
-_LEAST_CHANGES = 0.3  # expected of a pair over the whole series, for any to be listed
 
 
 @dataclass(frozen=True)
@@ -79,9 +78,11 @@ class Penalties:
                 wobble = chain.wobble
                 errors = _with_wobble(estimates, errors, linked, wobble)
         # A number from the user applies to every candidate. "auto" sets aside the pairs that are
-        # probably never linked, and forbids changes in those that probably never change.
+        # probably never linked, and forbids changes in those that have none worth reporting.
         considered = likely if self.edge is None else np.ones(n, bool)
-        is_steady = (changed.sum(axis=0) < _LEAST_CHANGES)[considered] & (self.change is None)
+        nearby = self._nearby(changed)
+        change_bar = reporting_bar(nearby, changed.sum())
+        is_steady = (nearby.max(axis=0) < change_bar)[considered] & (self.change is None)
         estimates, errors = (np.compress(considered, a, axis=1) for a in (estimates, errors))
         moving = tuple(np.compress(~is_steady, a, axis=1) for a in (estimates, errors))
 
@@ -94,9 +95,9 @@ class Penalties:
             values[:, is_steady], values[:, ~is_steady] = steady(edge), solve(*moving, edge, change)
             return values
 
-        edge_worth = reporting_worth(linked, linked.sum())[:, considered]
-        nearby = self._nearby(changed)
-        change_worth = reporting_worth(nearby, changed.sum())[1:, considered]
+        edge_bar = reporting_bar(linked, linked.sum())
+        edge_worth = reporting_worth(linked, linked.sum(), edge_bar)[:, considered]
+        change_worth = reporting_worth(nearby, changed.sum(), change_bar)[1:, considered]
 
         def penalties(edge: float, change: float) -> tuple[float, np.ndarray]:
             return (

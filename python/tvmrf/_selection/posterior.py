@@ -71,12 +71,12 @@ def learn(
     count = min(n, max(_LEAST_SAMPLE_PAIRS, _SAMPLE_ENTRIES // len(estimates)))
     sample = np.random.default_rng(0).permutation(n)[:count]
     some = np.take(estimates, sample, axis=1), np.take(weights, sample, axis=1)
-    least = _least_dispersion(estimates, weights) if n == n_pairs else 1.0
+    known = _usual_dispersion(estimates, weights) if n == n_pairs else None
     for _ in range(_SAMPLED_STEPS):
-        chain = _refit(chain, infer(*some, chain, n_threads), n_pairs * count / n, least)
+        chain = _refit(chain, infer(*some, chain, n_threads), n_pairs * count / n, known)
     for _ in range(_FULL_STEPS):
         posterior = infer(estimates, weights, chain, n_threads)
-        chain = _refit(chain, posterior, n_pairs, least)
+        chain = _refit(chain, posterior, n_pairs, known)
     return chain, posterior
 
 
@@ -142,18 +142,18 @@ def _starting_chain(estimates: np.ndarray, errors: np.ndarray, n_pairs: float) -
     )
 
 
-def _least_dispersion(estimates: np.ndarray, weights: np.ndarray) -> float:
+def _usual_dispersion(estimates: np.ndarray, weights: np.ndarray) -> float | None:
     """What the typical pair shows around its own mean, if no pair was left out."""
     freedom = np.count_nonzero(weights > 1e-6, axis=0) - 1
     if np.count_nonzero(freedom >= _FEWEST_LOOKS) < _FEWEST_PAIRS:
-        return 1.0
+        return None
     means = (weights * estimates).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-30)
     squares = (weights * (estimates - means) ** 2).sum(axis=0)
     typical = np.median(squares[freedom >= _FEWEST_LOOKS] / freedom[freedom >= _FEWEST_LOOKS])
     return max(1.0, float(typical) - _TOLERATED_DISPERSION)
 
 
-def _refit(chain: Chain, posterior: Posterior, n_pairs: float, least_dispersion: float) -> Chain:
+def _refit(chain: Chain, posterior: Posterior, n_pairs: float, dispersion: float | None) -> Chain:
     n_periods, n = posterior.edge.shape
     chances = posterior.chances + [(n_pairs - n) * (n_periods - 1), 0, 0, 0]
     # Among many zeros a few always look faintly nonzero, so a faint value loses its first draw.
@@ -166,7 +166,7 @@ def _refit(chain: Chain, posterior: Posterior, n_pairs: float, least_dispersion:
         # A lone move must not raise the rate by which it is itself judged.
         rates=(np.maximum(posterior.moved - 1, 0.0) + _PRIOR_MOVES) / (chances + 1),
         activity=_activity(posterior.change[1:].sum(axis=1, dtype=float)),
-        dispersion=max(least_dispersion, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
+        dispersion=dispersion or max(1.0, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
         wobble=min(float(chain.wobble * own**2), _MOST_WOBBLE * n_periods),
     )
 
