@@ -122,7 +122,6 @@ def test_short_slow_series_seldom_shift(fit, chain):
     assert sum(len(fit(X, warns=...).network_.shifts()) for X in series) <= 4
 
 
-@pytest.mark.xfail(reason="a step off the search grid counts as roughness", strict=True)
 @pytest.mark.parametrize("row", [333, 1562])
 def test_a_switch_with_no_noise_is_one_shift(row, fit, chain):
     shifts = fit(np.c_[chain(2400, 2), np.arange(2400) >= row]).network_.shifts()

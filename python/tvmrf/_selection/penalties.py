@@ -18,6 +18,8 @@ from tvmrf._selection.runs import pool, running_sums
 from tvmrf._solvers.exact import solve_penalized
 
 _ALL_PAIRS_UP_TO = 50_000  # pairs times periods
+# A pair pays these multiples of the learnt price of a change, if its result is then more probable.
+_OWN_PRICES = (1.5, 2.5, 0.65)
 _BEYOND_DOUBT = 6.0  # twice the log of odds of 20 to 1
 
 
@@ -105,15 +107,23 @@ class Penalties:
                 np.maximum(change - discount, 0.0) if self.change is None else self.change,
             )
 
+        def worth_by_pair(values: np.ndarray) -> np.ndarray:
+            links = (edge_worth * (values != 0)).sum(axis=0)
+            return links + (change_worth * (values[1:] != values[:-1])).sum(axis=0)
+
         @functools.cache
         def worth(edge: float, change: float) -> float:
-            values = solution(*penalties(edge, change))
-            return edge_worth[values != 0].sum() + change_worth[values[1:] != values[:-1]].sum()
+            return float(worth_by_pair(solution(*penalties(edge, change))).sum())
 
         is_learnt = self.edge is None or self.change is None
         prices = climb(worth) if is_learnt else (LENIENT, LENIENT)
         values = np.zeros((n_periods, n))
-        values[:, considered] = solution(*penalties(*prices))
+        edge, change = penalties(*prices)
+        best = solution(edge, change)
+        for factor in _OWN_PRICES if self.change is None else ():
+            other = solution(edge, factor * change)
+            best = np.where(worth_by_pair(other) > worth_by_pair(best), other, best)
+        values[:, considered] = best
         is_capped = HIGHEST in prices and worth(
             *(2 * p if p == HIGHEST else p for p in prices)
         ) > worth(*prices)

@@ -11,7 +11,6 @@ _PRICES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64, 80, 100,
 HIGHEST = float(_PRICES[-1])
 LENIENT = 4.0  # a pair with no run that pays this price is no link under any prior
 _USUAL_EDGE, _USUAL_HIGHEST = 8, 40
-_NEGLIGIBLE = 0.002  # of expected F1: a cheaper change must gain more, or lists would vary by chance
 _LEAST_LIKELY = 0.2  # nothing less probable is worth reporting, however poor the F1 in reach
 # Imagined true items that were found. Where next to nothing is expected, reporting nothing is the
 # right answer, so a lone item must then have odds of three to one.
@@ -37,13 +36,12 @@ def reporting_worth(probabilities: np.ndarray, expected: float, bar: float) -> n
 def climb(worth: Callable[[float, float], float]) -> tuple[float, float]:
     """The best pair of prices: along a line first, then uphill.
 
-    Of about equally good prices the higher win, up to one that is high enough for sound errors.
+    Of equally good prices the higher win, up to one that is high enough for sound errors.
     """
 
-    def rank(point: tuple[int, int]) -> float:
+    def rank(point: tuple[int, int]) -> tuple[float, int]:
         usual = _PRICES.index(_USUAL_HIGHEST)
-        found = worth(*(float(_PRICES[k]) for k in point))
-        return found - _NEGLIGIBLE * abs(point[1] - usual) - 1e-9 * abs(point[0] - usual)
+        return worth(*(float(_PRICES[k]) for k in point)), -sum(abs(k - usual) for k in point)
 
     steps = range(len(_PRICES))
     edge_steps = steps[_PRICES.index(int(LENIENT)) :]

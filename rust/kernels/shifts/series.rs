@@ -49,6 +49,8 @@ pub(super) struct Series {
     memory: f64,
     /// The usual number of rows for which a value is held.
     held: usize,
+    /// Whether it moves only a few times, so that its steps say nothing of its noise.
+    is_switch: bool,
     /// Keeps the logarithm of a stretch of zeros finite.
     least_scale: f64,
     log_widths: f64,
@@ -101,6 +103,7 @@ impl Series {
             log_widths: ((length / kind.shortest()) as f64).log2().ln(),
             memory: if kind == Kind::Mean && n_moves >= MANY_MOVES { memory(&seen) } else { 0.0 },
             held: if n_moves >= MANY_MOVES { length / n_moves } else { 1 },
+            is_switch: n_moves < MANY_MOVES,
             sums,
             noise: Noise::default(),
         })
@@ -136,7 +139,7 @@ impl Series {
 
     /// The mean absolute step of some values, over the usual one.
     fn roughness(&self, start: usize, end: usize) -> f64 {
-        match end > start + 1 {
+        match end > start + 1 && !self.is_switch {
             true => self.mean(2, start + 1, end) / self.usual_roughness,
             false => 1.0,
         }
