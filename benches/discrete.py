@@ -269,13 +269,14 @@ def senate(settings: Settings) -> None:
     votes, states = recordings.senate(settings.folder)
     parties = votes.columns.to_series().str.extract(r"\((\w+) ", expand=False)
     network = fit(votes)
-    links = network.edges().drop_duplicates(["source", "target"])
-    alike = (
-        links["source"].map(key).eq(links["target"].map(key)).sum() for key in (states, parties)
-    )
-    header = ["pairs ever linked", "within a state", "within a party", "changes", "events"]
-    row = [len(links), *alike, len(network.changes()), len(network.events())]
-    print_table("The 109th Senate", header, [row])
+
+    def row(fdr: float | None) -> list[object]:
+        links = network.edges(fdr=fdr).drop_duplicates(["source", "target"])
+        alike = (links["source"].map(key) == links["target"].map(key) for key in (states, parties))
+        return [fdr, len(links), *map(sum, alike), len(network.changes(fdr=fdr))]
+
+    header = ["fdr", "pairs ever linked", "within a state", "within a party", "changes"]
+    print_table("The 109th Senate", header, map(row, (None, 0.05)))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from scipy.special import expit
 from tvmrf import DataWarning, DiscreteMRF
 from tvmrf._cli import main
 from tvmrf.datasets import make_ising_network, make_potts_network
+from tvmrf.metrics import edge_scores
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -129,6 +130,11 @@ def test_bands_hold_for_sticky_rows(rng, hold):
 @pytest.mark.parametrize("hold", STICKY.values(), ids=STICKY)
 def test_sticky_rows_make_no_event(rng, hold):
     assert (fit(hold(rng.integers(0, 2, (N, 6)), rng)).events()["p_value"] > 0.05).all()
+
+
+def test_links_between_many_categories_show_in_one_short_period():
+    X, truth = make_potts_network(16, 1, 500, mixed=True, random_state=0)
+    assert edge_scores(truth, fit(X)).f1 > 0.9
 
 
 def test_a_shift_shows_through_sticky_rows(rng):

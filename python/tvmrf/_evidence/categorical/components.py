@@ -90,8 +90,9 @@ def _rotate(
     scaled = np.where(known, (errors / unit) ** 2, 1 / sizes[:, None, None])
     variances = np.einsum("tpm,pkm->tpk", scaled, axes**2)
     variances[~known.any(axis=2)] = np.inf
-    variances *= _widening(rotated, variances, size)
-    return rotated, np.sqrt(variances), axes * unit[:, None]
+    # Wider errors in a larger unit: every pair's errors then stay alike, as the posterior assumes.
+    wider = np.sqrt(_widening(rotated, variances, size))
+    return rotated / wider, np.sqrt(variances), axes * unit[:, None] * wider[..., None]
 
 
 def _widening(rotated: np.ndarray, variances: np.ndarray, size: int) -> np.ndarray:
