@@ -151,7 +151,7 @@ def _factors(fit: Fit, own_variance: np.ndarray) -> tuple[Factors | None, np.nda
     doubt = fit.factors.doubt_of_factors().diagonal()
     usual = fit.factor_scales.unit**2 + doubt
     variance = (fit.factor_scales.over(fit.grid.bounds) ** 2 + doubt) / usual
-    loadings = (fit.factors.loadings * np.sqrt(usual) * fit.factor_unit[:, None])[
+    loadings = (fit.factors.loadings * np.sqrt(usual * fit.factors.real_shares()) * fit.factor_unit[:, None])[
         np.argsort(fit.intake.order)
     ]
     total = own_variance + variance @ loadings.T**2

@@ -49,6 +49,7 @@ class FactorModel:
     loadings: np.ndarray  # (d, r), for factors of unit variance
     pull: np.ndarray  # (d, r): the network's precision times the loadings
     precision: scipy.sparse.sparray | None = None
+    n_rows: float = np.inf  # independent ones, to which it was fitted
 
     @property
     def count(self) -> int:
@@ -78,6 +79,16 @@ class FactorModel:
         """Of each series' variance given its neighbours, the share that passes for the factors."""
         assert self.precision is not None
         return np.vecdot(self.weights(), self.pull) / np.maximum(self.precision.diagonal(), 1e-9)
+
+    def real_shares(self) -> np.ndarray:
+        """Of each factor's fitted variance, the share that new rows will show along its loadings.
+
+        For a strength m and g = d / n, the fit overstates it by 1 + g / m, and its direction keeps
+        (1 - g / m^2) / (1 + g / m) of the true one: the spiked covariance model.
+        """
+        strength = np.maximum(1 / self.doubt_of_factors().diagonal() - 1, 1e-9)
+        ratio = len(self.loadings) / self.n_rows / strength
+        return np.maximum((1 - ratio / strength) / (1 + ratio) ** 2, 0.25)
 
     def turned(self, axes: np.ndarray) -> FactorModel:
         return FactorModel(self.loadings @ axes, self.pull @ axes)
@@ -152,7 +163,7 @@ def fit_factors(
     best = em.choose(start) if count is None else em.improve(start, None, 2 * _FIRST_ROUNDS)
     unit = _relative_unit(work, rows, sample)[:, None]
     model = _in_order(FactorModel(best.model.loadings * unit, best.model.pull / unit))
-    return replace(model, precision=best.precision / unit / unit.T)
+    return replace(model, precision=best.precision / unit / unit.T, n_rows=worth)
 
 
 def _relative_unit(work: WorkingCopy, rows: np.ndarray, sample: WorkingCopy) -> np.ndarray:

@@ -14,6 +14,10 @@ from tvmrf._selection.grid import Grid
 from tvmrf._selection.penalties import Selection
 from tvmrf._selection.runs import change_intervals, change_z_scores, changes_of
 
+# The posterior takes its learnt prior as known, so it is too sure where the rows are few. Log-odds
+# are reported at this share, which keeps false shares within their level down to 100 rows a period.
+_TEMPER = 0.9
+
 
 @dataclass(frozen=True)
 class Changes:
@@ -41,8 +45,8 @@ def describe_changes(
         j=j,
         values=values,
         z_scores=change_z_scores(values, estimates, errors),
-        edge_probability=selection.edge_probability,
-        change_probability=selection.nearby_probability,
+        edge_probability=_tempered(selection.edge_probability),
+        change_probability=_tempered(selection.nearby_probability),
         earliest=dates[earliest, 1],
         latest=dates[latest, 2],
     )
@@ -51,6 +55,11 @@ def describe_changes(
     return Changes(
         series, log_factors(values[:, some], estimates[:, some], errors[:, some], prior_of(values, n_pairs))
     )
+
+
+def _tempered(probability: np.ndarray) -> np.ndarray:
+    in_favour, against = (np.clip(p, 0, 1) ** _TEMPER for p in (probability, 1 - probability))
+    return in_favour / (in_favour + against)
 
 
 def fixed_starts(grid: Grid) -> list[Date]:
