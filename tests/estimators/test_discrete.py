@@ -3,6 +3,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from scipy.special import softmax
 from sklearn.base import clone
@@ -10,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 
 import tvmrf
 from tvmrf import DataWarning, DiscreteMRF
+from tvmrf._reader import read_table
 from tvmrf.datasets import make_ising_network, make_potts_network
 from tvmrf.metrics import change_scores, edge_scores, estimation_error
 
@@ -258,3 +260,17 @@ def test_clone_pickle_and_save(spins, fitted, tmp_path):
 def test_the_result_does_not_depend_on_threads():
     X, _ = make_ising_network(10, 4, 13_000, graph="chain", random_state=0)
     assert DiscreteMRF(n_jobs=1).fit(X).network_ == DiscreteMRF(n_jobs=2).fit(X).network_
+
+
+def test_a_parquet_category_keeps_its_order_and_the_links_sign(tmp_path):
+    rng = np.random.default_rng(0)
+    a = rng.integers(2, size=400)
+    b = pd.Categorical.from_codes(a ^ (rng.random(400) < 0.1), ["low", "high"])
+    pd.DataFrame({"a": a, "b": b}).to_parquet(tmp_path / "levels.parquet")
+    for table in (
+        pq.read_table(tmp_path / "levels.parquet"),
+        read_table(tmp_path / "levels.parquet", keep_text=True),
+    ):
+        model = DiscreteMRF().fit(table)
+        assert list(model.categories_["b"]) == ["low", "high"]
+        assert model.network_.edges()["value"].item() > 0.5
