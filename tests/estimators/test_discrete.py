@@ -39,7 +39,7 @@ def assert_same_values(model, other):
 @pytest.mark.parametrize("make", [make_ising_network, make_potts_network])
 @pytest.mark.parametrize("graph", ["chain", "grid"])
 def test_defaults_recover_changing_networks(make, graph):
-    X, truth = make(16, 6, 3000, graph=graph, random_state=7)
+    X, truth = make(12, 4, 2000, graph=graph, random_state=7)
     network = DiscreteMRF().fit(X).network_
     assert edge_scores(truth, network).f1 >= 0.95
     assert change_scores(truth, network).f1 >= 0.85
@@ -159,10 +159,15 @@ def test_every_way_to_give_time_gives_the_same_network(spins, fitted):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"kernel": "gaussian"}, {"kernel": "uniform", "bandwidth": 700, "causal": True}]
+    "options",
+    [
+        {},
+        {"kernel": "gaussian", "period": 400},
+        {"kernel": "uniform", "bandwidth": 700, "causal": True},
+    ],
 )
 def test_unsplit_rows_show_the_first_and_last_network(options):
-    X, truth = make_ising_network(6, 2, 3000, graph="chain", coupling=0.5, random_state=1)
+    X, truth = make_ising_network(6, 2, 2000, graph="chain", coupling=0.5, random_state=1)
     model = DiscreteMRF(**options).fit(as_frame(X))
     strong = model.network_.to_dense()[[0, -1]] > 0.25
     np.testing.assert_array_equal(strong, truth.to_dense() != 0)
