@@ -101,9 +101,9 @@ class GaussianEstimator(NetworkEstimator):
     ) -> np.ndarray:
         """Return the Gaussian log-likelihood of each held-out row, under `covariance`.
 
-        A row's mean is the fitted one at its time, plus any effects of its subject, covariates, season and
-        lagged links. With ``marginals="rank"``, normal scores within each period are scored,
-        under the model's correlations.
+        A row's mean is the fitted one at its time, plus any effects of its subject, covariates,
+        season and lagged links. With ``marginals="rank"``, normal scores within each period are
+        scored, under the model's correlations.
 
         Parameters
         ----------
@@ -144,7 +144,9 @@ class GaussianEstimator(NetworkEstimator):
         period = np.repeat(fitted, [len(rows) for rows in parts])
         labels = periods.rows.labels
         is_timed = y is not None or isinstance(labels, pd.DatetimeIndex)
-        is_timed |= not isinstance(labels, pd.RangeIndex) and bool(self._coder and self._coder.is_timed)
+        is_timed |= not isinstance(labels, pd.RangeIndex) and bool(
+            self._coder and self._coder.is_timed
+        )
         centred = np.concatenate(parts) - self._means(labels if is_timed else None, period)
         left = self._innovations(centred, periods.rows, period)
         scores = np.empty(len(left))

@@ -17,7 +17,7 @@ class MeanPaths:
     labels: pd.Index  # of the fitted rows
 
     def put_into(self, means: np.ndarray, labels: pd.Index | None, period: np.ndarray) -> None:
-        """Change `means`, (n_rows, d), for rows that have these times, if any, and fall in these periods."""
+        """Change `means`, (n_rows, d), for rows of these periods, with these times if any."""
         places = self._places(labels, period)
         for column, (rows, levels) in self.paths.items():
             means[:, column] = np.interp(places, rows, levels)

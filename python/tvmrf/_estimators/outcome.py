@@ -131,7 +131,7 @@ def _with_diagonal(fit: Fit, links: PairSeries) -> tuple[PairSeries, np.ndarray]
     ), variance
 
 
-def _only(series: PairSeries, chosen: np.ndarray) -> PairSeries:
+def _only(series: PairSeries, chosen: np.ndarray | np.bool_) -> PairSeries:
     arrays = (getattr(series, field.name) for field in fields(series))
     return PairSeries(*(None if array is None else array[..., chosen] for array in arrays))  # type: ignore[arg-type]
 
@@ -145,15 +145,15 @@ def _lagged(fit: Fit, series: PairSeries) -> PairSeries:
 
 
 def _factors(fit: Fit, own_variance: np.ndarray) -> tuple[Factors | None, np.ndarray]:
-    """Also adds their variance to `own_variance`, which they leave of each column: (n_periods, d)."""
+    """Also returns `own_variance`, (n_periods, d), with the factors' added."""
     if fit.factor_scales is None:
         return None, own_variance
     doubt = fit.factors.doubt_of_factors().diagonal()
     usual = fit.factor_scales.unit**2 + doubt
     variance = (fit.factor_scales.over(fit.grid.bounds) ** 2 + doubt) / usual
-    loadings = (fit.factors.loadings * np.sqrt(usual * fit.factors.real_shares()) * fit.factor_unit[:, None])[
-        np.argsort(fit.intake.order)
-    ]
+    loadings = (
+        fit.factors.loadings * np.sqrt(usual * fit.factors.real_shares()) * fit.factor_unit[:, None]
+    )[np.argsort(fit.intake.order)]
     total = own_variance + variance @ loadings.T**2
     return Factors(
         loadings=loadings,

@@ -12,6 +12,7 @@ from tvmrf._data.kernels import Kernel
 from tvmrf._data.rows import Rows
 from tvmrf._data.windows import Periods
 from tvmrf._estimators.gaussian import GaussianEstimator
+from tvmrf._estimators.likelihood import with_factors, without_lags
 from tvmrf._estimators.mean_paths import MeanPaths
 from tvmrf._estimators.outcome import conclude
 from tvmrf._estimators.period_means import period_means
@@ -47,17 +48,18 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     ----------
     edge_penalty : float or "auto", default="auto"
         The price of a run of one nonzero value, in squared z-scores. "auto" learns it from how
-        common and how strong edges are in the data.
+        common and how strong links are in the data.
     change_penalty : float, array of shape (n_times - 1,) or "auto", default="auto"
         The price of a change, in squared z-scores. "auto" learns one for each time, lower where
-        many edges change together.
+        many links change together; a pair may then pay from 0.65 to 2.5 times that.
     period : int, str or "auto", default="auto"
         Rows in a period, or a pandas frequency such as "QE". With a kernel, the spacing of the
         estimates. "auto" cuts time where the data change, unless `X` is split into periods or
         `y` labels them.
     marginals : {"gaussian", "rank"}, default="gaussian"
         "rank" replaces values by their normal scores, within each period if you gave the periods;
-        short ones are ranked together, about 240 rows at a time. Use it for skewed data such as counts. Results are then on that scale.
+        short ones are ranked together, 240 rows or more at a time. Use it for skewed data such
+        as counts. Results are then on that scale.
     kernel : {"gaussian", "epanechnikov", "uniform"} or callable, optional
         Weight the rows around each time instead of cutting them into blocks. A callable gets
         row offsets divided by `bandwidth`.
@@ -276,20 +278,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         if self._effects is not None:
             centred = centred - self._effects.of(rows)
         lagged = record_of(self.network_).lagged
-        if lagged is None:
-            return centred
-        # A value before the first row, or a missing one, is taken to be at its mean.
-        left, known = (
-            centred.copy(),
-            np.vstack([np.nan_to_num(centred), np.zeros(centred.shape[1])]),
-        )
-        earlier, previous = [np.arange(len(rows))], np.append(rows.previous(), -1)
-        for run in lagged.runs:
-            while len(earlier) <= run["lag"]:
-                earlier.append(previous[earlier[-1]])
-            held = (run["start"] <= period) & (period < run["stop"])
-            left[held, run["j"]] -= run["value"] * known[earlier[run["lag"]][held], run["i"]]
-        return left
+        return centred if lagged is None else without_lags(centred, lagged.runs, rows, period)
 
     def _standard_model(self, t: int) -> tuple[np.ndarray, np.ndarray, float]:
         if not self._is_definite:
@@ -297,14 +286,5 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         precision, factors = self._dense_precision(t), self._factors()
         solved = invert_definite(precision)
         assert solved is not None
-        covariance, log_determinant = solved
-        # Woodbury's identity adds the factors to the precision, and to its determinant.
         loadings = factors.loadings * np.sqrt(factors.variance[t]) / self._spread[t][:, None]
-        pull = precision @ loadings
-        inner = np.eye(loadings.shape[1]) + loadings.T @ pull
-        precision -= pull @ np.linalg.solve(inner, pull.T)
-        return (
-            precision,
-            covariance + loadings @ loadings.T,
-            log_determinant - np.linalg.slogdet(inner)[1],
-        )
+        return with_factors(precision, *solved, loadings)

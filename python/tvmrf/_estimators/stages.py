@@ -11,7 +11,7 @@ from tvmrf._prepare.checkup import Checkup
 from tvmrf._prepare.dates import Date
 from tvmrf._prepare.effects import Effects, choose_terms, count_times, explainer, remove_effects
 from tvmrf._prepare.factor_removal import doubt_gains, remove_factors, reweigh_factors
-from tvmrf._prepare.factors import FactorModel, fit_factors
+from tvmrf._prepare.factors import fit_factors
 from tvmrf._prepare.intake import take_in
 from tvmrf._prepare.means import Paths, remove_means
 from tvmrf._prepare.row_weights import tame_tails
@@ -33,7 +33,7 @@ from tvmrf._selection.segments import find_link_dates
 
 @dataclass
 class Fit:
-    """The state of one fit. Series are in the working copy's order, and `unit` leads to the data's."""
+    """The state of one fit. Series are in the working copy's order; `unit` leads to the data's."""
 
     periods: Periods
     source: Periods  # the same rows, or their normal scores
@@ -46,6 +46,7 @@ class Fit:
     lag_search: GraphSearch | None = None
     lagged: Links | None = None
     factor_scales: Scales | None = None
+    serial: Serial = field(init=False)
 
     def __post_init__(self) -> None:
         self.work, self.intake = take_in(self.source, self.runner.n_threads)
@@ -92,7 +93,7 @@ class Fit:
 
     def remove_factors(self, count: int | None) -> None:
         work, inflation = self.work, self.serial.typical()
-        self.factors: FactorModel = fit_factors(work, count, inflation, steady_network)
+        self.factors = fit_factors(work, count, inflation, steady_network)
         self.factor_unit = self.unit
         if self.factors.count:
             steps = find_scale_steps(
@@ -148,7 +149,8 @@ class Fit:
         if self.periods.is_automatic:
             by_column = self.inflation[np.argsort(self.intake.order)]
             inflation = np.concatenate(
-                [by_column[part.series] for part in steps[:2]] + [np.ones(len(p)) for p in steps[2:]]
+                [by_column[part.series] for part in steps[:2]]
+                + [np.ones(len(p)) for p in steps[2:]]
             )
             self.starts, self.period_of = merge_dates(
                 self.dates, steps, inflation, self.work.n_rows, self.calendar.ticks
@@ -189,7 +191,7 @@ class Fit:
         return self.intake.resolution * self.intake.unit / self.unit
 
     def _restate(self) -> None:
-        """After a stage has changed the series: give them unit variance, and measure their memory."""
+        """After a stage: give the series unit variance, and measure their memory."""
         self.unit = self.unit * self.work.normalise()
         self.serial = self._serial_of(self.work)
 

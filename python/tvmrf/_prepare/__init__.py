@@ -1,4 +1,7 @@
-"""All that is not the network: means, scales, tails, factors, and how noisy the rows are.
+"""All that is not the network: glitches, means, factors, scales, and how noisy the rows are.
 
-Others use `moments`, `gram`, `marginals`, `tails`, `dependence`, `factors` and `diagnostics`.
+`PenalizedGMRF` makes a `working` copy by `intake`, and takes out `effects`, `means`, `factors` and
+`scales` in turn, which yields `shifts`. `serial` and `bursts` measure the noise, and `checkup`
+looks for oddities. The paper's estimators use `moments`, `gram`, `tails` and `dependence`. Both use
+`marginals` and `diagnostics`.
 """

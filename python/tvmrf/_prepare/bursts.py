@@ -31,7 +31,7 @@ class Bursts:
     ) -> Bursts | None:
         """`read` gives all rows of some series' residuals. None if their tails are light."""
         rows = spread_rows(n_rows, int(np.clip(_MOST_VALUES // n_series, _FEWEST_ROWS, _MOST_ROWS)))
-        parts = []
+        parts: list[np.ndarray] = []
         for panel in np.split(np.arange(n_series), range(_PROBES, n_series, _PROBES)):
             values = read(panel).take(rows, 1)
             seen = np.maximum(np.count_nonzero(values, axis=1), 1).astype(np.float32)

@@ -74,10 +74,10 @@ class Checkup:
     def of_identities(
         self, work: WorkingCopy, unexplained: np.ndarray, closest: np.ndarray
     ) -> Iterator[str]:
-        """Each series has the residual variance `unexplained`, and `closest` as its first regressor."""
+        """`unexplained` is each series' residual variance, and `closest` its first regressor."""
         order, names = self.intake.order, self.periods.names
         tight = np.flatnonzero((unexplained > 0) & (unexplained < 4 * NEAR_COPY) & (closest >= 0))
-        twins = np.array([k for k in tight if _unshared(work, k, closest[k]) < NEAR_COPY], int)
+        twins = tight[[_unshared(work, k, closest[k]) < NEAR_COPY for k in tight.tolist()]]
         yield from diagnostics.near_copies(self._pairs(twins, closest[twins]))
         count = np.clip(_SAMPLE_VALUES // len(names), _FEWEST_ROWS, _MOST_ROWS)
         sample = sample_of(self.periods, spread_rows(work.n_rows, count))

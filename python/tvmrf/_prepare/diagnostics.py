@@ -40,17 +40,17 @@ def missing(incomplete: pd.Index, absent: pd.Index) -> Iterator[str]:
 def stuck(names: pd.Index) -> Iterator[str]:
     if len(names):
         yield (
-            f"These columns are constant, or a straight line, for a long stretch: {_named(names)}. Such rows count as "
-            "missing, and a column has no links in a period throughout which it is constant."
+            "These columns are constant, or a straight line, for a long stretch: "
+            f"{_named(names)}. Such rows count as missing, and a column has no links in a period "
+            "that they fill."
         )
 
 
 def wild(cells: list[tuple[object, object]]) -> Iterator[str]:
     if cells:
-        yield (
-            f"{len(cells)} wild {'cell was' if len(cells) == 1 else 'cells were'} set aside as missing: "
-            f"{listing(f'column {show(name)} at {show(time)}' for name, time in cells)}."
-        )
+        count = f"{len(cells)} wild {'cell was' if len(cells) == 1 else 'cells were'}"
+        named = listing(f"column {show(name)} at {show(time)}" for name, time in cells)
+        yield f"{count} set aside as missing: {named}."
 
 
 def duplicates(pairs: _Pairs) -> Iterator[str]:
@@ -68,14 +68,15 @@ def near_copies(pairs: _Pairs) -> Iterator[str]:
 
 def never_together(pairs: _Pairs) -> Iterator[str]:
     if found := _both(pairs):
-        yield f"These columns are never observed together, so a link between them cannot show: {found}."
+        yield f"These columns are never observed together, so no link can join them: {found}."
 
 
 def fixed_total(names: pd.Index) -> Iterator[str]:
     if len(names):
         yield (
-            f"The rows have a fixed total over {_named(names)}, as shares and centred rows do. That "
-            "alone links these columns. Use the amounts before scaling, or logs of ratios to one column."
+            f"The rows have a fixed total over {_named(names)}, as shares and centred rows do. "
+            "That alone links these columns. Use the amounts before scaling, or logs of ratios to "
+            "one column."
         )
 
 

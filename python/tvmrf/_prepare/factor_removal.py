@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from tvmrf._prepare.factors import FactorModel
+from tvmrf._prepare.factor_model import FactorModel
 from tvmrf._prepare.scales import Scales
 from tvmrf._prepare.shifts import Steps
 from tvmrf._prepare.working import WorkingCopy
@@ -31,7 +31,9 @@ class OwnLoadings(NamedTuple):
     loadings: np.ndarray
 
 
-def remove_factors(work: WorkingCopy, model: FactorModel, steps: Steps) -> tuple[np.ndarray, list[OwnLoadings]]:
+def remove_factors(
+    work: WorkingCopy, model: FactorModel, steps: Steps
+) -> tuple[np.ndarray, list[OwnLoadings]]:
     """Subtract what the factors explain. Returns their scores, (r, n_rows), and the exceptions
     to the loadings.
 
@@ -53,7 +55,7 @@ def remove_factors(work: WorkingCopy, model: FactorModel, steps: Steps) -> tuple
         values -= loadings[panel] @ scores
         for k in moving:
             left, own = values[k - panel.start], weights[k] / max(1 - weights[k] @ loadings[k], 0.1)
-            # Without the series' own part in them, or a burst of its noise would look like a factor.
+            # Without its own part in them, or a burst of its noise would look like a factor.
             others = (scores - np.outer(own, left)) * (whole[k] != 0)
             cuts = steps.row[steps.of(k)]
             for rows in map(slice, [0, *cuts], [*cuts, work.n_rows]):
@@ -67,7 +69,11 @@ def remove_factors(work: WorkingCopy, model: FactorModel, steps: Steps) -> tuple
 
 
 def reweigh_factors(
-    work: WorkingCopy, model: FactorModel, scores: np.ndarray, scales: Scales, own: list[OwnLoadings]
+    work: WorkingCopy,
+    model: FactorModel,
+    scores: np.ndarray,
+    scales: Scales,
+    own: list[OwnLoadings],
 ) -> None:
     """Correct the residuals, now that their scales are known and divided out.
 
@@ -96,7 +102,9 @@ def reweigh_factors(
         work.write((slice(None), slice(start, end)), left)
 
 
-def doubt_gains(model: FactorModel, scales: Scales, own: list[OwnLoadings], bounds: np.ndarray) -> np.ndarray:
+def doubt_gains(
+    model: FactorModel, scales: Scales, own: list[OwnLoadings], bounds: np.ndarray
+) -> np.ndarray:
     """The factor on each series' `doubt` in each period: (n_periods, d).
 
     What is unknown of the factors grows with the noise of the series that carry them.

@@ -1,4 +1,4 @@
-"""Hidden factors, such as the market: rows are ``loadings @ factors + e``, and e has the network.
+"""Fit hidden factors, such as the market, beside the network of what they leave, e.
 
 Subtracting principal components would leave the rows in a subspace, which makes false links. So
 the factors are fitted by EM, in turn with a network that does not change, and what stays unknown
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from tvmrf._prepare.factor_model import FactorModel, outer_sums, own_variance
 from tvmrf._prepare.row_weights import tame_tails
 from tvmrf._prepare.working import WorkingCopy, spread_rows
 from tvmrf._runtime.messages import Message, Option
@@ -42,82 +43,6 @@ _FIRST_WORTH = 500
 # From rows, the doubt about them, the last answer and how many independent rows they are worth:
 # the regressions' ``(I - slopes) / variance``.
 FitNetwork = Callable[[WorkingCopy, np.ndarray, Any, float], tuple[scipy.sparse.csr_array, Any]]
-
-
-@dataclass(frozen=True)
-class FactorModel:
-    loadings: np.ndarray  # (d, r), for factors of unit variance
-    pull: np.ndarray  # (d, r): the network's precision times the loadings
-    precision: scipy.sparse.sparray | None = None
-    n_rows: float = np.inf  # independent ones, to which it was fitted
-
-    @property
-    def count(self) -> int:
-        return self.loadings.shape[1]
-
-    def doubt_of_factors(self) -> np.ndarray:
-        """The factors' posterior covariance, inv(I + loadings' K loadings)."""
-        strengths, axes = self.strengths()
-        return axes / (1 + strengths) @ axes.T
-
-    def doubt(self) -> np.ndarray:
-        """(d, r): times its transpose, the posterior covariance of e."""
-        strengths, axes = self.strengths()
-        return self.loadings @ axes / np.sqrt(1 + strengths)
-
-    def strengths(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each direction's variance over that of the noise in it, descending, and the directions."""
-        product = self.loadings.T @ self.pull
-        values, axes = np.linalg.eigh((product + product.T) / 2)
-        return np.maximum(values[::-1], 0.0), axes[:, ::-1]
-
-    def weights(self) -> np.ndarray:
-        """(d, r): a row times these gives the factors' posterior means."""
-        return self.pull @ self.doubt_of_factors()
-
-    def hidden_shares(self) -> np.ndarray:
-        """Of each series' variance given its neighbours, the share that passes for the factors."""
-        assert self.precision is not None
-        return np.vecdot(self.weights(), self.pull) / np.maximum(self.precision.diagonal(), 1e-9)
-
-    def real_shares(self) -> np.ndarray:
-        """Of each factor's fitted variance, the share that new rows will show along its loadings.
-
-        For a strength m and g = d / n, the fit overstates it by 1 + g / m, and its direction keeps
-        (1 - g / m^2) / (1 + g / m) of the true one: the spiked covariance model.
-        """
-        strength = np.maximum(1 / self.doubt_of_factors().diagonal() - 1, 1e-9)
-        ratio = len(self.loadings) / self.n_rows / strength
-        return np.maximum((1 - ratio / strength) / (1 + ratio) ** 2, 0.25)
-
-    def turned(self, axes: np.ndarray) -> FactorModel:
-        return FactorModel(self.loadings @ axes, self.pull @ axes)
-
-    def scores(self, rows: np.ndarray, has_holes: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The factors' posterior means, (r, n_rows), and the rows with their holes filled."""
-        weights = self.weights().T.astype(np.float32)
-        filled = self._filled(rows) if has_holes and self.count else rows
-        return weights @ filled, filled
-
-    def _filled(self, rows: np.ndarray) -> np.ndarray:
-        """Each hole gets its expected value given the rest of its row, were there no links."""
-        gaps = np.flatnonzero((rows == 0).any(axis=0))
-        pull = self.loadings / _own_variance(self.loadings)[:, None]
-        inner = _outer(pull, self.loadings, rows[:, gaps].T != 0) + np.eye(self.count)
-        scores = np.linalg.solve(inner, (rows[:, gaps].T @ pull)[..., None])[..., 0]
-        filled = rows.copy()
-        filled[:, gaps] += (self.loadings @ scores.T).astype(np.float32) * (rows[:, gaps] == 0)
-        return filled
-
-
-def _own_variance(loadings: np.ndarray) -> np.ndarray:
-    return np.maximum(1 - np.vecdot(loadings, loadings), 0.1)
-
-
-def _outer(a: np.ndarray, b: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """For each row of `chosen`, the sum of outer(a[k], b[k]) over the k that it marks."""
-    terms = (a[:, :, None] * b[:, None, :]).reshape(len(a), -1).astype(np.float32)
-    return (chosen.astype(np.float32) @ terms).reshape(len(chosen), a.shape[1], b.shape[1])
 
 
 def check_factors(factors: Any, d: int, n_rows: int) -> int | None:
@@ -195,7 +120,7 @@ def _worth_trying(sample: np.ndarray, most: int, n_rows: float) -> int:
 def _components(sample: np.ndarray, count: int) -> FactorModel:
     variances, directions = _leading(sample, max(count, 1))
     loadings = (directions * np.sqrt(np.maximum(variances, 0.0)))[:, :count]
-    return FactorModel(loadings, loadings / _own_variance(loadings)[:, None])
+    return FactorModel(loadings, loadings / own_variance(loadings)[:, None])
 
 
 def _in_order(model: FactorModel) -> FactorModel:
@@ -292,7 +217,7 @@ def _refit(model: FactorModel, rows: np.ndarray, sample: WorkingCopy) -> FactorM
     seen = sample.values[holed] != 0
     holed, seen = (part[seen.mean(axis=1) < _FEW_HOLES] for part in (holed, seen))
     if len(holed):
-        own = _outer(scores.T, scores.T, seen) + _ROWS_PER_FACTOR * np.eye(model.count)
+        own = outer_sums(scores.T, scores.T, seen) + _ROWS_PER_FACTOR * np.eye(model.count)
         own += seen.sum(axis=1)[:, None, None] * model.doubt_of_factors()
         pulls = (sample.values[holed] @ scores.T)[..., None]
         loadings[holed] = np.linalg.solve(own, pulls)[..., 0] @ root

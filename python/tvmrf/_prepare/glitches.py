@@ -41,7 +41,9 @@ def stuck_rows(series: np.ndarray) -> np.ndarray:
 def straight_rows(series: np.ndarray) -> np.ndarray:
     """The rows inside long straight lines in an otherwise rough series: gaps that were filled."""
     steps = np.diff(series)
-    is_straight = (np.abs(np.diff(steps)) < STRAIGHT * (1 + np.abs(series[1:-1]))) & (steps[1:] != 0)
+    is_straight = (np.abs(np.diff(steps)) < STRAIGHT * (1 + np.abs(series[1:-1]))) & (
+        steps[1:] != 0
+    )
     lengths = np.diff(np.flatnonzero(np.diff(is_straight, prepend=2, append=2)))
     found = 1 + np.flatnonzero(is_straight & np.repeat(lengths >= _SHORTEST_STUCK, lengths))
     return found if 2 * len(found) < len(series) else _NOTHING

@@ -55,7 +55,9 @@ class Intake:
         for k, rows in list(self.wild.items()):
             one = slice(k, k + 1)
             series = work.read(k).copy()
-            series[rows] = _read(periods, self.order[one], self.centre[one], self.unit[one])[0, rows]
+            series[rows] = _read(periods, self.order[one], self.centre[one], self.unit[one])[
+                0, rows
+            ]
             if self.copy_of[k] >= 0 or not np.isfinite(series @ series):
                 continue
             left = np.where(series != 0, series - explain(series[None])[0], np.nan)

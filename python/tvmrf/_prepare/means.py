@@ -39,7 +39,8 @@ def remove_means(
         seen = values != 0 if work.has_holes[panel].any() else np.ones((len(values), 1), bool)
         overall = values.sum(axis=1) / np.maximum(n_observed(values, work.has_holes[panel]), 1)
         values -= overall.astype(np.float32)[:, None] * seen
-        weights, moved = np.broadcast_to(seen, values.shape), {}
+        weights = np.broadcast_to(seen, values.shape)
+        moved: dict[int, np.ndarray] = {}
 
         def take_out(at: int, path: np.ndarray) -> None:
             values[at] -= path * weights[at]
@@ -52,13 +53,15 @@ def remove_means(
             for at, path in _group_offsets(values, weights, calendar.likely):
                 take_out(at, path)
         shares = _drifting(values)
-        for at in np.flatnonzero(shares):
+        for at in np.flatnonzero(shares).tolist():
             cuts = np.union1d(steps.row[steps.of(panel.start + at)], shared)
             take_out(at, shares[at] * smooth(values[at], weights[at], cuts, bandwidth, order=2))
-        for at, path in moved.items() if paths is not None else ():
+        if paths is None:
+            return
+        for at, path in moved.items():
             jumps = np.argsort(-np.abs(np.diff(path)), kind="stable")[: _KNOTS // 8]
             rows = np.unique(np.concatenate([knots, jumps, jumps + 1]))
-            paths[panel.start + at] = rows, path[rows]  # type: ignore[index]
+            paths[panel.start + at] = rows, path[rows]
 
     work.update("Means", subtract)
     return steps

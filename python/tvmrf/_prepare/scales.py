@@ -62,7 +62,10 @@ class Scales:
         if own.stop > own.start:
             cuts, seen = self.steps.row[own], series != 0
             # The error in a mean over loud rows would be a large offset in the calm ones.
-            series -= as_path(step_levels(series, seen, cuts).astype(np.float32), cuts, self.n_rows) * seen
+            series -= (
+                as_path(step_levels(series, seen, cuts).astype(np.float32), cuts, self.n_rows)
+                * seen
+            )
             # A stretch that nearly stands still is not blown up.
             least = max(self.floors[k] / 2, 1e-4)
             levels = np.maximum(np.sqrt(step_levels(series**2, seen, cuts)), least)

@@ -11,7 +11,7 @@ _DIFFERENCES = {1: (-1.0, 1.0), 2: (1.0, -2.0, 1.0)}
 def smooth(
     values: np.ndarray, weights: np.ndarray, cuts: np.ndarray, bandwidth: float, order: int
 ) -> np.ndarray:
-    """Minimise ``sum(weights * (values - z)**2) + bandwidth**(2 * order) * sum(diff(z, order)**2)``.
+    """Minimise ``sum(weights * (values - z)^2) + bandwidth^(2 order) * sum(diff(z, order)^2)``.
 
     Differences across `cuts` are free. Order 1 is an average with exponential weights, and
     order 2 a cubic spline, which follows any straight line exactly.

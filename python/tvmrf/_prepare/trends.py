@@ -13,7 +13,7 @@ _PRICE_OF_TERM, _PRICE_OF_STEP = 6.0, 12.0
 
 
 def real_steps(series: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    """Which of the steps before the rows `cuts` remain, if a polynomial explains the series better."""
+    """Which of the steps at the rows `cuts` remain, once a polynomial may stand in for them."""
     kept = np.ones(len(cuts), bool)
     starts = np.union1d(np.arange(_BLOCKS) * len(series) // _BLOCKS, cuts)
     counts = np.add.reduceat(series != 0, starts, dtype=float)

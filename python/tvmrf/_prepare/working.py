@@ -65,7 +65,9 @@ class WorkingCopy:
         pieces = [self.values[series, piece[0] : piece[-1] + 1] for piece in rows]
         return np.stack(pieces, axis=1, dtype=np.float32)
 
-    def write(self, series: slice | np.ndarray | int | tuple[slice, slice], values: np.ndarray) -> None:
+    def write(
+        self, series: slice | np.ndarray | int | tuple[slice, slice], values: np.ndarray
+    ) -> None:
         if self.values.dtype == np.float16:
             values = np.clip(values, -_LARGEST_HALF, _LARGEST_HALF)
         if not np.may_share_memory(values, self.values):

@@ -1,4 +1,6 @@
-"""From evidence to links and changes.
+"""From evidence to links, changes, dates and probabilities.
 
-Others use `search.GraphSearch`, `penalties.Penalties`, `diagonal`, `change_scores` and `gaps`.
+Others use `search` for the candidates, `segments` and `episodes` for the cuts of a `grid`,
+`penalties` through `links` and `lags`, and then `diagonal`, `events` and `doubts`. The paper's
+estimators use `gaps` alone.
 """

@@ -22,7 +22,7 @@ _POWER_STEPS = 12
 def fit_diagonal(
     design: Design, i: np.ndarray, j: np.ndarray, entries: np.ndarray, n_threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The diagonal and the variances, (n_periods, d), given the links' `entries` of shape (n_periods, n_links), sorted by pair.
+    """The diagonal and the variances, (n_periods, d), given the links' `entries`, sorted by pair.
 
     Given the rest of its row, the conditional likelihood of a variable of variance S is greatest
     where ``S * k**2 - k = Q``, with Q the variance of the sum of its neighbours times their
@@ -68,7 +68,7 @@ def fit_diagonal(
 def _definite(
     links: scipy.sparse.csr_array, diagonal: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:
-    """The diagonal as it is if the matrix is safely positive definite, and otherwise one that is."""
+    """The diagonal as it is if the matrix is safely definite, or else one that makes it so."""
     d, gain = len(diagonal), diagonal**-0.5
     if d > _DENSE_UP_TO:
         scaled = links * gain * gain[:, None]

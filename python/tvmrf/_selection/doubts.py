@@ -41,8 +41,10 @@ def doubts_about(
             f"{show(ends[0][k])} and {show(ends[1][k])}"
             for k in missed[np.argsort(-pooled[missed])]
         )
-        problem = f"The result contradicts its evidence: these pairs look linked but are not: {pairs}. Set "
-        yield Message(problem, Option("edge_penalty"), " to a number, such as 20.")
+        problem = "The result contradicts its evidence: these pairs look linked but are not: "
+        yield Message(
+            f"{problem}{pairs}. Set ", Option("edge_penalty"), " to a number, such as 20."
+        )
     if selection.dispersion > _MOST_DISPERSION:
         yield (
             f"The links vary {np.sqrt(selection.dispersion):.1f} times as much between periods as "

@@ -17,7 +17,11 @@ _BEYOND_DOUBT, _ONSET_SHARE = 64.0, 0.15
 
 
 def merge_dates(
-    link_dates: list[Date], steps: list[Steps], inflation: np.ndarray, n_rows: int, ticks: np.ndarray | None = None
+    link_dates: list[Date],
+    steps: list[Steps],
+    inflation: np.ndarray,
+    n_rows: int,
+    ticks: np.ndarray | None = None,
 ) -> tuple[list[Date], dict[int, int]]:
     """The starts of the periods that changes and shifts make, and the period that each row opens.
 
@@ -50,7 +54,8 @@ def merge_dates(
         np.maximum.accumulate(ended)[:-1] + _SLACK < np.minimum.accumulate(began[::-1])[-2::-1]
     )
     trains = np.split(np.arange(len(groups)), np.flatnonzero(is_last) + 1) if groups else []
-    starts, period_of = [Date(0, 0, 0)], {}
+    starts = [Date(0, 0, 0)]
+    period_of: dict[int, int] = {}
     for train in trains:
         onset = int(
             np.argmax(evidence[train] >= min(_BEYOND_DOUBT, _ONSET_SHARE * evidence[train].max()))

@@ -53,7 +53,10 @@ def describe_changes(
     # Pairs that were never likely cannot raise the factor, and the prior counts them as zero.
     some = selection.edge_probability.any(axis=0) | values.any(axis=0)
     return Changes(
-        series, log_factors(values[:, some], estimates[:, some], errors[:, some], prior_of(values, n_pairs))
+        series,
+        log_factors(
+            values[:, some], estimates[:, some], errors[:, some], prior_of(values, n_pairs)
+        ),
     )
 
 

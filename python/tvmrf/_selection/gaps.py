@@ -62,7 +62,9 @@ def bridge_sizes(i: np.ndarray, j: np.ndarray, sizes: np.ndarray, absent: np.nda
     bridges, d = np.zeros(sizes.shape), absent.shape[1]
     for t in np.flatnonzero(absent.any(axis=1)):
         linked = (sizes[t] != 0) & (i != j)
-        graph = scipy.sparse.csr_array((sizes[t, linked].astype(float), (i[linked], j[linked])), (d, d))
+        graph = scipy.sparse.csr_array(
+            (sizes[t, linked].astype(float), (i[linked], j[linked])), (d, d)
+        )
         to_absent = (graph + graph.T)[:, absent[t]]
         _, group = scipy.sparse.csgraph.connected_components(to_absent[absent[t]], directed=False)
         touches = to_absent @ scipy.sparse.eye_array(len(group), format="csr")[group]

@@ -24,9 +24,7 @@ _TOLERATED_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Grid:
-    bounds: (
-        np.ndarray
-    )  # (n_periods + 1,): each row belongs to one period, with a kernel the nearest
+    bounds: np.ndarray  # (n_periods + 1,); with a kernel, a row belongs to the nearest period
     marks: np.ndarray  # (n_periods,): the row whose label each period has
     cells: np.ndarray  # the bounds between which evidence is taken
     weights: scipy.sparse.csr_array | None = None  # (n_periods, n_cells), with a kernel
@@ -72,7 +70,9 @@ class Grid:
         return starts if self.weights is None and 2 * len(starts) <= len(self) else None
 
     def nearby(self, is_automatic: bool) -> tuple[np.ndarray, np.ndarray]:
-        """For each period, the first whose start is as good a date as its own, and the end of those."""
+        """For each period, the range of those whose start is as good a date as its own."""
         starts = self.bounds[:-1]
         reach = max(_TOLERATED_ROWS, _TOLERATED_SHARE * self.bounds[-1] * is_automatic)
-        return np.searchsorted(starts, starts - reach), np.searchsorted(starts, starts + reach, "right")
+        return np.searchsorted(starts, starts - reach), np.searchsorted(
+            starts, starts + reach, "right"
+        )

@@ -38,7 +38,7 @@ def missed_cuts(
     (n_pairs, n_links, _), n_cells = prior, len(estimates)
     links, others = n_links + 2, max(n_pairs - n_links, 0) + 2
     one_change = np.array([0.4 / others, 0.4 / others, 0.4 / links, 0.2 / links])
-    counts = _COUNTS[_COUNTS <= max(min(links, others) / 2, 1)]
+    counts = _COUNTS[max(min(links, others) / 2, 1) >= _COUNTS]
     rates = np.tile(_TRACE * one_change, (n_cells - 1, 1))
     rates[known - 1] = np.maximum(chain.rates_by_period(), one_change)
     arrays = estimates.astype(np.float32), (errors**-2.0).astype(np.float32)

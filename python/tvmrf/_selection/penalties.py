@@ -6,20 +6,17 @@ The posterior says how likely each link and change is, so it can stand in for th
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tvmrf._selection.null import without_lasting_error
-from tvmrf._selection.posterior import learn
-from tvmrf._selection.prices import HIGHEST, LENIENT, climb, reporting_bar, reporting_worth
+from tvmrf._selection.posterior import Chain, Posterior, learn
+from tvmrf._selection.prices import LENIENT, Pricing, reporting_worth
 from tvmrf._selection.runs import pool, running_sums
 from tvmrf._solvers.exact import solve_penalized
 
 _ALL_PAIRS_UP_TO = 50_000  # pairs times periods
-# A pair pays these multiples of the learnt price of a change, if its result is then more probable.
-_OWN_PRICES = (1.5, 2.5, 0.65)
 _BEYOND_DOUBT = 6.0  # twice the log of odds of 20 to 1
 
 
@@ -62,73 +59,48 @@ class Penalties:
         return solve_penalized(estimates, errors, edge, change, n_threads=self.n_threads)
 
     def select(self, estimates: np.ndarray, errors: np.ndarray) -> Selection:
-        solve = functools.partial(solve_penalized, n_threads=self.n_threads)
         n_periods, n = estimates.shape
         judged = without_lasting_error(estimates, errors) if self.has_lasting_error else estimates
-        plausible = self._plausible(judged, errors)
+        likely = self._plausible(judged, errors)
         linked, changed = np.zeros((2, n_periods, n), np.float32)
-        likely, discount, dispersion = plausible.copy(), np.zeros(n_periods - 1), 1.0
-        wobble = 0.0
-        if plausible.any():
-            some = (np.compress(plausible, a, axis=1) for a in (judged, errors))
-            chain, posterior = learn(*some, self.n_pairs, self.n_threads)
-            linked[:, plausible], changed[:, plausible] = posterior.edge, posterior.change
-            likely[plausible], dispersion = posterior.ever > 0.5, chain.dispersion
+        discount, dispersion, wobble = np.zeros(n_periods - 1), 1.0, 0.0
+        if likely.any():
+            chain, posterior = self._learn(judged, errors, likely)
+            linked[:, likely], changed[:, likely] = posterior.edge, posterior.change
+            likely[likely], dispersion = posterior.ever > 0.5, chain.dispersion
             # A change costs twice the log of the odds against it, which a busy period lowers.
             discount = 2 * dispersion * np.log(chain.activity)
             if self.change is None and self.allows_wobble:
                 wobble = chain.wobble
                 errors = _with_wobble(estimates, errors, linked, wobble)
         # A number from the user applies to every candidate. "auto" sets aside the pairs that are
-        # probably never linked, and forbids changes in those that have none worth reporting.
-        considered = likely if self.edge is None else np.ones(n, bool)
-        nearby = self._nearby(changed)
-        change_bar = reporting_bar(nearby, changed.sum())
-        is_steady = (nearby.max(axis=0) < change_bar)[considered] & (self.change is None)
-        estimates, errors = (np.compress(considered, a, axis=1) for a in (estimates, errors))
-        moving = tuple(np.compress(~is_steady, a, axis=1) for a in (estimates, errors))
-
-        @functools.cache
-        def steady(edge: float) -> np.ndarray:
-            return solve(estimates[:, is_steady], errors[:, is_steady], edge, np.inf)
-
-        def solution(edge: float, change: np.ndarray) -> np.ndarray:
-            values = np.empty(estimates.shape)
-            values[:, is_steady], values[:, ~is_steady] = steady(edge), solve(*moving, edge, change)
-            return values
-
-        edge_bar = reporting_bar(linked, linked.sum())
-        edge_worth = reporting_worth(linked, linked.sum(), edge_bar)[:, considered]
-        change_worth = reporting_worth(nearby, changed.sum(), change_bar)[1:, considered]
-
-        def penalties(edge: float, change: float) -> tuple[float, np.ndarray]:
-            return (
-                edge if self.edge is None else self.edge,
-                np.maximum(change - discount, 0.0) if self.change is None else self.change,
-            )
-
-        def worth_by_pair(values: np.ndarray) -> np.ndarray:
-            links = (edge_worth * (values != 0)).sum(axis=0)
-            return links + (change_worth * (values[1:] != values[:-1])).sum(axis=0)
-
-        @functools.cache
-        def worth(edge: float, change: float) -> float:
-            return float(worth_by_pair(solution(*penalties(edge, change))).sum())
-
-        is_learnt = self.edge is None or self.change is None
-        prices = climb(worth) if is_learnt else (LENIENT, LENIENT)
-        values = np.zeros((n_periods, n))
-        edge, change = penalties(*prices)
-        best = solution(edge, change)
-        for factor in _OWN_PRICES if self.change is None else ():
-            other = solution(edge, factor * change)
-            best = np.where(worth_by_pair(other) > worth_by_pair(best), other, best)
-        values[:, considered] = best
-        is_capped = HIGHEST in prices and worth(
-            *(2 * p if p == HIGHEST else p for p in prices)
-        ) > worth(*prices)
+        # probably never linked.
+        pairs = np.flatnonzero(likely | (self.edge is not None))
+        nearby, values = self._nearby(changed), np.zeros((n_periods, n))
+        pricing = Pricing(
+            estimates.take(pairs, 1),
+            errors.take(pairs, 1),
+            reporting_worth(linked, linked.sum(), pairs),
+            reporting_worth(nearby, changed.sum(), pairs),
+            (self.edge, self.change),
+            discount,
+            self.n_threads,
+        )
+        values[:, pairs], edge, change, is_capped = pricing.settle()
         return Selection(
-            values, *penalties(*prices), linked, changed, nearby, dispersion, is_capped, wobble
+            values, edge, change, linked, changed, nearby, dispersion, is_capped, wobble
+        )
+
+    def _learn(
+        self, estimates: np.ndarray, errors: np.ndarray, pairs: np.ndarray
+    ) -> tuple[Chain, Posterior]:
+        estimates, errors = (np.compress(pairs, array, axis=1) for array in (estimates, errors))
+        return learn(estimates, errors, self.n_pairs, self.n_threads)
+
+    def _linked_at(self, price: float, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        change = np.log(len(estimates))
+        return np.any(
+            solve_penalized(estimates, errors, price, change, n_threads=self.n_threads), 0
         )
 
     def _plausible(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -137,20 +109,18 @@ class Penalties:
         Among many short periods, they are judged in longer ones first, so that which pairs are
         linked does not depend on how finely time is cut. A brief link must then be beyond doubt.
         """
-        solve = functools.partial(solve_penalized, n_threads=self.n_threads)
         n_periods = len(estimates)
         if self.coarse is None or self.edge is not None or self.coarse[-1] >= n_periods:
             # Leaving out the pairs that look like zero hides the faint, brief links, and so lowers
             # the rates of change that are learnt. It is done only to save time.
             price = 0.0 if estimates.size <= _ALL_PAIRS_UP_TO else LENIENT
-            return solve(estimates, errors, price, np.log(n_periods)).any(axis=0)
+            return self._linked_at(price, estimates, errors)
         pooled = pool(estimates, errors, self.coarse)
         chosen = replace(self, coarse=None)._plausible(*pooled)
         if chosen.any():
-            some = (np.compress(chosen, a, axis=1) for a in pooled)
-            chosen[chosen] = learn(*some, self.n_pairs, self.n_threads)[1].ever > 0.5
+            chosen[chosen] = self._learn(*pooled, chosen)[1].ever > 0.5
         price = 2 * np.log(self.n_pairs * n_periods) + _BEYOND_DOUBT
-        return chosen | solve(estimates, errors, price, np.log(n_periods)).any(axis=0)
+        return chosen | self._linked_at(price, estimates, errors)
 
     def _nearby(self, changed: np.ndarray) -> np.ndarray:
         """The probability of a change within the tolerance of each period."""

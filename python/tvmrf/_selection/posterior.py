@@ -64,7 +64,7 @@ class Posterior:
 def learn(
     estimates: np.ndarray, errors: np.ndarray, n_pairs: float, n_threads: int = 1
 ) -> tuple[Chain, Posterior]:
-    """Arrays are (n_periods, n). The other ``n_pairs - n`` pairs are taken to be zero throughout."""
+    """Arrays are (n_periods, n). The other ``n_pairs - n`` pairs count as zero throughout."""
     n = estimates.shape[1]
     chain = _starting_chain(estimates, errors, n_pairs)
     estimates, weights = estimates.astype(np.float32), (errors**-2.0).astype(np.float32)
@@ -81,7 +81,11 @@ def learn(
 
 
 def infer(
-    estimates: np.ndarray, weights: np.ndarray, chain: Chain, n_threads: int = 1, rates: np.ndarray | None = None
+    estimates: np.ndarray,
+    weights: np.ndarray,
+    chain: Chain,
+    n_threads: int = 1,
+    rates: np.ndarray | None = None,
 ) -> Posterior:
     """`weights` are the reciprocal squared errors. Both arrays are float32.
 
@@ -166,7 +170,8 @@ def _refit(chain: Chain, posterior: Posterior, n_pairs: float, dispersion: float
         # A lone move must not raise the rate by which it is itself judged.
         rates=(np.maximum(posterior.moved - 1, 0.0) + _PRIOR_MOVES) / (chances + 1),
         activity=_activity(posterior.change[1:].sum(axis=1, dtype=float)),
-        dispersion=dispersion or max(1.0, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
+        dispersion=dispersion
+        or max(1.0, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
         wobble=min(float(chain.wobble * own**2), _MOST_WOBBLE * n_periods),
     )
 

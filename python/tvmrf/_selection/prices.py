@@ -3,37 +3,88 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from tvmrf._solvers.exact import solve_penalized
+
 # Squared z-scores, about a fifth apart. The highest is for estimates far noisier than they claim.
 _PRICES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64, 80, 100, 128, 160, 200)
-HIGHEST = float(_PRICES[-1])
 LENIENT = 4.0  # a pair with no run that pays this price is no link under any prior
 _USUAL_EDGE, _USUAL_HIGHEST = 8, 40
 _LEAST_LIKELY = 0.2  # nothing less probable is worth reporting, however poor the F1 in reach
 # Imagined true items that were found. Where next to nothing is expected, reporting nothing is the
 # right answer, so a lone item must then have odds of three to one.
 _PRIOR_ITEMS, _LONE = 10, 0.8
+# A pair pays these multiples of the learnt price of a change, if its result is then more probable.
+_OWN_PRICES = (1.5, 2.5, 0.65)
 
 
-def reporting_bar(probabilities: np.ndarray, expected: float) -> float:
-    """The probability from which an item is worth reporting, given the `expected` number of true ones.
+def reporting_worth(probabilities: np.ndarray, expected: float, pairs: np.ndarray) -> np.ndarray:
+    """What each item of some pairs adds to the expected F1, if `expected` items are true in all.
 
     An item raises F1 exactly when its probability exceeds half the F1 that is reached.
     """
     ranked = -np.sort(-probabilities[probabilities > _LEAST_LIKELY].astype(float))
     found, reported = np.cumsum(ranked) + _PRIOR_ITEMS, np.arange(len(ranked)) + 1 + _PRIOR_ITEMS
     best = (2 * found / (reported + expected + _PRIOR_ITEMS)).max(initial=0.0)
-    return float(max(np.clip(best / 2, _LEAST_LIKELY, 0.5), _LONE * (1 - expected / _PRIOR_ITEMS)))
+    bar = max(np.clip(best / 2, _LEAST_LIKELY, 0.5), _LONE * (1 - expected / _PRIOR_ITEMS))
+    return (probabilities.take(pairs, 1) - bar) / (expected + _PRIOR_ITEMS)
 
 
-def reporting_worth(probabilities: np.ndarray, expected: float, bar: float) -> np.ndarray:
-    """What reporting each item adds to the expected F1."""
-    return (probabilities - bar) / (expected + _PRIOR_ITEMS)
+@dataclass(frozen=True)
+class Pricing:
+    """Arrays are (n_periods, n)."""
+
+    estimates: np.ndarray
+    errors: np.ndarray
+    link_worth: np.ndarray
+    change_worth: np.ndarray
+    given: tuple[float | None, np.ndarray | None]  # the user's two penalties
+    discount: np.ndarray  # (n_periods - 1,): off the learnt price of a change
+    n_threads: int
+
+    def settle(self) -> tuple[np.ndarray, float, np.ndarray, bool]:
+        """The solution, its two penalties, and whether one would have gone beyond the highest."""
+        # "auto" forbids changes in the pairs that have none worth reporting.
+        is_steady = (self.change_worth.max(axis=0) < 0) & (self.given[1] is None)
+        still, moving = (
+            (np.compress(part, self.estimates, axis=1), np.compress(part, self.errors, axis=1))
+            for part in (is_steady, ~is_steady)
+        )
+        steady = cache(lambda edge: solve_penalized(*still, edge, np.inf, n_threads=self.n_threads))
+
+        def solution(edge: float, change: np.ndarray) -> np.ndarray:
+            values = np.empty(self.estimates.shape)
+            values[:, is_steady] = steady(edge)
+            values[:, ~is_steady] = solve_penalized(*moving, edge, change, n_threads=self.n_threads)
+            return values
+
+        worth = cache(lambda *prices: self._worth(solution(*self._penalties(*prices))).sum())
+        is_learnt = any(penalty is None for penalty in self.given)
+        prices = _climb(worth) if is_learnt else (LENIENT, LENIENT)
+        edge, change = self._penalties(*prices)
+        best = solution(edge, change)
+        for factor in _OWN_PRICES if self.given[1] is None else ():
+            other = solution(edge, factor * change)
+            best = np.where(self._worth(other) > self._worth(best), other, best)
+        beyond = [2 * price if price == _PRICES[-1] else price for price in prices]
+        return best, edge, change, is_learnt and bool(worth(*beyond) > worth(*prices))
+
+    def _penalties(self, edge_price: float, change_price: float) -> tuple[float, np.ndarray]:
+        edge, change = self.given
+        learnt = np.maximum(change_price - self.discount, 0.0)
+        return edge_price if edge is None else edge, learnt if change is None else change
+
+    def _worth(self, values: np.ndarray) -> np.ndarray:
+        """Of each pair's links and changes."""
+        links = (self.link_worth * (values != 0)).sum(axis=0)
+        return links + (self.change_worth[1:] * (values[1:] != values[:-1])).sum(axis=0)
 
 
-def climb(worth: Callable[[float, float], float]) -> tuple[float, float]:
+def _climb(worth: Callable[[float, float], float]) -> tuple[float, float]:
     """The best pair of prices: along a line first, then uphill.
 
     Of equally good prices the higher win, up to one that is high enough for sound errors.

@@ -33,10 +33,14 @@ def running_sums(terms: np.ndarray) -> np.ndarray:
     return sums
 
 
-def pool(estimates: np.ndarray, errors: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def pool(
+    estimates: np.ndarray, errors: np.ndarray, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The estimates and errors of longer periods, which begin at the periods `starts`."""
     information = errors**-2.0
-    total, pull = (np.add.reduceat(terms, starts) for terms in (information, information * estimates))
+    total, pull = (
+        np.add.reduceat(terms, starts) for terms in (information, information * estimates)
+    )
     total = np.maximum(total, 1e-30)
     return pull / total, total**-0.5
 

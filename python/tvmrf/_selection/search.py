@@ -227,7 +227,7 @@ def steady_network(
 
 
 def memory_needed(periods: Periods, n_threads: int) -> int:
-    """Bytes beyond the input and its working copy: arrays over candidates and periods, and tiles."""
+    """Bytes beyond the input and its working copy: the candidates' arrays, and tiles."""
     d = len(periods.names)
     candidates = min(d * (d - 1) // 2, 32 * d if d <= ALL_PAIRS_UP_TO else 8 * d)
     tile = 32 * min(d, PANEL_COLUMNS) ** 2 + 64 * len(periods.rows)

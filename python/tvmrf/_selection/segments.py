@@ -8,7 +8,14 @@ import numpy as np
 
 from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._prepare.dates import Date, at_tick
-from tvmrf._selection.cuts import Prior, cell_bounds, find_cuts, overdispersion, prior_of, shortest_cells
+from tvmrf._selection.cuts import (
+    Prior,
+    cell_bounds,
+    find_cuts,
+    overdispersion,
+    prior_of,
+    shortest_cells,
+)
 from tvmrf._selection.dating import date_step, likelihood_ratio, window
 from tvmrf._selection.missed_cuts import missed_cuts
 from tvmrf._selection.posterior import learn
@@ -75,9 +82,11 @@ def _date(search: GraphSearch, rows: list[int], ticks: np.ndarray | None) -> lis
     bounds, dates = np.array([0, *rows, search.work.n_rows]), []
     if rows and len((evidence := search.evidence(bounds)).i):
         _, found = learn(evidence.estimates, evidence.errors, search.n_pairs, search.work.n_threads)
-        for t in np.flatnonzero(found.change.sum(axis=1) > _LEAST_CHANGES):
+        for t in np.flatnonzero(found.change.sum(axis=1) > _LEAST_CHANGES).tolist():
             near = window(bounds, t)
-            ratio = likelihood_ratio(search.work, evidence, found.edge, found.change, bounds, t, near)
+            ratio = likelihood_ratio(
+                search.work, evidence, found.edge, found.change, bounds, t, near
+            )
             dates.append(at_tick(date_step(ratio, near.start, bounds[t]), ticks))
     dates.sort()
     dates = [d for k, d in enumerate(dates) if k == 0 or d.row >= dates[k - 1].row + _SHORTEST]

@@ -132,7 +132,10 @@ impl<'a, 'b> LocalGram<'a, 'b> {
                 *sum += rows[t] * shared * design.doubt_gain[[t, p]] * design.doubt_gain[[t, q]];
             }
         }
-        Moment { sums: sums.into(), rows }
+        Moment {
+            sums: sums.into(),
+            rows,
+        }
     }
 
     /// Drops the rows that lack member `p`, in the stretches where at least `share` of the

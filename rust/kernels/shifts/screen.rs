@@ -47,7 +47,11 @@ impl Screen {
                     total
                 }),
         );
-        let mut screen = Self { sums, noise: 1.0, shortest: kind.shortest() / BLOCK };
+        let mut screen = Self {
+            sums,
+            noise: 1.0,
+            shortest: kind.shortest() / BLOCK,
+        };
         let level = |half: usize| {
             let places = (half..screen.sums.len() - half).step_by(half);
             places
@@ -87,11 +91,16 @@ impl Screen {
             let least = LEAST_SHARE * 2.0 * (bar + (4.0 * count as f64 / half as f64).ln());
             let stride = (half / 2).min(count / 8).max(1);
             let whole = least * 2.0 * half as f64 * self.noise;
-            (stride..count).step_by(stride).any(|at| match at >= half && at + half <= count {
-                // Between whole windows, which most are, it needs no division.
-                true => (self.sums[at + half] + self.sums[at - half] - 2.0 * self.sums[at]).powi(2) > whole,
-                false => self.square(at, half) > least,
-            })
+            (stride..count)
+                .step_by(stride)
+                .any(|at| match at >= half && at + half <= count {
+                    // Between whole windows, which most are, it needs no division.
+                    true => {
+                        (self.sums[at + half] + self.sums[at - half] - 2.0 * self.sums[at]).powi(2)
+                            > whole
+                    }
+                    false => self.square(at, half) > least,
+                })
         })
     }
 

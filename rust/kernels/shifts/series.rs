@@ -61,7 +61,12 @@ impl Series {
     /// Its noise must be measured before any contrast is.
     pub fn new(values: ArrayView1<f32>, kind: Kind, horizon: usize) -> Option<Self> {
         let mut seen: Vec<f32> = values.to_vec();
-        if seen.iter().map(|&value| u32::from(value == 0.0)).sum::<u32>() > 0 {
+        if seen
+            .iter()
+            .map(|&value| u32::from(value == 0.0))
+            .sum::<u32>()
+            > 0
+        {
             seen.retain(|&value| value != 0.0);
         }
         let mut sums = vec![[0.0; 3]; seen.len() + 1];
@@ -73,7 +78,11 @@ impl Series {
                 Kind::Scale => (value.abs(), value * value),
             };
             n_moves += usize::from(step > 0.0);
-            total = [total[0] + value, total[1] + value * f64::from(place as u32), total[2] + step];
+            total = [
+                total[0] + value,
+                total[1] + value * f64::from(place as u32),
+                total[2] + step,
+            ];
             *sum = total;
         }
         let length = sums.len() - 1;
@@ -101,8 +110,16 @@ impl Series {
                 .max(0.1 * total[2] / length as f64),
             least_scale: 1e-4 * total[0].abs() / length as f64,
             log_widths: ((length / kind.shortest()) as f64).log2().ln(),
-            memory: if kind == Kind::Mean && n_moves >= MANY_MOVES { memory(&seen) } else { 0.0 },
-            held: if n_moves >= MANY_MOVES { length / n_moves } else { 1 },
+            memory: if kind == Kind::Mean && n_moves >= MANY_MOVES {
+                memory(&seen)
+            } else {
+                0.0
+            },
+            held: if n_moves >= MANY_MOVES {
+                length / n_moves
+            } else {
+                1
+            },
             is_switch: n_moves < MANY_MOVES,
             sums,
             noise: Noise::default(),
@@ -230,8 +247,15 @@ fn memory(values: &[f32]) -> f64 {
         sizes.map(|(a, b)| f64::from((a - b).abs())).sum()
     };
     let (one, two) = (steps(1), steps(2));
-    let (phi, error) = ((two / one).powi(2) - 1.0, 1.5 / (values.len() as f64).sqrt());
-    if phi > 2.0 * error { (phi + error).min(MOST_MEMORY) } else { 0.0 }
+    let (phi, error) = (
+        (two / one).powi(2) - 1.0,
+        1.5 / (values.len() as f64).sqrt(),
+    );
+    if phi > 2.0 * error {
+        (phi + error).min(MOST_MEMORY)
+    } else {
+        0.0
+    }
 }
 
 impl Contrast for Series {
@@ -280,11 +304,17 @@ impl Contrast for Series {
                 }
         };
         let reach = (middle - left).max(right - middle) / 2;
-        let (first, last) = (middle.saturating_sub(reach).max(left + 2), (middle + reach).min(right - 2));
+        let (first, last) = (
+            middle.saturating_sub(reach).max(left + 2),
+            (middle + reach).min(right - 2),
+        );
         let best = |around: usize, span: usize, stride: usize| {
             let places = around.saturating_sub(span).max(first)..=(around + span).min(last);
-            let fits = places.step_by(stride).map(|at| (fit(left, at) + fit(at, right), at));
-            fits.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(around, |best| best.1)
+            let fits = places
+                .step_by(stride)
+                .map(|at| (fit(left, at) + fit(at, right), at));
+            fits.max_by(|a, b| a.0.total_cmp(&b.0))
+                .map_or(around, |best| best.1)
         };
         // Coarsely first: a wide window's date is settled by its likelihood later in any case.
         let stride = (reach / 64).max(1);

@@ -1,4 +1,4 @@
 """The evidence of `PenalizedGMRF`: a scan of all pairs, then regressions on the few.
 
-Others use `scan`, `neighbourhoods.arrange` and `period_fit.fit_period`.
+Others use `scan` to nominate `neighbours`, and `estimates` for their values in a `design`.
 """

@@ -105,7 +105,9 @@ def link_evidence(
     variances = _for_few_rows(estimates - by_period(pilot), variances, rows.max(axis=0))
 
     known = in_stretch.any(axis=0)
-    apart = np.maximum(np.sqrt(product) - pilot**2 / np.sqrt(product), np.minimum(np.sqrt(product), 1.0))
+    apart = np.maximum(
+        np.sqrt(product) - pilot**2 / np.sqrt(product), np.minimum(np.sqrt(product), 1.0)
+    )
     sizes = np.sort(np.where(known, apart, np.inf), axis=1)
     unit = sizes[np.arange(len(i)), (_UNIT_QUANTILE * known.sum(axis=1)).astype(int)]
     unit = np.where(np.isfinite(unit), unit, 1.0)
@@ -135,8 +137,8 @@ def lag_evidence(
 def unshrunk(evidence: PairEvidence, hidden: np.ndarray) -> PairEvidence:
     """Undo the pull of the factors' expected moments towards a network that never changes.
 
-    A share h, `hidden`, of a variable's residual is taken for the factors, and is put back as its average
-    over time. That leaves (1 - h[i]) * (1 - h[j]) of a change, and of the estimate's variance.
+    A share h, `hidden`, of a variable's residual is taken for the factors, and is put back as its
+    average over time. That leaves (1 - h[i]) * (1 - h[j]) of a change, and of its variance.
     """
     kept = 1 - np.clip(hidden, 0.0, 0.5)
     kept = kept[evidence.i] * kept[evidence.j]
