@@ -15,7 +15,7 @@ use tvmrf::kernels::cuts::{self, Prior};
 use tvmrf::kernels::regression::{self, Candidates, Design};
 use tvmrf::kernels::shifts::{self, Kind};
 use tvmrf::kernels::stored::{Stored, Values};
-use tvmrf::kernels::{Workers, peaks, residuals};
+use tvmrf::kernels::{Workers, coarse, peaks, residuals, summaries};
 use tvmrf::ndarray::{Array2, s};
 
 const N_SERIES: usize = 500;
@@ -182,6 +182,29 @@ fn combine(criterion: &mut Criterion) {
     }
 }
 
+/// An element is one product.
+fn coarse_products(criterion: &mut Criterion) {
+    let values = noise((N_SERIES, N_ROWS));
+    time(
+        criterion,
+        "coarse_products",
+        N_SERIES * values.len(),
+        || coarse::products(values.view(), values.view(), false).unwrap(),
+    );
+}
+
+/// An element is one value.
+fn summarise(criterion: &mut Criterion) {
+    let values = noise((N_SERIES, N_ROWS));
+    let bounds: Vec<usize> = (0..=N_ROWS).step_by(16).collect();
+    time(criterion, "steps", values.len(), || {
+        summaries::steps(values.view()).unwrap()
+    });
+    time(criterion, "sums_between", values.len(), || {
+        summaries::sums_between(values.view(), &bounds, true).unwrap()
+    });
+}
+
 /// An element is one entry of the tile.
 fn raise_peaks(criterion: &mut Criterion) {
     let tile = noise((N_SERIES, N_SERIES));
@@ -222,6 +245,6 @@ criterion_group! {
         .sample_size(10)
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(1));
-    targets = regressions, forward_backward, find_cuts, find_shifts, combine, raise_peaks, standardize
+    targets = regressions, forward_backward, find_cuts, find_shifts, combine, coarse_products, summarise, raise_peaks, standardize
 }
 criterion_main!(benches);

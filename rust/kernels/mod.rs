@@ -7,6 +7,7 @@
 #![allow(missing_docs)]
 
 pub mod chain;
+pub mod coarse;
 pub mod columns;
 pub mod cuts;
 pub mod inverse;
@@ -17,6 +18,7 @@ pub mod residuals;
 mod segment;
 pub mod shifts;
 pub mod stored;
+pub mod summaries;
 
 use rayon::prelude::*;
 

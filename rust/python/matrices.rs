@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use super::arrays::StoredArray;
 use crate::kernels::columns::Selection;
 use crate::kernels::inverse::{self, OffDiagonal};
-use crate::kernels::{peaks, residuals};
+use crate::kernels::{coarse, peaks, residuals, summaries};
 
 #[derive(FromPyObject)]
 pub(super) enum Input<'py> {
@@ -112,4 +112,38 @@ pub(super) fn raise_peaks<'py>(
         peak.as_slice_mut()?,
     );
     Ok(py.detach(|| peaks::raise_peaks(scores, &decays, &gains, sums, peak))?)
+}
+
+#[pyfunction]
+pub(super) fn steps<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f32>,
+) -> PyResult<Bound<'py, PyArray2<f32>>> {
+    let values = values.as_array();
+    Ok(py.detach(|| summaries::steps(values))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub(super) fn sums_between<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f32>,
+    bounds: PyReadonlyArray1<'py, usize>,
+    of_sizes: bool,
+) -> PyResult<[Bound<'py, PyArray2<f32>>; 2]> {
+    let (values, bounds) = (values.as_array(), bounds.as_slice()?);
+    let found = py.detach(|| summaries::sums_between(values, bounds, of_sizes))?;
+    Ok(found.map(|array| array.into_pyarray(py)))
+}
+
+#[pyfunction]
+pub(super) fn coarse_products<'py>(
+    py: Python<'py>,
+    left: PyReadonlyArray2<'py, f32>,
+    right: PyReadonlyArray2<'py, f32>,
+    upper: bool,
+) -> PyResult<Bound<'py, PyArray2<f32>>> {
+    let (left, right) = (left.as_array(), right.as_array());
+    Ok(py
+        .detach(|| coarse::products(left, right, upper))?
+        .into_pyarray(py))
 }

@@ -20,6 +20,9 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::inverse_columns, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::combine, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::raise_peaks, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::coarse_products, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::steps, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::sums_between, module)?)?;
     module.add_function(wrap_pyfunction!(regression::choose_regressors, module)?)?;
     module.add_function(wrap_pyfunction!(regression::estimate_slopes, module)?)?;
     module.add_function(wrap_pyfunction!(regression::spreads, module)?)?;

@@ -22,7 +22,7 @@ from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
 from tvmrf._selection.episodes import merge_dates
 from tvmrf._selection.events import dates_of, fixed_starts, nearest_periods
-from tvmrf._selection.false_shifts import explained_by_links
+from tvmrf._selection.false_shifts import PROBES, explained_by_links
 from tvmrf._selection.grid import Grid
 from tvmrf._selection.lags import lag_search, remove_lags, short_subjects
 from tvmrf._selection.links import Links, evidence_on, select_links
@@ -85,7 +85,9 @@ class Fit:
         self.lag_unit, grid = self.unit, self.grid
         search.run(grid.bounds)
         if self.periods.is_automatic:
-            self.dates += self._link_dates(search, penalties)
+            evidence = evidence_on(search, grid)
+            draft = penalties.draft(evidence.estimates, evidence.errors)
+            self.dates += find_link_dates(search, draft, self.periods.rows.ticks)
             grid = Grid.of_blocks(np.concatenate([[0], search.breaks, [self.work.n_rows]]))
             penalties = replace(penalties, change=None)
         remove_lags(self.work, search.work, select_links(search, grid, penalties), grid.bounds)
@@ -135,14 +137,20 @@ class Fit:
         search.hidden = self.factors.hidden_shares() if self.factors.count else None
         self.search = search
         search.run(self.grid.bounds)
-        if len(self.scales.steps):
-            evidence = evidence_on(search, self.grid)
-            draft = penalties.draft(evidence.estimates, evidence.errors)
+        steps, is_automatic = self.scales.steps, self.periods.is_automatic
+        if not (len(steps) or is_automatic):
+            return
+        wanted = search.plausible()
+        if not is_automatic:
+            wanted = wanted.around(np.append(steps.series, np.arange(PROBES)))
+        evidence = evidence_on(search, self.grid, wanted)
+        draft = penalties.draft(evidence.estimates, evidence.errors)
+        if len(steps):
             self.scales.undo(
-                self.work, explained_by_links(self.scales.steps, evidence, draft, self.grid.bounds)
+                self.work, explained_by_links(steps, evidence, draft, self.grid.bounds)
             )
-        if self.periods.is_automatic:
-            self.dates += self._link_dates(search, penalties)
+        if is_automatic:
+            self.dates += find_link_dates(search, draft, self.periods.rows.ticks)
 
     def settle_periods(self, steps: list[Steps]) -> None:
         """Cut automatic periods at every date, and give each shift the period that it opens."""
@@ -203,8 +211,3 @@ class Fit:
     def _doubt(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gains = doubt_gains(self.factors, self.scales, self.own_loadings, bounds)
         return self.factors.doubt(), gains
-
-    def _link_dates(self, search: GraphSearch, penalties: Penalties) -> list[Date]:
-        evidence = evidence_on(search, self.grid)
-        draft = penalties.draft(evidence.estimates, evidence.errors)
-        return find_link_dates(search, draft, self.periods.rows.ticks)

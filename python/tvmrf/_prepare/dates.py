@@ -9,6 +9,7 @@ import numpy as np
 
 # Each tail of an interval. The likelihoods rest on estimated models, so 95% takes a little more.
 _TAIL = 0.01
+_NEGLIGIBLE = 25.0  # nats below the best row; a million such rows would not count
 _RAMP_ODDS = 1.0  # nats by which a gradual change must fit better than a sudden one
 _RAMP_PLACES = 40  # at which a ramp may begin or end
 
@@ -21,6 +22,8 @@ class Date(NamedTuple):
 
 def date_from(first: int, log_likelihood: np.ndarray) -> Date:
     """Read a log-likelihood over the rows from `first` as a posterior: its median and interval."""
+    near = np.flatnonzero(log_likelihood >= log_likelihood.max() - _NEGLIGIBLE)
+    first, log_likelihood = first + int(near[0]), log_likelihood[near[0] : near[-1] + 1]
     mass = np.cumsum(np.exp(log_likelihood - log_likelihood.max()))
     row, earliest, latest = first + np.searchsorted(
         mass, mass[-1] * np.array([0.5, _TAIL, 1 - _TAIL])

@@ -22,6 +22,7 @@ from tvmrf._runtime.options import is_auto, is_number
 
 _SAMPLE_VALUES = 10_000_000
 _FEWEST_ROWS, _MOST_ROWS = 1000, 5000
+_FIRST_LOOK = 1500  # rows, which show any factor that is strong enough to be kept
 _MOST_FACTORS = 30
 _SERIES_PER_FACTOR, _ROWS_PER_FACTOR = 5, 20
 # A component is tried if its variance is this many times the mean of those after it, and 1.5 times
@@ -72,11 +73,10 @@ def fit_factors(
     most = int(min(_MOST_FACTORS, d // _SERIES_PER_FACTOR, worth // _ROWS_PER_FACTOR))
     if count == 0 or (count is None and most == 0):
         return none
-    sample = WorkingCopy(
-        np.take(work.values, rows, 1).astype(np.float32), work.has_holes, work.n_threads
-    )
-    if count is None and not _worth_trying(sample.values, 1, worth):
+    few = spread_rows(work.n_rows, min(_FIRST_LOOK, len(rows)))
+    if count is None and not _worth_trying(_rows_of(work, few), 1, min(worth, len(few))):
         return none
+    sample = WorkingCopy(_rows_of(work, rows), work.has_holes.copy(), work.n_threads)
     for _ in range(2):
         tame_tails(sample)
         sample.normalise()
@@ -89,6 +89,10 @@ def fit_factors(
     unit = _relative_unit(work, rows, sample)[:, None]
     model = _in_order(FactorModel(best.model.loadings * unit, best.model.pull / unit))
     return replace(model, precision=best.precision / unit / unit.T, n_rows=worth)
+
+
+def _rows_of(work: WorkingCopy, rows: np.ndarray) -> np.ndarray:
+    return np.take(work.values, rows, 1).astype(np.float32, copy=False)
 
 
 def _relative_unit(work: WorkingCopy, rows: np.ndarray, sample: WorkingCopy) -> np.ndarray:

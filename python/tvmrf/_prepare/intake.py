@@ -85,16 +85,7 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
     def fill(columns: slice) -> np.ndarray:
         panel = back[columns]
         values = _read(periods, order[panel], centre[panel], unit[panel])
-        with np.errstate(all="ignore"):
-            steps = np.abs(values[:, 1:] - values[:, :-1])
-            is_plain = steps.max(axis=1) < _SUSPECT_STEP * steps.mean(axis=1)
-            # Frequent wild cells raise the mean step, but not the unit, which is a median.
-            is_plain &= steps.mean(axis=1) < _SUSPECT_STEP
-            # Of every tenth step, two in a row are equal where a gap was filled with a line.
-            is_line = np.abs(np.diff(steps[:, ::10])) < 8 * STRAIGHT
-            is_plain &= ~(is_line[:, 1:] & is_line[:, :-1]).any(axis=1)
-        if np.count_nonzero(repeats := steps == 0) >= _SUSPECT_REPEATS:
-            is_plain &= repeats.sum(axis=1, dtype=np.int32) < _SUSPECT_REPEATS
+        is_plain = _are_plain(values)
         for at in np.flatnonzero(~is_plain):
             k, series = int(panel[at]), values[at]
             if np.isinf(series).any():
@@ -125,6 +116,18 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
     copy_of = np.where(original >= 0, back[original], -1)
     work.values[copy_of >= 0], work.has_holes[copy_of >= 0] = 0.0, True
     return work, Intake(order, centre, unit, resolution, is_incomplete, wild, stuck, copy_of)
+
+
+def _are_plain(values: np.ndarray) -> np.ndarray:
+    """Mark the series that have no sign of a gap, a glitch or a stuck sensor."""
+    largest, total, repeats = _core.steps(values).T
+    with np.errstate(all="ignore"):
+        usual = total / (values.shape[1] - 1)
+        # Frequent wild cells raise the mean step, but not the unit, which is a median.
+        is_plain = (largest < _SUSPECT_STEP * usual) & (usual < _SUSPECT_STEP)
+        # Every tenth value lies on one line with the next three where a gap was filled.
+        is_line = np.abs(np.diff(np.ascontiguousarray(values[:, ::10]), 2)) < 8 * STRAIGHT
+    return is_plain & (repeats < _SUSPECT_REPEATS) & ~(is_line[:, 1:] & is_line[:, :-1]).any(axis=1)
 
 
 def sample_of(periods: Periods, rows: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tvmrf._prepare.shifts import Calendar, Steps, find_steps
-from tvmrf._prepare.smoothing import as_path, block_means, smooth, step_levels
+from tvmrf._prepare.smoothing import as_path, block_means, means_between, smooth, step_levels
 from tvmrf._prepare.trends import real_steps
-from tvmrf._prepare.working import WorkingCopy, n_observed
+from tvmrf._prepare.working import WorkingCopy
 
 # A spline of this bandwidth spends one row in a hundred, and follows cycles of 300 rows or more.
 _BANDWIDTH = 35.0
@@ -37,8 +37,8 @@ def remove_means(
 
     def subtract(panel: slice, values: np.ndarray) -> None:
         seen = values != 0 if work.has_holes[panel].any() else np.ones((len(values), 1), bool)
-        overall = values.sum(axis=1) / np.maximum(n_observed(values, work.has_holes[panel]), 1)
-        values -= overall.astype(np.float32)[:, None] * seen
+        overall = means_between(values, np.array([0, work.n_rows]))[0][:, 0]
+        values -= overall[:, None] * seen
         weights = np.broadcast_to(seen, values.shape)
         moved: dict[int, np.ndarray] = {}
 
@@ -50,7 +50,7 @@ def remove_means(
             at, cuts = k - panel.start, steps.row[steps.of(k)]
             take_out(at, as_path(step_levels(values[at], weights[at], cuts), cuts, work.n_rows))
         if calendar.likely is not None:
-            for at, path in _group_offsets(values, weights, calendar.likely):
+            for at, path in _group_offsets(values, calendar.likely):
                 take_out(at, path)
         shares = _drifting(values)
         for at in np.flatnonzero(shares).tolist():
@@ -59,7 +59,9 @@ def remove_means(
         if paths is None:
             return
         for at, path in moved.items():
-            jumps = np.argsort(-np.abs(np.diff(path)), kind="stable")[: _KNOTS // 8]
+            jumps = np.argpartition(-np.abs(np.diff(path)), min(_KNOTS // 8, len(path) - 2))[
+                : _KNOTS // 8
+            ]
             rows = np.unique(np.concatenate([knots, jumps, jumps + 1]))
             paths[panel.start + at] = rows, path[rows]
 
@@ -95,13 +97,13 @@ def _main_rows(steps: Steps) -> np.ndarray:
     return np.array(kept, int)
 
 
-def _beyond_chance(means: np.ndarray, counts: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _beyond_chance(means: np.ndarray, counts: np.ndarray, energy: np.ndarray) -> np.ndarray:
     """From 0 to 1: how surely the means of blocks vary more than those of independent rows.
 
     It is continuous, so that near copies are treated alike and stay near copies.
     """
     freedom = np.maximum(np.count_nonzero(counts, axis=1) - 1, 1)
-    noise = np.vecdot(values, values) / np.maximum(counts.sum(axis=1), 1)
+    noise = energy / np.maximum(counts.sum(axis=1), 1)
     ratio = (counts * means**2).sum(axis=1) / freedom / np.maximum(noise, 1e-30)
     # Wilson and Hilferty: the cube root of a chi-square is close to normal.
     z_score = (np.cbrt(ratio) - 1) / np.sqrt(2 / 9 / freedom)
@@ -117,18 +119,15 @@ def _drifting(values: np.ndarray) -> np.ndarray:
     starts = np.arange(_LEAST_BLOCKS) * means.shape[1] // _LEAST_BLOCKS
     totals = np.add.reduceat(counts, starts, axis=1)
     long_means = np.add.reduceat(means * counts, starts, axis=1) / np.maximum(totals, 1)
+    energy = np.vecdot(values, values)
     return np.maximum(
-        _beyond_chance(means, counts, values), _beyond_chance(long_means, totals, values)
+        _beyond_chance(means, counts, energy), _beyond_chance(long_means, totals, energy)
     )
 
 
-def _group_offsets(
-    values: np.ndarray, seen: np.ndarray, starts: np.ndarray
-) -> Iterator[tuple[int, np.ndarray]]:
+def _group_offsets(values: np.ndarray, starts: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """The user's groups may be separate recordings, each with an offset too small to be a shift."""
-    lengths = np.diff(starts, append=values.shape[1])
-    counts = lengths[None] if seen.strides[1] == 0 else np.add.reduceat(seen, starts, 1, np.int32)
-    means = np.add.reduceat(values, starts, axis=1) / np.maximum(counts, 1)
-    shares = _beyond_chance(means, counts, values)
+    means, counts = means_between(values, np.append(starts, values.shape[1]))
+    shares = _beyond_chance(means, counts, np.vecdot(values, values))
     for at in np.flatnonzero(shares):
         yield int(at), as_path(shares[at] * means[at], starts[1:], values.shape[1])

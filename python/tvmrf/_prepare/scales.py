@@ -30,10 +30,10 @@ class Scales:
 
     def path(self, series: int) -> np.ndarray:
         """(n_rows,), relative to the unit."""
-        own, path = self.steps.of(series), np.ones(self.n_rows)
+        own, path = self.steps.of(series), np.ones(self.n_rows, np.float32)
         if own.stop > own.start:
             levels = np.append(self.steps.before[own.start], self.steps.after[own])
-            path = as_path(levels, self.steps.row[own], self.n_rows)
+            path = as_path(levels.astype(np.float32), self.steps.row[own], self.n_rows)
         return (
             path * _between_knots(self.drift[series], self.n_rows) if series in self.drift else path
         )
@@ -42,7 +42,9 @@ class Scales:
         """The root mean square of each scale in each period: (n_periods, n_series)."""
         relative = np.ones((len(bounds) - 1, len(self.unit)))
         for k in {*self.steps.series.tolist(), *self.drift}:
-            squares = np.add.reduceat(self.path(k) ** 2, bounds[:-1]) / np.diff(bounds)
+            squares = np.add.reduceat(self.path(k).astype(float) ** 2, bounds[:-1]) / np.diff(
+                bounds
+            )
             # Rounded, so that a scale that stands still is equal in all its periods.
             relative[:, k] = np.exp(np.round(np.log(squares) / 2, 7))
         return relative * self.unit
@@ -83,7 +85,7 @@ def remove_scales(
     """`inflation` says how many rows of each series' squares are worth one independent row,
     and `resolution` is the step to which each was rounded.
     """
-    unit = work.normalise()
+    unit = np.ones(work.n_series) if work.is_normalised else work.normalise()
     floors = resolution / unit / 2
     steps = find_scale_steps(work, inflation, calendar, n_searched, floors)
     scales = Scales(unit, floors, steps, work.n_rows)
@@ -91,7 +93,7 @@ def remove_scales(
     def divide(panel: slice, values: np.ndarray) -> None:
         for k in scales.steps.within(panel):
             scales.divide_by_steps(k, values[k - panel.start])
-        sizes, counts = block_means(np.abs(floored(values, floors[panel])), _KNOT)
+        sizes, counts = block_means(floored(values, floors[panel]), _KNOT, of_sizes=True)
         shares = _drifting(sizes, counts, inflation[panel])
         for at in np.flatnonzero(shares):
             k = panel.start + int(at)
@@ -131,9 +133,9 @@ def _drifting(sizes: np.ndarray, counts: np.ndarray, inflation: np.ndarray) -> n
     if sizes.shape[1] < 8 * gap:
         return np.zeros(len(sizes))
     seen = counts > _KNOT // 4
-    typical = (sizes * seen).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+    n_seen = np.maximum(np.count_nonzero(seen, axis=1), 1).astype(np.float32)
+    typical = np.vecdot(sizes, seen) / n_seen
     logs = np.log(np.maximum(sizes / np.maximum(typical, 1e-30)[:, None], 1e-2)) * seen
-    n_seen = np.maximum(seen.sum(axis=1), 1)
     logs -= (logs.sum(axis=1) / n_seen)[:, None] * seen
     lags = range(gap, 3 * gap)
     covariance = sum(np.vecdot(logs[:, lag:], logs[:, :-lag]) for lag in lags) / len(lags) / n_seen

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from tvmrf import _core
 from tvmrf._prepare.dates import Date, at_tick, best_ramp, date_from, gather
+from tvmrf._prepare.smoothing import means_between
 from tvmrf._prepare.working import WorkingCopy
 
 _LEVEL = 0.05  # the chance of any false shift, of either kind, in a steady fit
@@ -130,11 +131,12 @@ class _Proposal:
 
 def _sizes(values: np.ndarray) -> np.ndarray:
     """Each row's sum of sizes relative to each series' mean size, and their number."""
-    sizes = np.abs(values)
-    gain = 1 / np.maximum(sizes.mean(axis=1), 1e-20)
-    seen = sizes > 0
-    counts = np.full(sizes.shape[1], len(sizes)) if seen.all() else seen.sum(axis=0, dtype=np.int32)
-    return np.array([gain @ sizes, counts], float)
+    (typical, seen), n_rows = (
+        means_between(values, np.array([0, values.shape[1]]), True),
+        values.shape[1],
+    )
+    counts = np.full(n_rows, len(values)) if (seen == n_rows).all() else np.count_nonzero(values, 0)
+    return np.array([1 / np.maximum(typical[:, 0], 1e-20) @ np.abs(values), counts], float)
 
 
 def _propose(
@@ -198,9 +200,8 @@ def _mean_likelihood(values: np.ndarray, cut: int) -> tuple[np.ndarray, float]:
     calm = min(np.split(left, [cut]), key=np.var)
     calm = calm - calm.mean()
     memory = np.clip(calm[1:] @ calm[:-1] / max(calm @ calm, 1e-300), 0.0, 0.9)
-    return np.cumsum(new - old) + old - pulse, max(
-        calm.var() * (1 + memory) / (1 - memory), noise**2
-    )
+    curve = np.cumsum(new - old) + old - pulse
+    return curve, max(calm.var() * (1 + memory) / (1 - memory), noise**2)
 
 
 def _joint_date(members: list[_Proposal]) -> Date:

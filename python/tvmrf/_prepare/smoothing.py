@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
+from tvmrf import _core
+
 _DIFFERENCES = {1: (-1.0, 1.0), 2: (1.0, -2.0, 1.0)}
 
 
@@ -30,26 +32,32 @@ def smooth(
     return scipy.linalg.solveh_banded(bands, weights * values, lower=True, check_finite=False)
 
 
-def block_means(values: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each series' means over whole blocks of rows, and the observed rows in each block."""
-    blocks = values[:, : values.shape[1] // length * length].reshape(len(values), -1, length)
-    seen = blocks != 0
-    counts = (
-        np.full(blocks.shape[:2], length, np.int32)
-        if seen.all()
-        else seen.sum(axis=2, dtype=np.int32)
-    )
-    return blocks @ np.ones(length, np.float32) / np.maximum(counts, 1), counts
+def means_between(
+    values: np.ndarray, bounds: np.ndarray, of_sizes: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' means, or mean sizes, between each two bounds, and its rows there."""
+    sums, counts = _core.sums_between(values, bounds.astype(np.uintp), of_sizes)
+    return sums / np.maximum(counts, 1), counts
+
+
+def block_means(
+    values: np.ndarray, length: int, of_sizes: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """`means_between` for whole blocks of rows."""
+    return means_between(values, np.arange(0, values.shape[1] + 1, length), of_sizes)
 
 
 def step_levels(series: np.ndarray, weights: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """The mean between each two cuts, of the rows whose boolean weight is true."""
     starts = np.append(0, cuts)
     if weights.all():
-        return np.add.reduceat(series, starts) / np.maximum(np.diff(starts, append=len(series)), 1)
+        return np.add.reduceat(series, starts) / np.maximum(
+            np.append(cuts, len(series)) - starts, 1
+        )
     sums = np.add.reduceat(series * weights, starts, dtype=float)
     return sums / np.maximum(np.add.reduceat(weights, starts, dtype=float), 1e-300)
 
 
 def as_path(levels: np.ndarray, cuts: np.ndarray, n_rows: int) -> np.ndarray:
-    return np.repeat(levels, np.diff(cuts, prepend=0, append=n_rows))
+    ends = np.concatenate([[0], cuts, [n_rows]]).astype(int)
+    return np.repeat(levels, ends[1:] - ends[:-1])

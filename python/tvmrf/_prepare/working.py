@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 # Beyond half a GiB the copy is float16, whose rounding adds under 1e-7 of a variance.
 HALF_FROM = 1 << 27
-_PANEL_VALUES = 1 << 18  # a panel and its temporaries stay in the cache
+_PANEL_VALUES = 1 << 19  # a panel and its temporaries stay in the cache
 _LARGEST_HALF = 6e4
 _ROUNDING = 1e-5  # of a series of unit size; what is smaller than this is no signal
 
@@ -30,6 +30,7 @@ class WorkingCopy:
     n_threads: int = 1
     # The values in a list that is replaced when they change, so that a cluster gets them again.
     blocks: list[np.ndarray] = field(default_factory=list)
+    is_normalised: bool = False  # whether nothing has changed since `normalise`
 
     def __post_init__(self) -> None:
         self.blocks = [self.values]
@@ -72,7 +73,7 @@ class WorkingCopy:
             values = np.clip(values, -_LARGEST_HALF, _LARGEST_HALF)
         if not np.may_share_memory(values, self.values):
             self.values[series] = values
-        self.blocks = [self.values]
+        self.blocks, self.is_normalised = [self.values], False
 
     def map(self, label: str, task: Callable[[slice], Result], least: int = 1) -> list[Result]:
         """Call `task` on each panel of at least `least` series, on this machine's threads."""
@@ -116,7 +117,8 @@ class WorkingCopy:
             values *= (1 / size).astype(np.float32)[:, None]
             return size
 
-        return np.concatenate(self.update("Scales", divide))
+        sizes, self.is_normalised = np.concatenate(self.update("Scales", divide)), True
+        return sizes
 
 
 def n_observed(values: np.ndarray, has_holes: np.ndarray) -> np.ndarray:

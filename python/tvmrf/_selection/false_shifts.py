@@ -13,6 +13,7 @@ _BY_LINKS, _BY_SHIFTS = 0.18, 0.5
 _PRIOR_LOG_ODDS = -2.0  # for a shift that merely coincides with a change of the variable's links
 # A series that the others explain this well must be scaled as they are, or the tie would loosen.
 _TIED = 4.0
+PROBES = 64  # the first series, whose changes show how many a variable has
 _OWN_CHANGE = 16.0  # a squared misfit beyond this is a change of that link, under either account
 
 
@@ -31,14 +32,17 @@ def explained_by_links(
     nearest = np.abs(
         bounds[:, None] - np.array([steps.left, steps.row, steps.right])[:, None]
     ).argmin(axis=1)
-    restless = 2 * is_change.sum() / len(np.union1d(evidence.i, evidence.j))  # changes a variable
+    ends = np.append(evidence.i, evidence.j)
+    restless = np.tile(is_change.sum(axis=0), 2) @ (ends < PROBES) / min(PROBES, ends.max() + 1)
     is_tied = np.median(evidence.diagonal, axis=0) > _TIED
     # Where many steps are too large for links to have made, the smaller ones are shifts too.
     n_large = np.count_nonzero(np.abs(np.log(steps.after / steps.before)) > 2.5 * _BY_LINKS)
     prior = max(_PRIOR_LOG_ODDS, np.log((3 * n_large + 1e-9) / (len(steps) - n_large + 10)))
+    links = np.flatnonzero(is_link)
+    link_ends = np.array([evidence.i[links], evidence.j[links]])
     slack = bounds[-1] / (len(bounds) - 1)
     for k, (series, (first, middle, end)) in enumerate(zip(steps.series, nearest.T, strict=True)):
-        own = np.flatnonzero(is_link & ((evidence.i == series) | (evidence.j == series)))
+        own = links[(link_ends == series).any(axis=0)]
         near = (bounds[:-1] >= steps.earliest[k] - slack) & (bounds[:-1] <= steps.latest[k] + slack)
         # Where many links are seen to change, as many changes are too faint to be seen.
         chance = 1.0 if is_change[:, own][near].any() else min(restless, 1.0)
@@ -47,6 +51,8 @@ def explained_by_links(
         step = np.log(steps.after[k] / steps.before[k])
         log_odds = prior + np.log(_BY_LINKS / _BY_SHIFTS / chance)
         log_odds += step**2 * (_BY_LINKS**-2 - _BY_SHIFTS**-2) / 2
+        if log_odds > _OWN_CHANGE * len(own) / 2:  # whatever the links say
+            continue
         lasting = evidence.of(own[(draft[first:end, own] != 0).all(axis=0)])
         (a, noise_a), (b, noise_b) = (
             _pooled(lasting, part) for part in (slice(first, middle), slice(middle, end))

@@ -22,6 +22,8 @@ _LOOKS = 32  # moves are measured against the error of at least this part of the
 _TOLERATED_DISPERSION = 0.1  # changes too faint to find account for about this much
 _SAMPLED_STEPS, _FULL_STEPS = 16, 2  # of EM; further ones move the F1 scores by under 0.005
 _SAMPLE_ENTRIES, _LEAST_SAMPLE_PAIRS = 10_000, 200
+_SETTLED = 0.01  # of all expected changes: EM stops once no count moves by more
+_FEWEST_PERIODS = 2
 _FEWEST_LOOKS, _FEWEST_PAIRS = 8, 40  # for the median pair to be a steady one
 _THREADS_PAY_FROM = 5_000  # entries
 _HIGHEST_RATE = 0.45  # so that vanishing and moving together leave room for staying
@@ -62,18 +64,33 @@ class Posterior:
 
 
 def learn(
-    estimates: np.ndarray, errors: np.ndarray, n_pairs: float, n_threads: int = 1
+    estimates: np.ndarray,
+    errors: np.ndarray,
+    n_pairs: float,
+    n_threads: int = 1,
+    is_rough: bool = False,
 ) -> tuple[Chain, Posterior]:
-    """Arrays are (n_periods, n). The other ``n_pairs - n`` pairs count as zero throughout."""
-    n = estimates.shape[1]
+    """Arrays are (n_periods, n). The other ``n_pairs - n`` pairs count as zero throughout.
+
+    `is_rough` takes a third of the steps, which is enough for dating.
+    """
+    n_periods, n = estimates.shape
     chain = _starting_chain(estimates, errors, n_pairs)
     estimates, weights = estimates.astype(np.float32), (errors**-2.0).astype(np.float32)
     count = min(n, max(_LEAST_SAMPLE_PAIRS, _SAMPLE_ENTRIES // len(estimates)))
     sample = np.random.default_rng(0).permutation(n)[:count]
     some = np.take(estimates, sample, axis=1), np.take(weights, sample, axis=1)
     known = _usual_dispersion(estimates, weights) if n == n_pairs else None
-    for _ in range(_SAMPLED_STEPS):
-        chain = _refit(chain, infer(*some, chain, n_threads), n_pairs * count / n, known)
+    if n_periods < _FEWEST_PERIODS:  # noise between periods cannot be told from unusual values
+        known = 1.0
+    counts = np.full(5, np.inf)
+    for _ in range(_SAMPLED_STEPS // (3 if is_rough else 1)):
+        posterior, was = infer(*some, chain, n_threads), (counts, chain.dispersion)
+        chain = _refit(chain, posterior, n_pairs * count / n, known)
+        counts = np.append(posterior.moved, posterior.first)
+        has_moved = np.abs(counts - was[0]) > _SETTLED * (counts.sum() - counts[-1])
+        if not has_moved.any() and abs(chain.dispersion - was[1]) < _SETTLED:
+            break
     for _ in range(_FULL_STEPS):
         posterior = infer(estimates, weights, chain, n_threads)
         chain = _refit(chain, posterior, n_pairs, known)

@@ -99,11 +99,14 @@ class GraphSearch:
         doubt = self.doubt(bounds) if self.doubt else (None, None)
         return Design.of(self.work, bounds, self._stretches(bounds) if joined else None, *doubt)
 
+    def plausible(self) -> Neighbours:
+        assert self.neighbours is not None
+        return self.neighbours.only(self.least_score)
+
     def evidence(self, bounds: np.ndarray, neighbours: Neighbours | None = None) -> PairEvidence:
         """For some of the candidates; by default, the plausible ones."""
-        assert self.neighbours is not None
         estimate = lag_evidence if self.is_lagged else link_evidence
-        neighbours = neighbours or self.neighbours.only(self.least_score)
+        neighbours = neighbours or self.plausible()
         design = self.design(bounds)
         found = estimate(design, neighbours, self.serial, self.work.n_threads)
         if self.hidden is not None:

@@ -63,7 +63,7 @@ def _missed_rows(
         return []
     known, n_threads = np.searchsorted(cells, rows), search.work.n_threads
     pooled = pool(found.estimates, found.errors, np.append(0, known))
-    chain = learn(*pooled, search.n_pairs, n_threads)[0]
+    chain = learn(*pooled, search.n_pairs, n_threads, is_rough=True)[0]
     chain = replace(chain, dispersion=overdispersion(found.estimates, found.errors))
     shortest = shortest_cells(cells, search.serial.typical())
     added = missed_cuts(found.estimates, found.errors, known, chain, prior, shortest, n_threads)
@@ -81,7 +81,13 @@ def _date(search: GraphSearch, rows: list[int], ticks: np.ndarray | None) -> lis
     """Move each cut to its likeliest row, and drop those at which nothing changes."""
     bounds, dates = np.array([0, *rows, search.work.n_rows]), []
     if rows and len((evidence := search.evidence(bounds)).i):
-        _, found = learn(evidence.estimates, evidence.errors, search.n_pairs, search.work.n_threads)
+        _, found = learn(
+            evidence.estimates,
+            evidence.errors,
+            search.n_pairs,
+            search.work.n_threads,
+            is_rough=True,
+        )
         for t in np.flatnonzero(found.change.sum(axis=1) > _LEAST_CHANGES).tolist():
             near = window(bounds, t)
             ratio = likelihood_ratio(

@@ -93,7 +93,8 @@ pub fn find_shifts(
             let mut cuts = segment(series, series.len(), bar);
             // Shifts add to the noise that was measured, and so may hide smaller ones. After k of
             // them, a k times higher p-value keeps the same share false (Benjamini and Hochberg).
-            if !cuts.is_empty() {
+            // A scale's noise is measured in narrow windows, which one shift hardly touches.
+            if cuts.len() > usize::from(kind == Kind::Scale) {
                 series.measure_noise(&cuts.iter().map(|cut| cut.at).collect::<Vec<_>>());
                 cuts = segment(series, series.len(), bar - (cuts.len() as f64).ln());
             }

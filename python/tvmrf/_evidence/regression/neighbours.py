@@ -73,7 +73,14 @@ class Neighbours:
     def only(self, least_score: float) -> Neighbours:
         """The pairs that are regressors or reach this score, from either end."""
         pair = self.pairs()[2]
-        kept = self.pair_scores(pair)[pair] >= least_score
+        return self._where(self.pair_scores(pair)[pair] >= least_score)
+
+    def around(self, series: np.ndarray) -> Neighbours:
+        """The entries of these targets and of their regressors: all that their links rest on."""
+        is_own = np.isin(self.target, series)
+        return self._where(is_own | np.isin(self.target, self.member[is_own & (self.rank > 0)]))
+
+    def _where(self, kept: np.ndarray) -> Neighbours:
         arrays = {
             name: getattr(self, name)[kept] for name in ("target", "members", "rank", "score")
         }

@@ -71,7 +71,7 @@ def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
                 rows = stretch, start, min(start + step, end)
                 a = sides[0].residuals(stored, *rows)
                 b = a if is_square else sides[1].residuals(stored, *rows)
-                products = accumulate(products, a @ b.T)
+                products = accumulate(products, _core.coarse_products(a, b, bool(is_square)))
         assert products is not None
         averages.add(products, sum(end - first for _, first, end in look))
     peak = averages.peak.reshape(len(left), len(right))

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from tvmrf import _core
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 17, 1000])
+def test_steps_match_numpy(n_rows):
+    values = np.random.default_rng(0).normal(size=(3, n_rows)).round(1).astype(np.float32)
+    steps = np.abs(np.diff(values))
+    expected = steps.max(axis=1, initial=0), steps.sum(axis=1), (steps == 0).sum(axis=1)
+    np.testing.assert_allclose(_core.steps(values).T, expected, rtol=1e-5)
+
+
+def test_a_nan_shows_in_the_total_step():
+    values = np.ones((2, 40), np.float32)
+    values[1, 39] = np.nan
+    assert np.isnan(_core.steps(values)[:, 1]).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("of_sizes", [False, True])
+def test_sums_between_match_numpy(of_sizes):
+    values = np.random.default_rng(0).normal(size=(3, 200)).astype(np.float32)
+    values[1, ::3] = 0
+    bounds = np.array([2, 2, 5, 60, 199], np.uintp)
+    parts = np.split(np.abs(values) if of_sizes else values, bounds.astype(int), axis=1)[1:-1]
+    sums, counts = _core.sums_between(values, bounds, of_sizes)
+    np.testing.assert_allclose(sums.T, [part.sum(axis=1) for part in parts], atol=1e-4)
+    np.testing.assert_array_equal(counts.T, [np.count_nonzero(part, axis=1) for part in parts])
+
+
+@pytest.mark.parametrize("bounds", [[], [0, 11], [5, 2]])
+def test_sums_between_refuse_bad_bounds(bounds):
+    with pytest.raises(ValueError, match="do not fit"):
+        _core.sums_between(np.ones((2, 10), np.float32), np.array(bounds, np.uintp), False)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 7, 33), (9, 300, 4500), (0, 3, 10), (2, 3, 0)])
+def test_coarse_products_are_those_of_the_rounded_values(shape):
+    rng = np.random.default_rng(0)
+    left, right = (2 * rng.normal(size=(n, shape[2])).astype(np.float32) for n in shape[:2])
+    a, b = (np.clip(np.rint(4 * side), -11, 11).astype(float) / 4 for side in (left, right))
+    np.testing.assert_array_equal(_core.coarse_products(left, right, False), a @ b.T)
+
+
+def test_coarse_products_follow_the_exact_ones_above_the_diagonal():
+    values = np.random.default_rng(0).normal(size=(203, 2000)).astype(np.float32)
+    upper = np.triu_indices(len(values), 1)
+    found, exact = _core.coarse_products(values, values, True), values @ values.T
+    assert np.corrcoef(found[upper], exact[upper])[0, 1] > 0.99
+    with pytest.raises(ValueError, match="do not fit"):
+        _core.coarse_products(values, values[:, 1:], False)
