@@ -1,7 +1,11 @@
 //! Bindings of the kernels that read the data and reduce tiles of it.
 
+use half::f16;
+use half::slice::HalfFloatSliceExt;
+use half::vec::HalfFloatVecExt;
 use numpy::{
-    IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1, PyReadwriteArray2,
+    IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1,
+    PyReadwriteArray2,
 };
 use pyo3::prelude::*;
 
@@ -146,4 +150,23 @@ pub(super) fn coarse_products<'py>(
     Ok(py
         .detach(|| coarse::products(left, right, upper))?
         .into_pyarray(py))
+}
+
+/// By the processor's own instruction where it has one, as is the next. numpy does not use it.
+#[pyfunction]
+pub(super) fn to_single<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray1<'py, f16>,
+) -> PyResult<Bound<'py, PyArray1<f32>>> {
+    let values = values.as_slice()?;
+    Ok(py.detach(|| values.to_f32_vec()).into_pyarray(py))
+}
+
+#[pyfunction]
+pub(super) fn to_half<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray1<'py, f32>,
+) -> PyResult<Bound<'py, PyArray1<f16>>> {
+    let values = values.as_slice()?;
+    Ok(py.detach(|| Vec::from_f32_slice(values)).into_pyarray(py))
 }

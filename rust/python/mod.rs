@@ -21,6 +21,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::combine, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::raise_peaks, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::coarse_products, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::to_single, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::to_half, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::steps, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::sums_between, module)?)?;
     module.add_function(wrap_pyfunction!(regression::choose_regressors, module)?)?;

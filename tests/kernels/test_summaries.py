@@ -50,3 +50,12 @@ def test_coarse_products_follow_the_exact_ones_above_the_diagonal():
     assert np.corrcoef(found[upper], exact[upper])[0, 1] > 0.99
     with pytest.raises(ValueError, match="do not fit"):
         _core.coarse_products(values, values[:, 1:], False)
+
+
+def test_conversions_of_half_precision_match_numpy():
+    values = (
+        np.random.default_rng(0).normal(size=1003) * 10.0 ** np.arange(-8, 5).repeat(78)[:1003]
+    ).astype(np.float32)
+    half = _core.to_half(values)
+    np.testing.assert_array_equal(half, values.astype(np.float16))
+    np.testing.assert_array_equal(_core.to_single(half), half.astype(np.float32))

@@ -27,13 +27,13 @@ class Bursts:
 
     @classmethod
     def measure(
-        cls, read: Callable[[np.ndarray], np.ndarray], n_series: int, n_rows: int
+        cls, read: Callable[[np.ndarray, np.ndarray], np.ndarray], n_series: int, n_rows: int
     ) -> Bursts | None:
-        """`read` gives all rows of some series' residuals. None if their tails are light."""
+        """`read` gives some series' residuals at some rows. None if their tails are light."""
         rows = spread_rows(n_rows, int(np.clip(_MOST_VALUES // n_series, _FEWEST_ROWS, _MOST_ROWS)))
         parts: list[np.ndarray] = []
         for panel in np.split(np.arange(n_series), range(_PROBES, n_series, _PROBES)):
-            values = read(panel).take(rows, 1)
+            values = read(panel, rows)
             seen = np.maximum(np.count_nonzero(values, axis=1), 1).astype(np.float32)
             values /= np.sqrt(np.maximum(np.vecdot(values, values) / seen, 1e-30))[:, None]
             # A normal sample's kurtosis has a variance of 24 / n.

@@ -20,10 +20,16 @@ class Date(NamedTuple):
     latest: int
 
 
+def likely_rows(first: int, log_likelihood: np.ndarray) -> tuple[int, np.ndarray]:
+    """The same without the rows at either end that are out of the question, but for one each."""
+    near = np.flatnonzero(log_likelihood >= log_likelihood.max() - _NEGLIGIBLE)
+    start = max(int(near[0]) - 1, 0)
+    return first + start, log_likelihood[start : near[-1] + 2].copy()
+
+
 def date_from(first: int, log_likelihood: np.ndarray) -> Date:
     """Read a log-likelihood over the rows from `first` as a posterior: its median and interval."""
-    near = np.flatnonzero(log_likelihood >= log_likelihood.max() - _NEGLIGIBLE)
-    first, log_likelihood = first + int(near[0]), log_likelihood[near[0] : near[-1] + 1]
+    first, log_likelihood = likely_rows(first, log_likelihood)
     mass = np.cumsum(np.exp(log_likelihood - log_likelihood.max()))
     row, earliest, latest = first + np.searchsorted(
         mass, mass[-1] * np.array([0.5, _TAIL, 1 - _TAIL])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -51,11 +51,10 @@ class Scales:
 
     def undo(self, work: WorkingCopy, chosen: np.ndarray) -> None:
         """Take back the chosen steps, in the working copy too."""
-        was = {int(k): self.path(k) for k in np.unique(self.steps.series[chosen])}
-        self.steps = self.steps.where(~chosen)
-        for k, path in was.items():
+        was, self.steps = replace(self), self.steps.where(~chosen)
+        for k in np.unique(was.steps.series[chosen]).tolist():
             drift = _between_knots(self.drift[k], self.n_rows) if k in self.drift else 1.0
-            series = (work.read(k) * path / drift).astype(np.float32)
+            series = (work.read(k) * was.path(k) / drift).astype(np.float32)
             self.divide_by_steps(k, series)
             work.write(k, series)
 

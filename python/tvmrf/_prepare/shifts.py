@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from tvmrf import _core
-from tvmrf._prepare.dates import Date, at_tick, best_ramp, date_from, gather
+from tvmrf._prepare.dates import Date, at_tick, best_ramp, date_from, gather, likely_rows
 from tvmrf._prepare.smoothing import means_between
 from tvmrf._prepare.working import WorkingCopy
 
@@ -20,6 +20,8 @@ _FREEDOM = 8.0  # of the t likelihood that dates a shift, so that no single row 
 _PRICE_OF_SIZE = 10.0
 _UNSEEN = 10.0  # nats against dating a shift inside a gap, rather than at the first row after it
 _LARGEST_Z = 1000.0  # of a step with no noise, such as a switch's
+_COMMON_OF = 256  # series, at most; their average size has a noise of 5%
+_COMMON_VALUES = 1 << 19
 _COMMON_FROM = 3  # series; the average size of fewer says nothing that they do not
 
 
@@ -94,15 +96,10 @@ def find_steps(
         table = _core.find_shifts(values, of_scale, horizon.tolist(), bar).reshape(-1, 7)
         return [_propose(values[int(row[0])], first, row, of_scale, calendar) for row in table]
 
-    def search(panel: slice) -> tuple[list[_Proposal], np.ndarray | float]:
-        values = read(panel)
-        return alone(values, panel.start, horizons[panel]), _sizes(values) if of_scale else 0.0
-
-    parts = work.map("Shifts", search)
-    proposals = [proposal for found, _ in parts for proposal in found]
+    parts = work.map("Shifts", lambda panel: alone(read(panel), panel.start, horizons[panel]))
+    proposals = [proposal for found in parts for proposal in found]
     if of_scale and work.n_series >= _COMMON_FROM:
-        total, count = sum(sizes for _, sizes in parts)  # type: ignore[misc]
-        common = (total / np.maximum(count, 1e-9)).astype(np.float32)[None]
+        common = _common_size(read, min(work.n_series, _COMMON_OF), work.n_rows)
         proposals += alone(common, work.n_series, horizons.max(keepdims=True))
     groups = gather([p.date for p in proposals], _SLACK, np.array([p.series for p in proposals]))
     dated: dict[int, tuple[Date, list[_Proposal]]] = {}
@@ -129,14 +126,16 @@ class _Proposal:
     ramp: tuple[int, int] | None
 
 
-def _sizes(values: np.ndarray) -> np.ndarray:
-    """Each row's sum of sizes relative to each series' mean size, and their number."""
-    (typical, seen), n_rows = (
-        means_between(values, np.array([0, values.shape[1]]), True),
-        values.shape[1],
-    )
-    counts = np.full(n_rows, len(values)) if (seen == n_rows).all() else np.count_nonzero(values, 0)
-    return np.array([1 / np.maximum(typical[:, 0], 1e-20) @ np.abs(values), counts], float)
+def _common_size(read: Callable[[slice], np.ndarray], n_series: int, n_rows: int) -> np.ndarray:
+    """(1, n_rows): the mean over the first series of each one's size, relative to its usual."""
+    total, count = np.zeros((2, 1, n_rows), np.float32)
+    step = max(1, _COMMON_VALUES // n_rows)
+    for first in range(0, n_series, step):
+        values = read(slice(first, min(first + step, n_series)))
+        usual, seen = means_between(values, np.array([0, n_rows]), of_sizes=True)
+        total += 1 / np.maximum(usual[:, 0], 1e-20) @ np.abs(values)
+        count += len(values) if (seen == n_rows).all() else np.count_nonzero(values, axis=0)
+    return total / np.maximum(count, 1e-9)
 
 
 def _propose(
@@ -164,6 +163,7 @@ def _propose(
             (calendar.likely >= first) & (calendar.likely < first + len(curve))
         ]
         curve[inside - first] += np.log(len(series) / len(calendar.likely))
+    first, curve = likely_rows(first, curve)
     return _Proposal(offset + number, found[5], first, curve, date_from(first, curve), ramp)
 
 

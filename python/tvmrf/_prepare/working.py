@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from tvmrf import _core
 from tvmrf._runtime import memory
 from tvmrf._runtime.tasks import Runner
 
@@ -57,20 +58,21 @@ class WorkingCopy:
 
     def read(self, series: slice | np.ndarray | int) -> np.ndarray:
         """As float32. It may be a view, which only `update` should change."""
-        return self.values[series].astype(np.float32, copy=False)
+        return _as_single(self.values[series])
 
     def sample(self, series: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Some series at `rows`, (n_pieces, length), as float32. Unbroken pieces are quicker."""
         if (np.diff(rows) != 1).any():
             return self.read(series).take(rows, 1)
         pieces = [self.values[series, piece[0] : piece[-1] + 1] for piece in rows]
-        return np.stack(pieces, axis=1, dtype=np.float32)
+        return _as_single(np.stack(pieces, axis=1))
 
     def write(
         self, series: slice | np.ndarray | int | tuple[slice, slice], values: np.ndarray
     ) -> None:
         if self.values.dtype == np.float16:
-            values = np.clip(values, -_LARGEST_HALF, _LARGEST_HALF)
+            clipped = np.clip(values, -_LARGEST_HALF, _LARGEST_HALF, dtype=np.float32)
+            values = _core.to_half(clipped.ravel()).reshape(values.shape)
         if not np.may_share_memory(values, self.values):
             self.values[series] = values
         self.blocks, self.is_normalised = [self.values], False
@@ -119,6 +121,12 @@ class WorkingCopy:
 
         sizes, self.is_normalised = np.concatenate(self.update("Scales", divide)), True
         return sizes
+
+
+def _as_single(values: np.ndarray) -> np.ndarray:
+    if values.dtype != np.float16:
+        return values
+    return _core.to_single(values.ravel()).reshape(values.shape)
 
 
 def n_observed(values: np.ndarray, has_holes: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
+from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._prepare.moments import Moments
 
 
@@ -70,6 +71,20 @@ def bridge_sizes(i: np.ndarray, j: np.ndarray, sizes: np.ndarray, absent: np.nda
         touches = to_absent @ scipy.sparse.eye_array(len(group), format="csr")[group]
         bridges[t] = (touches[i] * touches[j]).sum(axis=1)
     return bridges * (i != j)
+
+
+def allow_for_absence(found: PairEvidence, is_link: np.ndarray, is_absent: np.ndarray) -> None:
+    """Without the variable between them, a pair's entry is off by about the product of their links
+    to it. That error is the same in all such periods, so together they get twice it.
+    """
+    if not is_absent.any():
+        return
+    information = found.errors**-2.0
+    pooled = (information * found.estimates).sum(axis=0) / (information.sum(axis=0) + 1e-300)
+    absent, period = np.unique(is_absent, axis=0, return_inverse=True)
+    sizes = np.broadcast_to(np.abs(pooled) * is_link, (len(absent), len(is_link)))
+    bridges = bridge_sizes(found.i, found.j, sizes, absent)[period.ravel()]
+    found.errors[:] = np.hypot(found.errors, 2 * bridges * np.sqrt((bridges > 0).sum(axis=0)))
 
 
 def _stand_ins(unknown: np.ndarray) -> np.ndarray:

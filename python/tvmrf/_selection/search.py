@@ -15,19 +15,15 @@ from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._evidence.regression.design import Design, join_periods
 from tvmrf._evidence.regression.estimates import lag_evidence, link_evidence, unshrunk
 from tvmrf._evidence.regression.neighbours import REGRESSOR, Neighbours, ResidualWeights
+from tvmrf._evidence.regression.noise import residual_noise
 from tvmrf._evidence.regression.scan import Scan, scan_pairs
-from tvmrf._prepare.bursts import Bursts
 from tvmrf._prepare.gram import PANEL_COLUMNS
 from tvmrf._prepare.serial import (
     Serial,
-    autocorrelations,
-    measure_excess,
-    sample_pairs,
-    sample_rows,
 )
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
-from tvmrf._selection.gaps import bridge_sizes
+from tvmrf._selection.gaps import allow_for_absence
 
 ALL_PAIRS_UP_TO = 64  # variables; a scan of so few would save nothing
 _MOST_ROUNDS = 8
@@ -39,7 +35,6 @@ _PLAUSIBLE = 4.0  # a pair whose best run has a lower squared z-score is no link
 # The first scan need only find the strong links, and uses this share of the rows, if that is many.
 _FIRST_SHARE, _FIRST_ROWS = 1 / 8, 600
 _MOST_LOOKS = 64
-_EXCESS_ROWS = 32_768
 
 # For the bounds of some periods, the doubt about the factors and its gain in each period.
 Doubt = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
@@ -90,7 +85,10 @@ class GraphSearch:
             wanted = j >= (d if self.is_lagged else 0)
             self.neighbours = choose(Neighbours.of(d, i[wanted], j[wanted], np.zeros(wanted.sum())))
         if measure_noise:
-            earlier, self.serial = self.serial.own(), self._measure_noise(design)
+            earlier = self.serial.own()
+            self.serial = residual_noise(
+                self.work, design, self.neighbours, self.serial, self.subjects
+            )
             has_moved = np.abs(np.log(self.serial.own() / earlier)).max() > np.log(_STALE)
             if has_moved or self.serial.bursts is not None:
                 self.neighbours = choose(self.neighbours)
@@ -113,7 +111,7 @@ class GraphSearch:
             found = unshrunk(found, self.hidden)
         if not self.is_lagged and self.work.has_holes.any():
             is_link = neighbours.pair_scores(neighbours.pairs()[2]) >= REGRESSOR
-            _allow_for_absence(found, is_link, self.work.counts(bounds) == 0)
+            allow_for_absence(found, is_link, self.work.counts(bounds) == 0)
         return found
 
     def _stretches(self, bounds: np.ndarray) -> np.ndarray:
@@ -176,45 +174,6 @@ class GraphSearch:
         return Neighbours.of(
             d, np.append(i, new_i), np.append(j, new_j), np.append(score, z_score**2)
         )
-
-    def _measure_noise(self, design: Design) -> Serial:
-        """Residuals have an autocorrelation of their own, and products may have more than that."""
-        assert self.neighbours is not None
-        work, weights = self.work, self.neighbours.residual_weights(self.work.n_series)
-
-        def residuals(targets: np.ndarray) -> np.ndarray:
-            some, ends = weights.of(targets), enumerate(itertools.pairwise(design.bounds))
-            values = np.hstack([some.residuals(work.values, s, a, b) for s, (a, b) in ends])
-            return values * (work.read(targets) != 0) if work.has_holes[targets].any() else values
-
-        serial = Serial(self.serial.of_series, self.serial.of_residuals)
-        if serial.of_series.shape[1]:
-            rows = sample_rows(work.n_rows, self.subjects)
-            found = autocorrelations(lambda targets: residuals(targets)[:, rows], self.n_targets)
-            serial = Serial.of(serial.of_series, found)
-        members = range(self.n_targets if self.is_lagged else 0, work.n_series)
-        target, member = sample_pairs(self.n_targets, members)
-        middle = slice(max(work.n_rows - _EXCESS_ROWS, 0) // 2, (work.n_rows + _EXCESS_ROWS) // 2)
-        left = residuals(np.arange(target.max() + 1))[:, middle]
-        right = work.values[member.min() :, middle].astype(np.float32)
-        expected = serial.inflation(target, member)
-        excess = measure_excess(left, right, target, member - member.min(), expected)
-        bursts = None if self.is_lagged else Bursts.measure(residuals, self.n_targets, work.n_rows)
-        return replace(serial, excess=excess, bursts=bursts)
-
-
-def _allow_for_absence(found: PairEvidence, is_link: np.ndarray, is_absent: np.ndarray) -> None:
-    """Without the variable between them, a pair's entry is off by about the product of their links
-    to it. That error is the same in all such periods, so together they get twice it.
-    """
-    if not is_absent.any():
-        return
-    information = found.errors**-2.0
-    pooled = (information * found.estimates).sum(axis=0) / (information.sum(axis=0) + 1e-300)
-    absent, period = np.unique(is_absent, axis=0, return_inverse=True)
-    sizes = np.broadcast_to(np.abs(pooled) * is_link, (len(absent), len(is_link)))
-    bridges = bridge_sizes(found.i, found.j, sizes, absent)[period.ravel()]
-    found.errors[:] = np.hypot(found.errors, 2 * bridges * np.sqrt((bridges > 0).sum(axis=0)))
 
 
 def steady_network(
