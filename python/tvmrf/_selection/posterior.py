@@ -23,6 +23,7 @@ _TOLERATED_DISPERSION = 0.1  # changes too faint to find account for about this 
 _SAMPLED_STEPS, _FULL_STEPS = 16, 2  # of EM; further ones move the F1 scores by under 0.005
 _SAMPLE_ENTRIES, _LEAST_SAMPLE_PAIRS = 10_000, 200
 _SETTLED = 0.01  # of all expected changes: EM stops once no count moves by more
+_PAIRS_AN_ENTRY = 200  # among many pairs, changes are rare and the scan dwarfs a larger sample
 _FEWEST_PERIODS = 2
 _FEWEST_LOOKS, _FEWEST_PAIRS = 8, 40  # for the median pair to be a steady one
 _THREADS_PAY_FROM = 5_000  # entries
@@ -77,7 +78,8 @@ def learn(
     n_periods, n = estimates.shape
     chain = _starting_chain(estimates, errors, n_pairs)
     estimates, weights = estimates.astype(np.float32), (errors**-2.0).astype(np.float32)
-    count = min(n, max(_LEAST_SAMPLE_PAIRS, _SAMPLE_ENTRIES // len(estimates)))
+    entries = max(_SAMPLE_ENTRIES, int(n_pairs) // _PAIRS_AN_ENTRY)
+    count = min(n, max(_LEAST_SAMPLE_PAIRS, entries // n_periods))
     sample = np.random.default_rng(0).permutation(n)[:count]
     some = np.take(estimates, sample, axis=1), np.take(weights, sample, axis=1)
     known = _usual_dispersion(estimates, weights) if n == n_pairs else None
