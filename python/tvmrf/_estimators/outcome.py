@@ -19,6 +19,7 @@ from tvmrf._selection.diagonal import fit_diagonal
 from tvmrf._selection.doubts import doubts_about, faintest_change, too_few_rows
 from tvmrf._selection.events import Changes, describe_changes, list_events
 from tvmrf._selection.links import Links
+from tvmrf._selection.runs import changes_of
 
 
 def conclude(
@@ -107,8 +108,16 @@ def _with_diagonal(fit: Fit, links: PairSeries) -> tuple[PairSeries, np.ndarray]
     """Also returns the variances that the diagonal was fitted to, (n_periods, d)."""
     used, everyone = links.values.any(axis=0), np.arange(fit.work.n_series)
     design = fit.search.design(fit.grid.bounds, joined=False)
+    expected = fit.links.selection.change_probability.sum(axis=1)
+    unlisted = np.maximum(expected - changes_of(links.values).sum(axis=1), 0.0)
     diagonal, variance = fit_diagonal(
-        design, links.i[used], links.j[used], links.values[:, used], fit.work.n_threads
+        design,
+        links.i[used],
+        links.j[used],
+        links.values[:, used],
+        unlisted,
+        fit.search.serial.own(),
+        fit.work.n_threads,
     )
     observed, rows = (
         fit.links.evidence.diagonal,

@@ -5,28 +5,39 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
+from scipy.special import logit
 
 from tvmrf import _core
 from tvmrf._evidence.regression.design import Design
 from tvmrf._evidence.regression.neighbours import Neighbours
 from tvmrf._selection.runs import changes_of, nearest_changes, running_sums
 from tvmrf._solvers.dense import complete_diagonal, invert_definite
+from tvmrf._solvers.exact import solve_penalized
 
 _PRIOR_ROWS = 2.0  # imagined ones of unit variance, for a variable that is absent or barely seen
 _DENSE_UP_TO = 1000  # variables; beyond, definiteness is judged without a dense matrix
 _LARGEST_VARIANCE = 2.0  # times the observed; a model that implies more is close to singular
 _MARGIN = 0.02  # the smallest eigenvalue to which a large matrix with a unit diagonal is lifted
 _POWER_STEPS = 12
+_LEAST_CHANCE = 0.02  # that a variable has an unlisted change in a period, for it to be looked for
+_PRICE_OF_SIZE, _NEVER = 1.0, 1e9  # squared z-scores
 
 
 def fit_diagonal(
-    design: Design, i: np.ndarray, j: np.ndarray, entries: np.ndarray, n_threads: int
+    design: Design,
+    i: np.ndarray,
+    j: np.ndarray,
+    entries: np.ndarray,
+    unlisted: np.ndarray,
+    inflation: np.ndarray,
+    n_threads: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The diagonal and the variances, (n_periods, d), given the links' `entries`, sorted by pair.
 
     Given the rest of its row, the conditional likelihood of a variable of variance S is greatest
     where ``S * k**2 - k = Q``, with Q the variance of the sum of its neighbours times their
     entries. A strong link and its diagonal then err together, and its partial correlation holds.
+    `unlisted` is the expected number of changes in each period that were too faint to list.
     """
     d, n_periods = len(design.has_holes), len(entries)
     links = Neighbours.of(d, i, j, np.abs(entries).max(axis=0))
@@ -38,6 +49,7 @@ def fit_diagonal(
     eye = scipy.sparse.eye_array(d, format="csr")
     ends = eye[i] + eye[j]
     is_change = changes_of(entries) @ ends > 0
+    is_change |= _own_changes(rows / inflation, own, unlisted * is_change.any(axis=1))
     last, following = nearest_changes(is_change)
     first = np.where(is_change, np.arange(n_periods)[:, None], last)
 
@@ -63,6 +75,20 @@ def fit_diagonal(
             upper = scipy.sparse.csr_array((entries[start], (i, j)), (d, d))
             diagonal[start:stop] = _definite(upper + upper.T, diagonal[start], variance[start])
     return diagonal, variance
+
+
+def _own_changes(rows: np.ndarray, variances: np.ndarray, unlisted: np.ndarray) -> np.ndarray:
+    """Where a variance steps because of a change that was not listed, beside others that were."""
+    chance = np.minimum(2 * unlisted[1:] / rows.shape[1], 0.5)
+    if not (chance > _LEAST_CHANCE).any():
+        return np.zeros(rows.shape, bool)
+    price = np.where(
+        chance > _LEAST_CHANCE,
+        _PRICE_OF_SIZE - 2 * logit(np.maximum(chance, _LEAST_CHANCE)),
+        _NEVER,
+    )
+    errors = np.sqrt(2 / np.maximum(rows * (variances > 0), 1e-9))
+    return changes_of(solve_penalized(np.log(np.maximum(variances, 1e-9)), errors, 0.0, price))
 
 
 def _definite(
