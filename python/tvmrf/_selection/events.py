@@ -15,8 +15,9 @@ from tvmrf._selection.penalties import Selection
 from tvmrf._selection.runs import change_intervals, change_z_scores, changes_of
 
 # The posterior takes its learnt prior as known, so it is too sure where the rows are few. Log-odds
-# are reported at this share, which keeps false shares within their level down to 100 rows a period.
-_TEMPER = 0.9
+# are cut by these shares, which hold false shares near their level down to 100 rows a period. For
+# links the cut is in proportion to how vague the changes are, since a missed one makes false links.
+_CUT_OF_CHANGES, _CUT_OF_LINKS = 0.1, 0.3
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,15 @@ def describe_changes(
     """`starts` has the date of each period's start."""
     values, errors = selection.values, selection.widen(estimates, errors)
     earliest, latest = change_intervals(changes_of(values), selection.change_probability)
-    dates = np.array(starts)
+    dates, changed = np.array(starts), selection.change_probability
+    vagueness = float((changed * (1 - selection.nearby_probability)).sum() / (changed.sum() + 1))
     series = PairSeries(
         i=i,
         j=j,
         values=values,
         z_scores=change_z_scores(values, estimates, errors),
-        edge_probability=_tempered(selection.edge_probability),
-        change_probability=_tempered(selection.nearby_probability),
+        edge_probability=_tempered(selection.edge_probability, _CUT_OF_LINKS * vagueness),
+        change_probability=_tempered(selection.nearby_probability, _CUT_OF_CHANGES),
         earliest=dates[earliest, 1],
         latest=dates[latest, 2],
     )
@@ -60,8 +62,8 @@ def describe_changes(
     )
 
 
-def _tempered(probability: np.ndarray) -> np.ndarray:
-    in_favour, against = (np.clip(p, 0, 1) ** _TEMPER for p in (probability, 1 - probability))
+def _tempered(probability: np.ndarray, cut: float) -> np.ndarray:
+    in_favour, against = (np.clip(p, 0, 1) ** (1 - cut) for p in (probability, 1 - probability))
     return in_favour / (in_favour + against)
 
 

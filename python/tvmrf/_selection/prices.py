@@ -16,8 +16,8 @@ LENIENT = 4.0  # a pair with no run that pays this price is no link under any pr
 _USUAL_EDGE, _USUAL_HIGHEST = 8, 40
 _LEAST_LIKELY = 0.2  # nothing less probable is worth reporting, however poor the F1 in reach
 # Imagined true items that were found. Where next to nothing is expected, reporting nothing is the
-# right answer, so a lone item must then have odds of three to one.
-_PRIOR_ITEMS, _LONE = 10, 0.8
+# right answer, so a lone item must then be 95% sure.
+_PRIOR_ITEMS, _LONE = 10, 0.95
 # A pair pays these multiples of the learnt price of a change, if its result is then more probable.
 _OWN_PRICES = (1.5, 2.5, 0.65)
 
@@ -30,7 +30,8 @@ def reporting_worth(probabilities: np.ndarray, expected: float, pairs: np.ndarra
     ranked = -np.sort(-probabilities[probabilities > _LEAST_LIKELY].astype(float))
     found, reported = np.cumsum(ranked) + _PRIOR_ITEMS, np.arange(len(ranked)) + 1 + _PRIOR_ITEMS
     best = (2 * found / (reported + expected + _PRIOR_ITEMS)).max(initial=0.0)
-    bar = max(np.clip(best / 2, _LEAST_LIKELY, 0.5), _LONE * (1 - expected / _PRIOR_ITEMS))
+    lone = np.interp(expected, [1, _PRIOR_ITEMS], [_LONE, 0])
+    bar = max(np.clip(best / 2, _LEAST_LIKELY, 0.5), lone)
     return (probabilities.take(pairs, 1) - bar) / (expected + _PRIOR_ITEMS)
 
 

@@ -61,8 +61,9 @@ impl Noise {
             let mut level = if h > 2 * horizon { last } else { expected };
             if windows >= LEAST_WINDOWS as f64 {
                 // Stay with what narrower windows imply, unless this width says otherwise.
+                // A level that is too low makes false shifts, so a fall takes more to believe.
                 let found = typical(&mut squares);
-                if !(found / spread.powi(2)..found * spread.powi(2)).contains(&expected) {
+                if !(found / spread.powi(2)..found * spread.powi(4)).contains(&expected) {
                     level = found * spread.sqrt();
                 } else if growth > 1.0 {
                     level = found.max(last).midpoint(expected).max(found) * spread.sqrt();
