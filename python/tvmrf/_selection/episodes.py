@@ -48,7 +48,11 @@ def merge_dates(
 
     rows = np.array([group[0].row for group in groups])
     settling = np.minimum(_SETTLING * (inflation - 1), _LONGEST_SETTLING)
+    # A faint step looks like a long ramp by chance.
+    first, last = np.where(z_score**2 > _BEYOND_DOUBT, [first, last], row)
     began, ended = rows - average(row - first), rows + average(np.maximum(last - row, settling))
+    has_links = np.isin(np.arange(len(groups)), [group_of[date.row] for date in link_dates])
+    began[has_links] = np.maximum(began, rows - _LONGEST_SETTLING)[has_links]
     # A train goes on while some later date has begun before all earlier ones have ended.
     is_last = (
         np.maximum.accumulate(ended)[:-1] + _SLACK < np.minimum.accumulate(began[::-1])[-2::-1]
@@ -63,7 +67,9 @@ def merge_dates(
         for place, g in enumerate(train):
             date, at = groups[g][0], round(began[g])
             at = at_tick(Date(at, at, at), ticks).row
-            if place <= onset and starts[-1].row < date.row < n_rows:
+            # Links that change well after the onset need a period of their own.
+            is_late = has_links[g] and date.row > starts[-1].row + _LONGEST_SETTLING
+            if (place <= onset or is_late) and starts[-1].row < date.row < n_rows:
                 # What sets in gradually is dated from its beginning.
                 at = at if starts[-1].row + _SLACK < at < date.row - _SLACK else date.row
                 starts.append(Date(at, max(date.earliest + at - date.row, 0), date.latest))

@@ -61,9 +61,11 @@ impl Noise {
             let mut level = if h > 2 * horizon { last } else { expected };
             if windows >= LEAST_WINDOWS as f64 {
                 // Stay with what narrower windows imply, unless this width says otherwise.
-                // A level that is too low makes false shifts, so a fall takes more to believe.
+                // A level that is too low makes false shifts, so a fall from a steady level
+                // takes more to believe.
+                let fall = spread.powi(if expected > last { 2 } else { 4 });
                 let found = typical(&mut squares);
-                if !(found / spread.powi(2)..found * spread.powi(4)).contains(&expected) {
+                if !(found / spread.powi(2)..found * fall).contains(&expected) {
                     level = found * spread.sqrt();
                 } else if growth > 1.0 {
                     level = found.max(last).midpoint(expected).max(found) * spread.sqrt();
