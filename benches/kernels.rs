@@ -185,11 +185,12 @@ fn combine(criterion: &mut Criterion) {
 /// An element is one product.
 fn coarse_products(criterion: &mut Criterion) {
     let values = noise((N_SERIES, N_ROWS));
+    let mut out = Array2::zeros((N_SERIES, N_SERIES));
     time(
         criterion,
         "coarse_products",
         N_SERIES * values.len(),
-        || coarse::products(values.view(), values.view(), false).unwrap(),
+        || coarse::add_products(values.view(), values.view(), false, out.view_mut()).unwrap(),
     );
 }
 

@@ -5,7 +5,7 @@
 //! instruction. The sums are exact integers, so every processor gives the same result.
 
 use multiversion::multiversion;
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{ArrayView2, ArrayViewMut2, s};
 
 use super::{Misfit, require};
 
@@ -74,16 +74,17 @@ fn round(series: &[f32], lift: i8, out: &mut [i8]) {
     }
 }
 
-/// About `left * right'`, for series of about unit variance.
+/// Adds about `left * right'` to `out`, for series of about unit variance.
 ///
-/// With `upper`, entries below the diagonal may be left at zero.
-pub fn products(
+/// With `upper`, entries below the diagonal may be left as they are.
+pub fn add_products(
     left: ArrayView2<f32>,
     right: ArrayView2<f32>,
     upper: bool,
-) -> Result<Array2<f32>, Misfit> {
-    require(left.ncols() == right.ncols(), "the two sides")?;
-    let mut out = Array2::zeros((left.nrows(), right.nrows()));
+    mut out: ArrayViewMut2<f32>,
+) -> Result<(), Misfit> {
+    let fits = left.ncols() == right.ncols() && out.dim() == (left.nrows(), right.nrows());
+    require(fits, "the two sides and their products")?;
     for start in (0..left.ncols()).step_by(MOST_ROWS) {
         let rows = s![.., start..left.ncols().min(start + MOST_ROWS)];
         let (a, b) = (
@@ -109,7 +110,7 @@ pub fn products(
         }
         add_blocks(&a, &b, upper, &mut out, plain_block);
     }
-    Ok(out)
+    Ok(())
 }
 
 #[inline(always)]
@@ -117,7 +118,7 @@ fn add_blocks(
     left: &Rounded,
     right: &Rounded,
     upper: bool,
-    out: &mut Array2<f32>,
+    out: &mut ArrayViewMut2<f32>,
     block: impl Fn([&[Chunk]; LEFT], [&[Chunk]; RIGHT]) -> Block,
 ) {
     let (n_left, n_right) = out.dim();
@@ -194,6 +195,8 @@ fn wide_block(simd: pulp::x86::V3, left: [&[Chunk]; LEFT], right: [&[Chunk]; RIG
 
 #[cfg(all(test, target_arch = "x86_64"))]
 mod tests {
+    use ndarray::Array2;
+
     use super::*;
 
     #[test]

@@ -140,16 +140,15 @@ pub(super) fn sums_between<'py>(
 }
 
 #[pyfunction]
-pub(super) fn coarse_products<'py>(
+pub(super) fn add_coarse_products<'py>(
     py: Python<'py>,
     left: PyReadonlyArray2<'py, f32>,
     right: PyReadonlyArray2<'py, f32>,
     upper: bool,
-) -> PyResult<Bound<'py, PyArray2<f32>>> {
-    let (left, right) = (left.as_array(), right.as_array());
-    Ok(py
-        .detach(|| coarse::products(left, right, upper))?
-        .into_pyarray(py))
+    mut out: PyReadwriteArray2<'py, f32>,
+) -> PyResult<()> {
+    let (left, right, out) = (left.as_array(), right.as_array(), out.as_array_mut());
+    Ok(py.detach(|| coarse::add_products(left, right, upper, out))?)
 }
 
 /// By the processor's own instruction where it has one, as is the next. numpy does not use it.

@@ -20,7 +20,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::inverse_columns, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::combine, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::raise_peaks, module)?)?;
-    module.add_function(wrap_pyfunction!(matrices::coarse_products, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::add_coarse_products, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::to_single, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::to_half, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::steps, module)?)?;

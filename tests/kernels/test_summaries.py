@@ -35,21 +35,27 @@ def test_sums_between_refuse_bad_bounds(bounds):
         _core.sums_between(np.ones((2, 10), np.float32), np.array(bounds, np.uintp), False)
 
 
+def coarse_products(left, right, upper):
+    out = np.ones((len(left), len(right)), np.float32)
+    _core.add_coarse_products(left, right, upper, out)
+    return out - 1
+
+
 @pytest.mark.parametrize("shape", [(1, 1, 1), (5, 7, 33), (9, 300, 4500), (0, 3, 10), (2, 3, 0)])
 def test_coarse_products_are_those_of_the_rounded_values(shape):
     rng = np.random.default_rng(0)
     left, right = (2 * rng.normal(size=(n, shape[2])).astype(np.float32) for n in shape[:2])
     a, b = (np.clip(np.rint(4 * side), -11, 11).astype(float) / 4 for side in (left, right))
-    np.testing.assert_array_equal(_core.coarse_products(left, right, False), a @ b.T)
+    np.testing.assert_array_equal(coarse_products(left, right, False), a @ b.T)
 
 
 def test_coarse_products_follow_the_exact_ones_above_the_diagonal():
     values = np.random.default_rng(0).normal(size=(203, 2000)).astype(np.float32)
     upper = np.triu_indices(len(values), 1)
-    found, exact = _core.coarse_products(values, values, True), values @ values.T
+    found, exact = coarse_products(values, values, True), values @ values.T
     assert np.corrcoef(found[upper], exact[upper])[0, 1] > 0.99
     with pytest.raises(ValueError, match="do not fit"):
-        _core.coarse_products(values, values[:, 1:], False)
+        coarse_products(values, values[:, 1:], False)
 
 
 def test_conversions_of_half_precision_match_numpy():

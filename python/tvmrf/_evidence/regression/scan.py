@@ -16,12 +16,12 @@ from scipy.special import ndtri
 
 from tvmrf import _core
 from tvmrf._evidence.regression.neighbours import ResidualWeights
-from tvmrf._prepare.gram import accumulate, column_panels
+from tvmrf._prepare.gram import column_panels
 from tvmrf._runtime.tasks import Runner, stop_if_cancelled
 
 _NOMINEES = 10  # the most new candidates that one variable may bring in a scan
 _FALSE_NOMINEES = 2.0  # expected for each variable where there is nothing to find
-_CHUNK_VALUES = 1 << 23
+_CHUNK_VALUES = 1 << 22
 
 _Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -63,18 +63,19 @@ def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
     sides = scan.residuals.of(left), others.of(right)
     averages = _MovingAverages(len(left) * len(right), len(scan.looks))
     step = max(256, _CHUNK_VALUES // (len(left) + len(right)))
+    products = np.empty((len(left), len(right)), np.float32)
     for look in scan.looks:
-        products = None
+        products.fill(0.0)
         for stretch, first, end in look:
             for start in range(first, end, step):
                 stop_if_cancelled()
                 rows = stretch, start, min(start + step, end)
                 a = sides[0].residuals(stored, *rows)
                 b = a if is_square else sides[1].residuals(stored, *rows)
-                products = accumulate(products, _core.coarse_products(a, b, bool(is_square)))
-        assert products is not None
+                _core.add_coarse_products(a, b, bool(is_square), products)
         averages.add(products, sum(end - first for _, first, end in look))
     peak = averages.peak.reshape(len(left), len(right))
+    del averages, products  # before the sorting below needs the room
     if (scan.inflation != 1).any():
         peak /= np.sqrt(np.minimum.outer(scan.inflation[left], scan.inflation[right]))
     peak[scan.known[left][:, right].nonzero()] = 0.0
