@@ -17,6 +17,7 @@ from tvmrf._selection.runs import pool, running_sums
 from tvmrf._solvers.exact import solve_penalized
 
 _ALL_PAIRS_UP_TO = 50_000  # pairs times periods
+_SURE = 0.995  # changes expected of a pair that plainly has one, even if its date is unclear
 _BEYOND_DOUBT = 6.0  # twice the log of odds of 20 to 1
 
 
@@ -77,11 +78,13 @@ class Penalties:
         # probably never linked.
         pairs = np.flatnonzero(likely | (self.edge is not None))
         nearby, values = self._nearby(changed), np.zeros((n_periods, n))
+        is_sure = changed.sum(axis=0)[pairs] > _SURE
         pricing = Pricing(
             estimates.take(pairs, 1),
             errors.take(pairs, 1),
             reporting_worth(linked, linked.sum(), pairs),
-            reporting_worth(nearby, changed.sum(), pairs),
+            reporting_worth(nearby, changed.sum(), pairs, is_sure),
+            is_sure,
             (self.edge, self.change),
             discount,
             self.n_threads,

@@ -22,16 +22,22 @@ _PRIOR_ITEMS, _LONE = 10, 0.95
 _OWN_PRICES = (1.5, 2.5, 0.65)
 
 
-def reporting_worth(probabilities: np.ndarray, expected: float, pairs: np.ndarray) -> np.ndarray:
+def reporting_worth(
+    probabilities: np.ndarray,
+    expected: float,
+    pairs: np.ndarray,
+    is_sure: np.ndarray | bool = False,
+) -> np.ndarray:
     """What each item of some pairs adds to the expected F1, if `expected` items are true in all.
 
-    An item raises F1 exactly when its probability exceeds half the F1 that is reached.
+    An item raises F1 exactly when its probability exceeds half the F1 that is reached. A
+    pair that `is_sure` to have an item, if not where, is spared the doubt of a lone one.
     """
     ranked = -np.sort(-probabilities[probabilities > _LEAST_LIKELY].astype(float))
     found, reported = np.cumsum(ranked) + _PRIOR_ITEMS, np.arange(len(ranked)) + 1 + _PRIOR_ITEMS
     best = (2 * found / (reported + expected + _PRIOR_ITEMS)).max(initial=0.0)
     lone = np.interp(expected, [1, _PRIOR_ITEMS], [_LONE, 0])
-    bar = max(np.clip(best / 2, _LEAST_LIKELY, 0.5), lone)
+    bar = np.maximum(np.clip(best / 2, _LEAST_LIKELY, 0.5), np.where(is_sure, 0.0, lone))
     return (probabilities.take(pairs, 1) - bar) / (expected + _PRIOR_ITEMS)
 
 
@@ -43,14 +49,17 @@ class Pricing:
     errors: np.ndarray
     link_worth: np.ndarray
     change_worth: np.ndarray
+    surely_changes: np.ndarray  # (n,)
     given: tuple[float | None, np.ndarray | None]  # the user's two penalties
     discount: np.ndarray  # (n_periods - 1,): off the learnt price of a change
     n_threads: int
 
     def settle(self) -> tuple[np.ndarray, float, np.ndarray, bool]:
         """The solution, its two penalties, and whether one would have gone beyond the highest."""
-        # "auto" forbids changes in the pairs that have none worth reporting.
-        is_steady = (self.change_worth.max(axis=0) < 0) & (self.given[1] is None)
+        # "auto" forbids changes in the pairs that may have none, and have none worth reporting.
+        is_steady = (
+            (self.change_worth.max(axis=0) < 0) & ~self.surely_changes & (self.given[1] is None)
+        )
         still, moving = (
             (np.compress(part, self.estimates, axis=1), np.compress(part, self.errors, axis=1))
             for part in (is_steady, ~is_steady)
