@@ -20,7 +20,6 @@ from tvmrf._evidence.categorical.sample import BackwardMapping, feature_owners
 from tvmrf._evidence.categorical.stickiness import measure_inflation, row_worth
 from tvmrf._evidence.categorical.tendencies import find_tendencies
 from tvmrf._prepare.dates import Date
-from tvmrf._prepare.shifts import Calendar
 from tvmrf._runtime.tasks import Runner
 from tvmrf._selection.categorical.links import select_components
 from tvmrf._selection.categorical.segments import find_link_dates
@@ -43,9 +42,7 @@ class DiscreteFit:
         self.dates: list[Date] = []  # at which links were found to change
 
     def find_tendencies(self) -> None:
-        rows, grid = self.periods.rows, self.grid
-        is_grouped = self.periods.period is None and grid.weights is None and len(grid) > 1
-        calendar = Calendar(rows.ticks, grid.bounds[:-1] if is_grouped else None)
+        rows, calendar = self.periods.rows, self.grid.calendar(self.periods)
         self.recording, self.steps = find_tendencies(
             self.recording, rows, calendar, self.runner.n_threads
         )

@@ -17,7 +17,7 @@ from tvmrf._prepare.means import Paths, remove_means
 from tvmrf._prepare.row_weights import tame_tails
 from tvmrf._prepare.scales import Scales, find_scale_steps, remove_scales
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
-from tvmrf._prepare.shifts import Calendar, Steps
+from tvmrf._prepare.shifts import Steps
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
 from tvmrf._selection.episodes import merge_dates
@@ -52,12 +52,7 @@ class Fit:
         self.work, self.intake = take_in(self.source, self.runner.n_threads)
         self.checkup = Checkup(self.periods, self.intake)
         self.unit = self.intake.unit
-        is_grouped = (
-            self.periods.period is None and self.grid.weights is None and len(self.grid) > 1
-        )
-        self.calendar = Calendar(
-            self.periods.rows.ticks, self.grid.bounds[:-1] if is_grouped else None
-        )
+        self.calendar = self.grid.calendar(self.periods)
 
     def remove_means(self, seasons: list[float]) -> None:
         work, rows = self.work, self.periods.rows

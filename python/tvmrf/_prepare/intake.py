@@ -60,10 +60,10 @@ class Intake:
             ]
             if self.copy_of[k] >= 0 or not np.isfinite(series @ series):
                 continue
-            left = np.where(series != 0, series - explain(series[None])[0], np.nan)
             # A code is no measurement, even though the effects blur it.
             if len(rows) > 1 and np.ptp(series[rows]) == 0:
                 continue
+            left = np.where(series != 0, series - explain(series[None])[0], np.nan)
             self.wild[k] = np.intersect1d(rows, wild_rows(left))
             series[self.wild[k]] = 0.0
             work.write(k, series)

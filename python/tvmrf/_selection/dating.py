@@ -14,6 +14,8 @@ from tvmrf._prepare.serial import autocorrelations
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._selection.runs import contrast, sides
 
+LEAST_CHANGES = 0.3  # expected at a cut, for it to be kept
+SHORTEST = 8  # rows between two cuts
 _LEAST_LIKELY = 0.05  # a pair that is less likely to have changed adds noise alone
 _MOST_PAIRS = 500
 _MOST_ROWS = 50_000  # on either side
@@ -61,6 +63,12 @@ def window(bounds: np.ndarray, t: int) -> slice:
     return slice(
         max(bounds[t - 1], bounds[t] - _MOST_ROWS), min(bounds[t + 1], bounds[t] + _MOST_ROWS)
     )
+
+
+def spaced(dates: list[Date]) -> list[Date]:
+    """In order, without those that come too soon after the one before."""
+    dates = sorted(dates)
+    return [d for k, d in enumerate(dates) if k == 0 or d.row >= dates[k - 1].row + SHORTEST]
 
 
 def date_step(series: np.ndarray, first: int, guess: int) -> Date:

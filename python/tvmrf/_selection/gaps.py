@@ -10,6 +10,7 @@ import scipy.sparse.csgraph
 
 from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._prepare.moments import Moments
+from tvmrf._selection.runs import pool
 
 
 def solve_across_gaps(
@@ -79,8 +80,7 @@ def allow_for_absence(found: PairEvidence, is_link: np.ndarray, is_absent: np.nd
     """
     if not is_absent.any():
         return
-    information = found.errors**-2.0
-    pooled = (information * found.estimates).sum(axis=0) / (information.sum(axis=0) + 1e-300)
+    pooled = pool(found.estimates, found.errors, np.array([0]))[0][0]
     absent, period = np.unique(is_absent, axis=0, return_inverse=True)
     sizes = np.broadcast_to(np.abs(pooled) * is_link, (len(absent), len(is_link)))
     bridges = bridge_sizes(found.i, found.j, sizes, absent)[period.ravel()]

@@ -16,15 +16,20 @@ from tvmrf._selection.cuts import (
     prior_of,
     shortest_cells,
 )
-from tvmrf._selection.dating import date_step, likelihood_ratio, window
+from tvmrf._selection.dating import (
+    LEAST_CHANGES,
+    SHORTEST,
+    date_step,
+    likelihood_ratio,
+    spaced,
+    window,
+)
 from tvmrf._selection.missed_cuts import missed_cuts
 from tvmrf._selection.posterior import learn
 from tvmrf._selection.runs import pool
 from tvmrf._selection.search import GraphSearch
 
 _LEAST_SCORE = 7.0  # the squared z-score over its best run from which a pair joins the search
-_LEAST_CHANGES = 0.3  # expected at a cut, for it to be kept
-_SHORTEST = 8  # rows between two cuts
 
 
 def find_link_dates(search: GraphSearch, draft: np.ndarray, ticks: np.ndarray | None) -> list[Date]:
@@ -52,7 +57,7 @@ def _in_cells(
     cells = cell_bounds(search.work.n_rows, len(candidates.target) // 2, ticks)
     if rows:
         distance = np.abs(cells[1:-1, None] - np.array(rows)).min(axis=1)
-        cells = np.union1d(cells[1:-1][distance >= _SHORTEST], [0, *rows, cells[-1]])
+        cells = np.union1d(cells[1:-1][distance >= SHORTEST], [0, *rows, cells[-1]])
     return cells, search.evidence(cells, candidates)
 
 
@@ -88,13 +93,12 @@ def _date(search: GraphSearch, rows: list[int], ticks: np.ndarray | None) -> lis
             search.work.n_threads,
             is_rough=True,
         )
-        for t in np.flatnonzero(found.change.sum(axis=1) > _LEAST_CHANGES).tolist():
+        for t in np.flatnonzero(found.change.sum(axis=1) > LEAST_CHANGES).tolist():
             near = window(bounds, t)
             ratio = likelihood_ratio(
                 search.work, evidence, found.edge, found.change, bounds, t, near
             )
             dates.append(at_tick(date_step(ratio, near.start, bounds[t]), ticks))
-    dates.sort()
-    dates = [d for k, d in enumerate(dates) if k == 0 or d.row >= dates[k - 1].row + _SHORTEST]
+    dates = spaced(dates)
     search.breaks = np.array([date.row for date in dates], int)
     return dates

@@ -17,7 +17,7 @@ from tvmrf._selection.cuts import (
     prior_of,
     shortest_cells,
 )
-from tvmrf._selection.dating import date_step, window
+from tvmrf._selection.dating import LEAST_CHANGES, SHORTEST, date_step, spaced, window
 from tvmrf._selection.missed_cuts import missed_cuts
 from tvmrf._selection.penalties import Penalties
 from tvmrf._selection.posterior import learn
@@ -25,11 +25,9 @@ from tvmrf._selection.runs import changes_of, sides
 from tvmrf._solvers.exact import solve_penalized
 
 _ROUNDS = 2  # of weighing the changes and dating them
-_LEAST_CHANGES = 0.3  # expected at a cut, for it to be kept
 _LEAST_LIKELY = 0.05  # a parameter that is less likely to have changed adds noise alone
 _PLAIN = 36.0  # a squared z-score beyond chance, after the search over pairs and rows
 _MARGIN = 1.0  # nats, as the factor is that of the interval's best row
-_SHORTEST = 8  # rows between two cuts
 
 
 def find_link_dates(
@@ -62,7 +60,7 @@ def _missed_rows(
     """Cuts between the known `rows` that show once each pair's other changes are known."""
     bounds, n_threads = np.array([0, *rows, cells[-1]]), penalties.n_threads
     chain = learn(*pilot.evidence(bounds), penalties.n_pairs, n_threads)[0]
-    cells = np.union1d(cells[np.abs(cells[:, None] - bounds).min(axis=1) >= _SHORTEST], bounds)
+    cells = np.union1d(cells[np.abs(cells[:, None] - bounds).min(axis=1) >= SHORTEST], bounds)
     found, known = pilot.evidence(cells), np.searchsorted(cells, rows)
     chain = replace(chain, dispersion=overdispersion(*found))
     shortest = shortest_cells(cells, inflation)
@@ -83,8 +81,7 @@ def _date(
         if not dates:
             break
         bounds = np.array([0, *(date.row for date in dates), n_rows])
-        dates = sorted(at_tick(date, ticks) for date in _redate(pilot, bounds, penalties, prior))
-        dates = [d for k, d in enumerate(dates) if k == 0 or d.row >= dates[k - 1].row + _SHORTEST]
+        dates = spaced([at_tick(date, ticks) for date in _redate(pilot, bounds, penalties, prior)])
     return dates
 
 
@@ -96,7 +93,7 @@ def _redate(pilot: Pilot, bounds: np.ndarray, penalties: Penalties, prior: Prior
     pooled = sides(changed > 0.5, estimates, errors)
     before, after = pooled[1::2] / np.maximum(pooled[::2], 1e-100)
     factors, dates = log_factors(np.cumsum(changed > 0.5, axis=0), estimates, errors, prior), []
-    for t in np.flatnonzero(changed.sum(axis=1) > _LEAST_CHANGES).tolist():
+    for t in np.flatnonzero(changed.sum(axis=1) > LEAST_CHANGES).tolist():
         chance = changed[t] * (changed[t] >= min(_LEAST_LIKELY, changed[t].max()))
         rows = window(bounds, t)
         ratio = pilot.likelihood_ratio(chance * (after[t] - before[t]) * pilot.unit, rows)
