@@ -12,8 +12,11 @@ _HOMES = {
     "DataWarning": "_runtime.messages",
     "DiscreteMRF": "discrete",
     "ElementaryL1GMRF": "_estimators.constrained",
+    "Monitor": "_monitor.monitor",
     "PenalizedGMRF": "_estimators.penalized",
+    "RecurringGMRF": "_states.estimator",
     "TemporalNetwork": "_network.temporal",
+    "compare": "_groups.compare",
     "load": "_network.temporal",
     "objective": "_solvers.exact",
     "read_table": "_reader",
@@ -27,8 +30,11 @@ __all__ = [
     "DataWarning",
     "DiscreteMRF",
     "ElementaryL1GMRF",
+    "Monitor",
     "PenalizedGMRF",
+    "RecurringGMRF",
     "TemporalNetwork",
+    "compare",
     "datasets",
     "discrete",
     "load",
@@ -45,10 +51,13 @@ if TYPE_CHECKING:
     from tvmrf import datasets, discrete, metrics, plot
     from tvmrf._estimators.constrained import ConstrainedGMRF, ElementaryL1GMRF
     from tvmrf._estimators.penalized import PenalizedGMRF
+    from tvmrf._groups.compare import compare
+    from tvmrf._monitor.monitor import Monitor
     from tvmrf._network.temporal import TemporalNetwork, load
     from tvmrf._reader import read_table
     from tvmrf._runtime.messages import DataWarning
     from tvmrf._solvers.exact import objective, solve_bounds, solve_l1, solve_penalized
+    from tvmrf._states.estimator import RecurringGMRF
     from tvmrf.discrete import DiscreteMRF
 else:  # Hidden from type checkers, which would take any misspelt name for a lazy one.
 

@@ -11,12 +11,15 @@ pub mod coarse;
 pub mod columns;
 pub mod cuts;
 pub mod inverse;
+pub mod monitor;
 pub mod peaks;
+pub mod pilot;
 mod products;
 pub mod regression;
 pub mod residuals;
 mod segment;
 pub mod shifts;
+pub mod states;
 pub mod stored;
 pub mod summaries;
 

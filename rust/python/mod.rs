@@ -4,8 +4,10 @@
 mod arrays;
 mod changes;
 mod matrices;
+mod monitor;
 mod regression;
 mod solvers;
+mod states;
 mod threads;
 
 use pyo3::prelude::*;
@@ -33,6 +35,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(changes::find_cuts, module)?)?;
     module.add_function(wrap_pyfunction!(changes::log_factors, module)?)?;
     module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
+    monitor::register(module)?;
+    states::register(module)?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     Ok(())
 }

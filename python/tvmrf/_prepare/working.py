@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 HALF_FROM = 1 << 27
 _PANEL_VALUES = 1 << 19  # a panel and its temporaries stay in the cache
 _LARGEST_HALF = 6e4
+_TINY = 2.0**-24  # the smallest float16, which stands for an observed zero
 _ROUNDING = 1e-5  # of a series of unit size; what is smaller than this is no signal
 
 
@@ -47,6 +48,15 @@ class WorkingCopy:
             with tempfile.TemporaryFile() as file:
                 values = np.asarray(np.memmap(file, dtype, "w+", shape=shape))
         return cls(values, np.zeros(n_series, bool), n_threads)
+
+    @classmethod
+    def of(cls, values: np.ndarray, n_threads: int = 1) -> WorkingCopy:
+        """From series, (n_series, n_rows), with NaN where a value is missing."""
+        work = cls.empty(*values.shape, n_threads)
+        holes = np.isnan(values)
+        work.has_holes[:] = holes.any(axis=1)
+        work.write(slice(None), np.where(holes, 0.0, np.where(values == 0, _TINY, values)))
+        return work
 
     @property
     def n_series(self) -> int:

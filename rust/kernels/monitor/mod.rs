@@ -1,0 +1,1 @@
+//! The loops over rows of the monitor.

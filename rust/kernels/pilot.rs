@@ -1,0 +1,1 @@
+//! A fitted Gaussian model, which turns each row into terms that add up.
