@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 
 __all__ = ["main"]
 
@@ -30,16 +31,12 @@ def _run(argv: Sequence[str] | None) -> int:
         from .arguments import build_parser
 
         arguments = build_parser().parse_args(argv)
-        from .fit import run_fit
-        from .results import show_result
+        import_module("tvmrf._estimators.base")  # and with it every library that is slow to load
         from .terminal import report, warnings_reported
 
     try:
         with warnings_reported() as notes:
-            if arguments.command == "fit":
-                run_fit(arguments, notes)
-            else:
-                show_result(arguments)
+            import_module(f"{__name__}.{arguments.command}").run(arguments, notes)
     except MemoryError as error:
         report("error", "not enough memory. ", error if str(error) else "Use fewer variables.")
     except OSError as error:

@@ -11,9 +11,7 @@ from contextlib import contextmanager
 
 from tvmrf._runtime.messages import DataWarning, Message, Option, Wording
 
-from .arguments import ESTIMATOR_FLAGS, READER_FLAGS, ROW_FLAGS, flag_of
-
-_FLAGS = {*ESTIMATOR_FLAGS, *READER_FLAGS, *ROW_FLAGS, "fdr"}
+from .arguments import OPTIONS_WITH_FLAGS, READER_FLAGS, flag_of
 
 
 def say(text: str) -> None:
@@ -69,7 +67,7 @@ def _as_flag(option: Option) -> str:
     if option.name == "keep_text":
         return "--method discrete"
     name, value = "subjects" if option.name == "keep" else option.name, option.value
-    if name not in _FLAGS:
+    if name not in OPTIONS_WITH_FLAGS:
         return str(option)
     flag = flag_of(name)
     if value is ... or value is True:
