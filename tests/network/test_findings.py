@@ -193,7 +193,11 @@ def test_summary_leads_with_the_events(full_network):
 
 
 def test_summary_tells_no_change_from_too_few_rows(quiet, findings):
-    assert "Nothing changed (changes above 0.08 would have shown)" in assemble(**quiet).summary()
+    assert (
+        "Nothing changed (changes above 0.08, lasting half the series,"
+        in assemble(**quiet).summary()
+    )
+    assert "above 0.08, lasting 12 rows, would" in assemble(**quiet, faintest_rows=12).summary()
     shifted = quiet | {name: findings[name] for name in ("shifts", "events")}
     assert "No link changed (changes above 0.08" in assemble(**shifted).summary()
     for faintest in (0.4, np.inf):

@@ -375,8 +375,8 @@ def test_foreign_file_is_refused(write, path):
 
 
 def test_newer_file_is_refused_whatever_else_it_holds(path):
-    np.savez(path, tvmrf_format_version=3)
-    with pytest.raises(ValueError, match="newer tvmrf.*version 3.*Upgrade"):
+    np.savez(path, tvmrf_format_version=4)
+    with pytest.raises(ValueError, match="newer tvmrf.*version 4.*Upgrade"):
         load(path)
 
 

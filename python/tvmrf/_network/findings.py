@@ -3,11 +3,14 @@
 There are T periods and d variables. A *row* is a position in the labels of the input's rows.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
-SHIFT_KINDS = ("mean", "scale", "factor")
+# Files hold positions in these two, so new kinds go at the end.
+SHIFT_KINDS = ("mean", "scale", "factor", "slope", "memory")
+TYPES = ("continuous", "binary", "ordinal", "count", "angle")
 # The fields of Shifts and Events that hold integers.
 WHOLE = ("row", "earliest", "latest", "variable", "kind", "event", "period")
 
@@ -35,12 +38,16 @@ class PairSeries:
 
 @dataclass(frozen=True)
 class Shifts:
-    """Shifts in a variable's mean or scale, or in a factor's strength. All are (n,)."""
+    """Moves of one variable's own parameters, or of a factor's strength. All are (n,).
+
+    `before` and `after` are in the data's units: a mean, a standard deviation (also of a factor)
+    or a slope for each row. A memory is the coefficient of an autoregression at lag 1.
+    """
 
     row: NDArray
     variable: NDArray  # a position among the variables, or the factors: 0 is shown as "factor 1"
     kind: NDArray  # a position in SHIFT_KINDS
-    before: NDArray  # for a factor, its standard deviation
+    before: NDArray
     after: NDArray
     z_score: NDArray
     probability: NDArray
@@ -57,6 +64,18 @@ class Events:
     strength: NDArray
     p_value: NDArray
     period: NDArray  # the changes into this period belong to the event; -1 if none do
+
+
+@dataclass(frozen=True)
+class Anomalies:
+    """Stretches that the model around them explains badly, in order of time. All have length n."""
+
+    start: NDArray  # the first row
+    end: NDArray  # the last row, which is included
+    strength: NDArray
+    p_value: NDArray
+    variables: Sequence[NDArray]  # for each, positions among the variables, the most involved first
+    sizes: Sequence[NDArray]  # how far above (+) or below (-) each lay, in standard deviations
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ class Rows:
 
     labels: pd.Index
     place: NDArray  # in periods: 2.5 is halfway through the period at position 2
+    number: NDArray | None = None  # among all the input's rows; files before version 3 lack it
 
     @property
     def period(self) -> NDArray:
@@ -27,7 +28,7 @@ class Rows:
 
     def under(self, times: pd.Index) -> Rows:
         """Name each row by its period, since new `times` say nothing of the rows between them."""
-        return Rows(times.take(self.period), self.place)
+        return Rows(times.take(self.period), self.place, self.number)
 
 
 def keep_rows(labels: pd.Index, rows: NDArray, starts: NDArray) -> Rows:

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from tvmrf._network.anomalies import anomalies_from_arrays, anomalies_to_arrays
 from tvmrf._network.checks import as_positions, require_between, require_finite, require_shape
 from tvmrf._network.diagonal import DiagonalScale
-from tvmrf._network.findings import SHIFT_KINDS, WHOLE, Events, Factors, Shifts
+from tvmrf._network.findings import SHIFT_KINDS, TYPES, WHOLE, Anomalies, Events, Factors, Shifts
 from tvmrf._network.labels import Rows, same_labels
 from tvmrf._network.links import Links
 from tvmrf._network.runs import ROW_MARKS, Changes, covers, find_changes, is_lagged, off_diagonal
@@ -48,6 +49,9 @@ class Record:
     factors: Factors | None = None
     notes: tuple[str, ...] = ()
     faintest_change: float | None = None
+    faintest_rows: int | None = None  # how long that change would have had to last
+    anomalies: Anomalies | None = None
+    types: NDArray | None = None  # (d,): positions in TYPES
 
     def __post_init__(self) -> None:
         _check(self)
@@ -78,7 +82,15 @@ class Record:
         if columns := group("lagged_"):
             parts["lagged"] = Links.from_arrays(columns, *shape)
         if row_labels is not None:
-            parts["rows"] = Rows(row_labels, np.array(rest.pop("row_place"), np.float64))
+            number = _copy("row", rest.pop("row_number")) if "row_number" in rest else None
+            parts["rows"] = Rows(row_labels, np.array(rest.pop("row_place"), np.float64), number)
+        if columns := group("anomaly_"):
+            n_rows = 0 if row_labels is None else len(row_labels)
+            parts["anomalies"] = anomalies_from_arrays(columns, len(names), n_rows)
+        if "types" in rest:
+            parts["types"] = as_positions(rest.pop("types"), "types").copy()
+        if "faintest_rows" in rest:
+            parts["faintest_rows"] = int(np.asarray(rest.pop("faintest_rows")))
         if "scale" in rest:
             parts["scale"] = np.array(rest.pop("scale"), np.float64)
         if "absent" in rest:
@@ -219,7 +231,10 @@ class Record:
             "scale": self.scale,
             "absent": self.absent,
             "row_place": None if self.rows is None else self.rows.place,
+            "row_number": None if self.rows is None else self.rows.number,
             "faintest_change": self.faintest_change,
+            "faintest_rows": self.faintest_rows,
+            "types": self.types,
         }
         arrays = self.links.arrays()
         arrays |= {name: np.asarray(part) for name, part in single.items() if part is not None}
@@ -228,6 +243,7 @@ class Record:
             shift=vars(self.shifts) if self.shifts else {},
             event=vars(self.events) if self.events else {},
             factor=vars(self.factors) if self.factors else {},
+            anomaly=anomalies_to_arrays(self.anomalies) if self.anomalies else {},
         )
 
     def equals(self, other: Record) -> bool:
@@ -287,12 +303,20 @@ def _check(record: Record) -> None:
         require_shape("absent", record.absent, (n_times, d))
     if record.faintest_change is not None:
         require_between("faintest_change", record.faintest_change, 0, np.inf)
+    if record.faintest_rows is not None:
+        require_between("faintest_rows", record.faintest_rows, 1, np.inf)
+    if record.types is not None:
+        require_shape("types", record.types, (d,))
+        require_between("types", record.types, 0, len(TYPES) - 1)
 
     last_row = -1
     if record.rows is not None:
         last_row = len(record.rows.labels) - 1
         require_shape("row_place", record.rows.place, (last_row + 1,))
         require_between("row_place", record.rows.place, 0, np.nextafter(n_times, 0))
+        if record.rows.number is not None:
+            require_shape("row_number", record.rows.number, (last_row + 1,))
+            require_between("A step of row_number", np.diff(record.rows.number), 1, np.inf)
     for links in filter(None, (record.links, record.lagged)):
         for name in links.marks.keys() & ROW_MARKS:
             require_between(name, links.marks[name], 0, last_row)

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import html
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from tvmrf._network.descriptions import describe_anomalies
 from tvmrf._network.events import all_changes, events_of, involvement, names_and_factors, shifts_of
-from tvmrf._network.findings import SHIFT_KINDS
+from tvmrf._network.findings import SHIFT_KINDS, TYPES
 from tvmrf._network.record import Record
 from tvmrf._network.runs import CHANGE_KINDS, off_diagonal
+from tvmrf._report.words import counted, label_texts, listed, printable, span_text, within_day
 
 _N_ROWS = 5
 _N_VARIABLES = 4  # As many of an event's variables as fit on its line.
 # Few links are stronger than this, so rows that could miss such a change could miss most.
 _TOO_FAINT = 0.3
-_DAY_AND_CLOCK, _DAY = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d"), len("2024-01-31 ")
 
 
 class _Table(NamedTuple):
@@ -86,42 +85,9 @@ def as_html(record: Record) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def counted(number: int, noun: str) -> str:
-    """Write "1 link" or "1,500 links"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def label_texts(labels: pd.Index, positions: Any) -> list[str]:
-    """Write the labels at `positions` for people: dates have no time of day if none needs it."""
-    chosen = labels.take(positions)
-    if isinstance(labels, pd.DatetimeIndex) and not labels.hasnans:
-        if labels.is_normalized:
-            return [date.date().isoformat() for date in chosen]
-        # The offset from UTC is noise, unless the clocks went back and only it tells two apart.
-        if labels.tz_localize(None).is_unique:
-            chosen = labels.take(positions).tz_localize(None)
-    return [_printable(label) for label in chosen]
-
-
-def span_text(first: str, last: str) -> str:
-    """Write the time from one of `label_texts` to another, with a day that they share only once."""
-    return first if first == last else f"{first} to {_within_day(last, first)}"
-
-
-def _within_day(text: str, known: str) -> str:
-    return text[_DAY:] if _DAY_AND_CLOCK.match(text) and text[:_DAY] == known[:_DAY] else text
-
-
-def _printable(label: object) -> str:
-    if isinstance(label, tuple):
-        return "/".join(map(_printable, label))
-    # A control character in a name would break the layout, or command the terminal.
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
-
-
 def _settings(info: dict[str, Any]) -> str:
     given = {key: value for key, value in info.items() if value is not None}
-    return ", ".join(f"{_printable(key)}={_setting(value)}" for key, value in given.items())
+    return ", ".join(f"{printable(key)}={_setting(value)}" for key, value in given.items())
 
 
 def _setting(value: object) -> str:
@@ -130,18 +96,19 @@ def _setting(value: object) -> str:
     if isinstance(value, list) and value and all(isinstance(x, int | float) for x in value):
         low, high = _setting(min(value)), _setting(max(value))
         return low if low == high else f"{low} to {high}"
-    return _printable(value)
+    return printable(value)
 
 
 def _blocks(record: Record) -> list[_Table | list[str]]:
     """Return the tables and paragraphs that have something to say."""
     blocks = [
         _events(record),
+        _anomalies(record),
         _certainty(record),
         _largest_changes(record),
         _largest_shifts(record),
         _other_parts(record),
-        [f"Note: {_printable(note)}" for note in record.notes],
+        [f"Note: {printable(note)}" for note in record.notes],
         [f"Settings: {_settings(record.info)}"] if record.info else None,
     ]
     return [block for block in blocks if block]
@@ -168,22 +135,31 @@ def _certainty(record: Record) -> list[str]:
     if faintest is None:
         return sentences
     size = f"{faintest:.2f}" if faintest >= 0.01 else f"{faintest:.1g}"
+    rows = record.faintest_rows
+    lasting = f"lasting {counted(rows, 'row') if rows else 'half the series'}"
     beyond_reach = np.isinf(faintest) or (faintest >= 2 and record.kind == "gaussian")
     if any(len(changes.time) for changes in all_changes(record)):
-        missed = "Most changes" if beyond_reach else f"Changes below about {size}"
+        missed = "Most changes" if beyond_reach else f"Changes below about {size}, {lasting},"
         sentences.append(f"{missed} may have been missed.")
     elif faintest > _TOO_FAINT:
-        reach = "no change" if beyond_reach else f"only changes above {size}"
+        reach = "no change" if beyond_reach else f"only changes above {size}, {lasting},"
         sentences.append(f"Too few rows to tell whether links changed ({reach} would have shown).")
     else:
         eventful = len(shifts_of(record).row) or len(events_of(record)[0].row)
         subject = "No link" if eventful else "Nothing"
-        sentences.append(f"{subject} changed (changes above {size} would have shown).")
+        sentences.append(f"{subject} changed (changes above {size}, {lasting}, would have shown).")
     return sentences
 
 
 def _other_parts(record: Record) -> list[str]:
     sentences = []
+    if record.types is not None and record.types.any():
+        kinds = [
+            f"{name}: {listed(label_texts(record.names, np.flatnonzero(record.types == code)))}"
+            for code, name in enumerate(TYPES)
+            if code and code in record.types
+        ]
+        sentences.append(f"Columns taken as {'; '.join(kinds)}.")
     if record.factors and (count := record.factors.strength.shape[1]):
         share = record.factors.strength.sum(axis=1)
         shares = " to ".join(dict.fromkeys(f"{end:.0%}" for end in (share.min(), share.max())))
@@ -207,7 +183,7 @@ def _events(record: Record) -> _Table | None:
     columns = {"time": label_texts(labels, events.row[top])}
     if record.events:
         for name, rows in (("earliest", events.earliest), ("latest", events.latest)):
-            columns[name] = list(map(_within_day, label_texts(labels, rows[top]), columns["time"]))
+            columns[name] = list(map(within_day, label_texts(labels, rows[top]), columns["time"]))
         columns["p"] = ["<0.001" if p < 0.001 else f"{p:.3f}" for p in events.p_value[top]]
     parts = involvement(record)
     columns["changes"] = [f"{count:,}" for count in parts.n_changes[top]]
@@ -222,6 +198,17 @@ def _events(record: Record) -> _Table | None:
     return _Table(
         _title("Events", "strongest", len(events.row)), columns, ("p", "changes", "shifts")
     )
+
+
+def _anomalies(record: Record) -> _Table | None:
+    anomalies = record.anomalies
+    if anomalies is None or len(anomalies.start) == 0:
+        return None
+    top = np.sort(np.argsort(-anomalies.strength, kind="stable")[:_N_ROWS])
+    ends = (label_texts(record.row_labels, row[top]) for row in (anomalies.start, anomalies.end))
+    sentences = describe_anomalies(record)
+    columns = {"time": list(map(span_text, *ends)), "what": [sentences[k] for k in top]}
+    return _Table(_title("Anomalies", "strongest", len(anomalies.start)), columns, ())
 
 
 def _largest_changes(record: Record) -> _Table | None:

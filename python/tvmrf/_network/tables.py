@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tvmrf._network.anomalies import NO_ANOMALIES
+from tvmrf._network.descriptions import describe_anomalies
 from tvmrf._network.events import (
     FACTOR,
+    MOST_VARIABLES,
     all_changes,
     events_of,
     involvement,
@@ -104,6 +107,21 @@ def event_table(record: Record) -> pd.DataFrame:
         "n_changes": parts.n_changes,
         "n_shifts": parts.n_shifts,
         "variables": pd.Series(variables, dtype=object),
+    }
+    return pd.DataFrame(columns)
+
+
+def anomaly_table(record: Record) -> pd.DataFrame:
+    """Build `TemporalNetwork.anomalies`."""
+    anomalies, names = record.anomalies or NO_ANOMALIES, record.names.to_flat_index().tolist()
+    variables = [[names[k] for k in ranked[:MOST_VARIABLES]] for ranked in anomalies.variables]
+    columns = {
+        "start": _take(record.row_labels, anomalies.start),
+        "end": _take(record.row_labels, anomalies.end),
+        "strength": anomalies.strength,
+        "p_value": anomalies.p_value,
+        "variables": pd.Series(variables, dtype=object),
+        "description": pd.Series(describe_anomalies(record), dtype=str),
     }
     return pd.DataFrame(columns)
 

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from tvmrf._network import storage, summary, tables
+from tvmrf._network.archive import open_archive
+from tvmrf._network.bundle import is_bundle, read_bundle, restore
 from tvmrf._network.findings import PairSeries
 from tvmrf._network.labels import as_labels, same_labels
 from tvmrf._network.links import series_to_arrays
@@ -297,16 +299,30 @@ class TemporalNetwork:
         """
         return tables.event_table(self._record)
 
+    def anomalies(self) -> pd.DataFrame:
+        """List the stretches that were unlike the rows on both sides of them, in order of time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``start`` and ``end`` (the first and the last row), ``strength`` (to rank
+            anomalies by), ``p_value`` (which allows for the search over all stretches),
+            ``variables`` (a list of up to 10 names, the most involved first) and ``description``
+            (one sentence). It has no rows if the estimator does not look for anomalies.
+        """
+        return tables.anomaly_table(self._record)
+
     def shifts(self) -> pd.DataFrame:
-        """List the shifts in a variable's mean or scale, or a factor's strength, in order of time.
+        """List the shifts of single variables and of factors, in order of time.
 
         Returns
         -------
         pandas.DataFrame
             Columns ``time`` (the first row at the new level), ``variable`` (a name, or "factor 1",
-            ...), ``kind`` ("mean", "scale" or "factor"), ``before`` and ``after`` (means, or else
-            standard deviations), ``z_score`` and ``probability``. It has no rows if the estimator
-            does not look for shifts.
+            ...), ``kind``, ``before``, ``after``, ``z_score`` and ``probability``. The values are
+            means for the kind "mean", standard deviations for "scale" and "factor", the data's
+            units for each row for "slope", and autoregressive coefficients at lag 1 for "memory".
+            It has no rows if the estimator does not look for shifts.
         """
         return tables.shift_table(self._record)
 
@@ -455,7 +471,7 @@ class TemporalNetwork:
         path : str or path-like
             Where to write, by convention ending in ``.html``.
         """
-        from tvmrf._report import write_report  # The report is built on this class.
+        from tvmrf._report.writer import write_report  # The report is built on this class.
 
         write_report(self, path)
 
@@ -520,8 +536,8 @@ def with_notes(network: TemporalNetwork, notes: Iterable[str]) -> TemporalNetwor
     return network_of(replace(network._record, notes=tuple(notes)))
 
 
-def load(path: str | os.PathLike[str]) -> TemporalNetwork:
-    """Read a network written by `TemporalNetwork.save` or by ``tvmrf fit``.
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what a ``save`` method or the command wrote.
 
     Nothing in the file is unpickled or executed, and sizes are checked before memory is taken.
 
@@ -532,7 +548,8 @@ def load(path: str | os.PathLike[str]) -> TemporalNetwork:
 
     Returns
     -------
-    TemporalNetwork
+    TemporalNetwork, Comparison, RecurringGMRF or Monitor
+        Whichever was saved.
 
     Raises
     ------
@@ -541,4 +558,7 @@ def load(path: str | os.PathLike[str]) -> TemporalNetwork:
     MemoryError
         If the network would not fit in memory.
     """
-    return network_of(storage.read_record(path))
+    with open_archive(path) as archive:
+        if is_bundle(archive):
+            return restore(read_bundle(archive))
+        return network_of(storage.decode_record(archive, archive.header))

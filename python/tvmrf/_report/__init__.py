@@ -3,7 +3,3 @@
 Others use `write_report`. `content` chooses what the page holds and `answer` words its opening.
 `page.html`, `style.css` and the scripts are the page itself, which draws with plotly.js.
 """
-
-from tvmrf._report.writer import write_report
-
-__all__ = ["write_report"]
