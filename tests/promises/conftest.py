@@ -6,6 +6,7 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def first_release():
-    """The script that made the recordings."""
-    return SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("first_release.py"))))
+def scripts():
+    """The script that made each release's recordings, by the name of their folder."""
+    paths = Path(__file__).parent.glob("*_release.py")
+    return {p.stem.replace("_", "-"): SimpleNamespace(**runpy.run_path(str(p))) for p in paths}

@@ -1,4 +1,4 @@
-"""A program written against the first release keeps working."""
+"""A program written against any release keeps working."""
 
 import inspect
 import json
@@ -12,13 +12,18 @@ import pytest
 import tvmrf
 from tvmrf._cli import main
 
-FOLDER = Path(__file__).with_name("first-release")
-API = json.loads((FOLDER / "api.json").read_text())
+FOLDERS = sorted(Path(__file__).parent.glob("*-release"))
+API = {
+    f"{folder.name} {path}": recorded
+    for folder in FOLDERS
+    for path, recorded in json.loads((folder / "api.json").read_text()).items()
+}
+FLAGS = [line for folder in FOLDERS for line in (folder / "flags.txt").read_text().splitlines()]
 
 
 @pytest.mark.parametrize("path", API)
 def test_name_exists_and_every_call_still_binds(path):
-    thing, recorded = pkgutil.resolve_name(path), API[path]
+    thing, recorded = pkgutil.resolve_name(path.split()[1]), API[path]
     if recorded is None:
         return
     signature = inspect.signature(thing)
@@ -34,7 +39,7 @@ def test_name_exists_and_every_call_still_binds(path):
     assert {name: repr(least.arguments[name]) for name in defaults} == defaults
 
 
-@pytest.mark.parametrize("words", (FOLDER / "flags.txt").read_text().splitlines())
+@pytest.mark.parametrize("words", FLAGS)
 def test_flag_still_parses(words, tmp_path, capsys):
     """The command gets as far as looking for its file."""
     status = main(["fit", str(tmp_path / "absent.csv"), "--out", str(tmp_path), *words.split()])
@@ -42,7 +47,7 @@ def test_flag_still_parses(words, tmp_path, capsys):
 
 
 def test_show_and_version_still_work(capsys):
-    assert main(["show", str(FOLDER / "penalized.npz")]) == 0
+    assert main(["show", str(FOLDERS[0] / "penalized.npz")]) == 0
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
     printed = capsys.readouterr().out

@@ -1,4 +1,4 @@
-"""Networks saved and estimators pickled by the first release open, whole."""
+"""Networks saved and estimators pickled by every release open, whole."""
 
 import io
 import json
@@ -12,8 +12,12 @@ from sklearn.base import clone
 
 import tvmrf
 
-FOLDER = Path(__file__).with_name("first-release")
-RESULTS = json.loads((FOLDER / "results.json").read_text())
+FOLDER = Path(__file__).parent
+RESULTS = {
+    f"{path.parent.name}/{name}": result
+    for path in sorted(FOLDER.glob("*-release/results.json"))
+    for name, result in json.loads(path.read_text()).items()
+}
 each_case = pytest.mark.parametrize("case", RESULTS)
 
 
@@ -21,40 +25,52 @@ def unpickled(case):
     return pickle.loads((FOLDER / f"{case}.pickle").read_bytes())
 
 
+@pytest.fixture
+def script(case, scripts):
+    return scripts[case.split("/")[0]]
+
+
+@pytest.fixture
+def recipe(case, script):
+    """The unfitted estimator, its data, and the other arguments of `fit`."""
+    return (*script.cases()[case.split("/")[1]], {})[:3]
+
+
 def assert_as_recorded(tables, case):
     for name, table in tables.items():
         recorded = RESULTS[case]["outputs"][name]
         assert list(table)[: len(recorded)] == list(recorded)  # New columns go at the end.
         for column, values in recorded.items():
-            if not isinstance(values[0], str):
+            if values and not isinstance(values[0], str):
                 # A covariance is found by iteration, whose last digits vary with the libraries.
                 values = pytest.approx(values, rel=1e-6 if name == "model" else 1e-12, nan_ok=True)
             assert table[column] == values, f"{name}: {column}"
 
 
 @each_case
-def test_saved_network_opens_whole(case, first_release):
+def test_saved_network_opens_whole(case, script):
     network = tvmrf.load(FOLDER / f"{case}.npz")
-    assert_as_recorded(first_release.network_outputs(network), case)
+    assert_as_recorded(script.network_outputs(network), case)
     assert network == unpickled(case).network_
-    assert network.events()["n_changes"].sum() == len(network.changes()) > 0
+    n_changes = len(network.changes()) + len(network.lagged_changes())
+    assert network.events()["n_changes"].sum() == n_changes > 0
 
 
 @each_case
-def test_pickled_estimator_gives_its_results_and_pickles_again(case, first_release):
-    model, (_, X) = unpickled(case), first_release.cases()[case]
+def test_pickled_estimator_gives_its_results_and_pickles_again(case, script, recipe):
+    model, (_, X, _) = unpickled(case), recipe
     for opened in (model, pickle.loads(pickle.dumps(model))):
-        assert_as_recorded(first_release.outputs(opened, X), case)
+        assert_as_recorded(script.outputs(opened, X), case)
         assert all(hasattr(opened, name) for name in RESULTS[case]["attributes"])
 
 
 @pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
 @each_case
-def test_pickled_estimator_has_todays_options_and_refits(case, first_release):
-    model, (fresh, X) = unpickled(case), first_release.cases()[case]
+def test_pickled_estimator_has_todays_options_and_refits(case, recipe):
+    model, (fresh, X, given) = unpickled(case), recipe
     assert model.get_params() == clone(model).get_params() == fresh.get_params()
     assert repr(model) == repr(fresh) and "Network of 4" in str(model)
-    assert model.fit(X).network_ == fresh.fit(X).network_
+    assert model.fit(X, **given).network_ == fresh.fit(X, **given).network_
     assert all(hasattr(fresh, name) for name in RESULTS[case]["attributes"])
 
 
@@ -63,7 +79,8 @@ def test_pickles_open_in_a_process_that_has_imported_nothing():
         "import pickle, sys\n"
         "for path in sys.argv[1:]: print(len(pickle.load(open(path, 'rb')).network_.changes()))"
     )
-    cases = list(RESULTS)[::-1]  # First a DiscreteMRF, whose old module lies deepest.
+    # First a DiscreteMRF, whose old module lies deepest.
+    cases = sorted(RESULTS, key=lambda case: "discrete" not in case)
     paths = [FOLDER / f"{case}.pickle" for case in cases]
     printed = subprocess.check_output([sys.executable, "-c", code, *paths], text=True).split()
     assert printed == [str(len(RESULTS[case]["outputs"]["changes"]["time"])) for case in cases]
@@ -78,6 +95,6 @@ def test_new_pickles_name_public_things_by_their_public_modules():
             return super().find_class(module, name)
 
     things = [getattr(m, name) for m in (tvmrf, tvmrf.discrete) for name in m.__all__]
-    network = unpickled("penalized-ranks").network_
+    network = unpickled("first-release/penalized-ranks").network_
     Listener(io.BytesIO(pickle.dumps([network, *filter(callable, things)]))).load()
     assert {name for name in modules if name.startswith("tvmrf")} == {"tvmrf", "tvmrf.discrete"}
