@@ -13,7 +13,7 @@ extras_bench := bench,examples
 FLOORS := .venv-floors
 FLOOR_TESTS := tests/times tests/data tests/runtime/test_cluster.py tests/reader tests/network tests/plot
 
-.PHONY: demo test lint floors bench
+.PHONY: demo test lint floors bench scorecard
 
 demo: $(VENV)/installed-demo
 	$(BIN)/python examples/demo.py
@@ -40,6 +40,11 @@ floors:
 	$(FLOORS)/bin/pip install --quiet --disable-pip-version-check --constraint $(FLOORS)/floors.txt \
 		--editable ".[dask,files,graph,plot,report]" hypothesis polars pytest "python-dateutil<3"
 	$(FLOORS)/bin/python -m pytest $(FLOOR_TESTS)
+
+# DATA names the folder of real recordings. Without it, only generated data are scored.
+DATA ?= $(wildcard ../shared/data)
+scorecard: $(VENV)/installed-demo
+	$(BIN)/python benches/scorecard.py $(if $(DATA),--data $(DATA))
 
 # Also installs the packages that the other scripts in benches/ compare with.
 bench: $(VENV)/installed-bench
