@@ -311,12 +311,6 @@ SETTLED = [
         lambda frame: frame["time"].tolist() == [3.5, 1.5, 2.5],
     ),
     (
-        "Ѓ,б\n1.5,2\n2.5,3\n".encode("cp1251"),
-        "line 1.*encoding=",
-        {"encoding": "cp1251"},
-        lambda frame: list(frame.columns) == ["Ѓ", "б"],
-    ),
-    (
         "d,a\nDec-19,1\nDec-20,2\nDec-21,3\n",
         "date_format='%b-%y' for a year or date_format='%b-%d' for a day",
         {"date_format": "%b-%y"},

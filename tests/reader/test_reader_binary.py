@@ -139,7 +139,7 @@ def test_a_file_cut_short(tmp_path, suffix):
         pytest.importorskip("pyarrow")
         FRAME.to_parquet(path)
     path.write_bytes(path.read_bytes()[:-40])
-    with pytest.raises(ValueError, match="not a readable|cut short"):
+    with pytest.raises(ValueError, match="cut short"):
         read_table(path)
 
 

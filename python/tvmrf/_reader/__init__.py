@@ -1,29 +1,34 @@
 """Reads the tables that people save, and asks where a file can be read in two ways.
 
-source (bytes, compression, encoding)
-  -> delimited or binary (a table of cells, found by layout)
-  -> tidy (shape, times, values) -> DataFrame
+several (files and folders)
+  -> source (bytes, compression) -> formats (a function for each gives a grid of cells)
+  -> tidy (shape, times, identifiers, values) -> DataFrame
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
 
 import pandas as pd
 
 from tvmrf._runtime.messages import Message
 
-from . import binary, delimited, source
-from .table import Options
+from .dialect import Dialect
+from .several import Paths, list_files, read_several
+from .source import open_source
+from .table import CellGrid, Options
 from .tidy import tidy
 
-__all__ = ["read_table"]
+__all__ = ["Dialect", "list_files", "read_table", "read_with_dialect"]
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: Paths,
     *,
     time_column: str | int | Literal[False] | None = None,
     date_format: str | None = None,
@@ -39,6 +44,8 @@ def read_table(
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    dataset: str | None = None,
+    parts: bool = False,
 ) -> pd.DataFrame:
     """Read a table that has one column per variable and one row per observation.
 
@@ -49,9 +56,11 @@ def read_table(
 
     Parameters
     ----------
-    path : str or path-like
-        A delimited text, xlsx, Parquet or .npy file, plain or compressed with gzip,
-        bzip2, xz or zip; "-" is standard input. Workbooks and Parquet need the extra ``files``.
+    path : str, path-like or a list of them
+        A file of delimited text, or an xlsx, Parquet, Feather, .npy, .npz, MATLAB, Stata, SPSS,
+        R, HDF5, NetCDF or EDF file, plain or compressed with gzip, bzip2, xz or zip; "-" is
+        standard input. Some formats need the extra ``files`` or ``science``, and the error says
+        which. Several files, or a folder of them, hold one subject each.
     time_column : str, int or False, optional
         Name, or position from 0, of the column of times; False if there is none. By
         default the column of dates, else one with a name such as "time" or "period".
@@ -82,6 +91,10 @@ def read_table(
         The encoding of a text file, such as "cp1251".
     sheet : str, optional
         The workbook's sheet, or the archive's file. By default the first that holds a table.
+    dataset : str, optional
+        The array or table to read from a file that holds several, such as "EEG/data".
+    parts : bool, default=False
+        Read several files as the parts of one recording, and not as subjects.
 
     Returns
     -------
@@ -89,26 +102,55 @@ def read_table(
         Numbers, with NaN where a cell is missing, indexed by time with the oldest row
         first. Without a time column the index counts the rows. A .npy file is mapped
         read-only; one of shape (n_times, n_rows, n_variables) has its blocks stacked
-        and is indexed by period, so pass the index to ``fit`` as ``y``.
+        and is indexed by period, so pass the index to ``fit`` as ``y``. Subjects are
+        indexed by (subject, time), which every estimator understands. ``attrs["units"]`` holds
+        the units that the file states, and ``attrs["left_out"]`` the columns that were not used.
 
     Raises
     ------
     ValueError
-        If the file is damaged or ambiguous, or a cell cannot be read.
+        If a file is damaged or ambiguous, a cell cannot be read, or the files do not match.
     """
-    given = {name: value for name, value in locals().items() if name != "path"}
-    given["na_values"] = frozenset(str(value).strip() for value in _as_list(na_values))
-    given.update(drop=_as_list(drop), keep=_as_list(keep))
-    options = Options(**given)
+    options = _options(**{k: v for k, v in locals().items() if k not in ("path", "parts")})
+    files = list_files(path)
+    if len(files) == 1:
+        return _read_one(files[0], options)
+    return read_several(files, partial(_read_one, options=replace(options, keep_empty=True)), parts)
+
+
+def read_with_dialect(path: str | os.PathLike[str], **given: Any) -> tuple[pd.DataFrame, Dialect]:
+    """`read_table` for one file, and the means to read more lines like its own."""
+    settings = {**(read_table.__kwdefaults__ or {}), **given}
+    del settings["parts"]
+    options = _options(**settings)
+    with _naming(path):
+        found, content = open_source(path, options)
+        table = found.read(content, options)
+        if not isinstance(table, CellGrid):
+            return table, Dialect.plain(table, options)
+        frame = tidy(table.copy(), options)
+        is_text = table.delimiter is not None
+        return frame, Dialect.of(table, frame, options) if is_text else Dialect.plain(
+            frame, options
+        )
+
+
+def _options(**given: Any) -> Options:
+    given["na_values"] = frozenset(str(value).strip() for value in _as_list(given["na_values"]))
+    return Options(**given | {"drop": _as_list(given["drop"]), "keep": _as_list(given["keep"])})
+
+
+def _read_one(path: str, options: Options) -> pd.DataFrame:
+    with _naming(path):
+        found, content = open_source(path, options)
+        table = found.read(content, options)
+        return tidy(table, options) if isinstance(table, CellGrid) else table
+
+
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        kind, content = source.open_source(path, options)
-        if kind == "npy":
-            return binary.read_npy(content, options)
-        if kind == "xlsx":
-            return tidy(binary.read_xlsx(content, options), options)
-        if kind == "Parquet":
-            return tidy(binary.read_parquet(content, options), options)
-        return tidy(delimited.read_delimited(source.as_utf8(content, encoding), options), options)
+        yield
     except ValueError as error:
         cause = error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
         raise ValueError(Message(f"{os.fspath(path)}: ", cause)) from error.__cause__

@@ -1,14 +1,12 @@
-"""Workbooks, Parquet and .npy files."""
+"""Workbooks, and the files of Arrow and numpy."""
 
 from __future__ import annotations
 
-import importlib
 import io
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zipfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +14,27 @@ import numpy as np
 import pandas as pd
 
 from tvmrf._runtime import limits
+from tvmrf._runtime.messages import Message, warn
 
 from .advice import caution, listing
+from .arrays import Array, frame_of, native, read_arrays, records
 from .cells import kind_of
 from .layout import ROWS_ON_A_COVER, find_layout
-from .table import CellGrid, Column, Options, as_text
-from .tidy import tidy
+from .libraries import Content, failures_reported, require, stream, whole
+from .table import CellGrid, Column, Options, as_text, grid_of
 
+_NO_PICKLES = "which are never unpickled; save numbers, and text with astype(str)"
 # openpyxl's fast mode shows neither merged cells nor formulas that have no stored result.
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*"str")[^>]*><f[^<]*(?:</f>)?(?:</?v ?/?>)*</c>')
 _DAYS_FROM_1900_TO_1904 = 1462
 
 
-def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
+def read_xlsx(content: Content, options: Options) -> CellGrid:
     """Read one sheet. A formula gives the value that the spreadsheet last computed."""
-    openpyxl = _require("openpyxl", "an xlsx workbook")
-    with _damage_reported("workbook"):
-        book = openpyxl.load_workbook(_stream(content), read_only=True, data_only=True)
+    openpyxl = require("openpyxl", "an xlsx workbook", "files")
+    with failures_reported("workbook"):
+        book = openpyxl.load_workbook(io.BytesIO(whole(content)), read_only=True, data_only=True)
     visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
     wanted = visible if options.sheet is None else {options.sheet} & {*book.sheetnames}
     sheets, sizes = {}, {}
@@ -53,7 +54,7 @@ def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
     if others := [n for n in wanted if n != name and not (n in sheets and sheets[n].empty)]:
         caution(f"the sheet {name!r} was read", "for another pass {sheet}", sheet=tuple(others[:6]))
 
-    with _damage_reported("workbook"):
+    with failures_reported("workbook"):
         xml = book[name]._get_source().read()
     for merged in _MERGED.findall(xml):
         left, top, _, bottom = openpyxl.utils.range_boundaries(merged.decode())
@@ -74,7 +75,7 @@ def read_xlsx(content: Path | bytes, options: Options) -> CellGrid:
 
 def _cells_of(sheet: Any, options: Options) -> pd.DataFrame:
     """The rows that hold something, by their number from 0."""
-    with _damage_reported("workbook"):
+    with failures_reported("workbook"):
         sheet.reset_dimensions()  # some programs state them wrongly
         rows = {k: row for k, row in enumerate(sheet.values) if any(map(as_text, row))}
     options.check_size(width := max(map(len, rows.values()), default=0), len(rows))
@@ -82,74 +83,67 @@ def _cells_of(sheet: Any, options: Options) -> pd.DataFrame:
     return pd.DataFrame(padded, index=list(rows), dtype=object)
 
 
-def read_parquet(content: Path | bytes, options: Options) -> CellGrid:
-    _require("pyarrow", "a Parquet file")
-    with _damage_reported("Parquet file"):
-        metadata = importlib.import_module("pyarrow.parquet").read_metadata(_stream(content))
-    options.check_size(metadata.num_columns, metadata.num_rows)
-    with _damage_reported("Parquet file"):
-        return _table_of(pd.read_parquet(_stream(content), engine="pyarrow"))
+def read_parquet(content: Content, options: Options) -> CellGrid:
+    parquet = require("pyarrow.parquet", "a Parquet file", "files")
+    with failures_reported("Parquet file"):
+        metadata = parquet.read_metadata(stream(content))
+        options.check_size(metadata.num_columns, metadata.num_rows)
+        return grid_of(parquet.ParquetFile(stream(content)).read().to_pandas())
 
 
-def read_npy(content: Path | bytes, options: Options) -> pd.DataFrame:
+def read_feather(content: Content, options: Options) -> CellGrid:
+    arrow = require("pyarrow", "a Feather file", "files")
+    with failures_reported("Feather file"):
+        data = arrow.py_buffer(whole(content))
+        if data[:6].to_pybytes() == b"ARROW1":  # the first version had no compression
+            file = require("pyarrow.dataset", "a Feather file", "files").IpcFileFormat()
+            fragment = file.make_fragment(data)
+            options.check_size(len(fragment.physical_schema), fragment.count_rows())
+        table = require("pyarrow.feather", "a Feather file", "files").read_table(
+            arrow.BufferReader(data)
+        )
+        options.check_size(table.num_columns, table.num_rows)
+        return grid_of(table.to_pandas())
+
+
+def read_npy(content: Content, options: Options) -> CellGrid | pd.DataFrame:
     """Map an array of numbers without reading it, unless an option needs its cells."""
-    with _damage_reported(".npy file (arrays of Python objects are never unpickled)"):
+    with failures_reported(".npy file"):
+        with open(content, "rb") if isinstance(content, Path) else stream(content) as file:
+            if _npy_header(file)[1].hasobject:
+                raise ValueError(Message(f"the array holds Python objects, {_NO_PICKLES}"))
         mode = "r" if isinstance(content, Path) else None
-        array = np.load(_stream(content), mmap_mode=mode, allow_pickle=False)  # type: ignore[arg-type]
-    array = array.astype(array.dtype.newbyteorder("="), copy=False)
+        array = native(np.load(stream(content), mmap_mode=mode, allow_pickle=False))  # type: ignore[arg-type]
     if array.dtype.names and array.ndim == 1:
-        return tidy(_table_of(pd.DataFrame(array)), options)
+        return grid_of(records(array))
     if array.ndim not in (2, 3) or array.size == 0 or array.dtype.kind not in "biufU":
         needed = "real numbers in shape (rows, variables) or (periods, rows, variables)"
         raise ValueError(f"the array holds {array.dtype} in shape {array.shape}, not {needed}")
     rows = array.swapaxes(-1, -2) if options.transpose else array
-    frame = pd.DataFrame(rows.reshape(-1, rows.shape[-1]), copy=False)
-    limits.check_columns(frame.shape[1], "the array")
-    has_times = options.date_format or str(options.time_column) not in ("None", "False")
-    if array.ndim == 3 and has_times:
-        raise ValueError("a 3-D array has no time column: its first axis is the period")
-    if has_times or options.drop or options.keep or options.na_values or array.dtype.kind == "U":
-        options = replace(options, transpose=False)
-        frame = tidy(_table_of(frame.set_axis([""] * frame.shape[1], axis=1)), options, guess=False)
-    if array.ndim == 3:
-        frame.index = pd.Index(np.repeat(np.arange(len(rows)), rows.shape[1]), name="period")
-    return frame
+    limits.check_columns(rows.shape[-1], "the array")
+    return frame_of(rows, replace(options, transpose=False))
 
 
-def _table_of(frame: pd.DataFrame) -> CellGrid:
-    series, index = list(frame.items()), frame.index
-    # An unnamed index of integers is what is left of row numbers.
-    if any(index.names) or index.dtype.kind not in "iu":
-        levels = [index.get_level_values(level) for level in range(index.nlevels)]
-        series = [(level.name or "", level.to_series()) for level in levels] + series
-    columns = []
-    for position, (name, cells) in enumerate(series):
-        parts = tuple(map(as_text, name if isinstance(name, tuple) else [name]))
-        columns.append(Column.of(" ".join(parts).strip(), position, cells, parts))
-    labels = columns[0] if len(columns) == frame.shape[1] + 1 else None
-    return CellGrid(columns, np.arange(len(frame)) + 1, index=labels)
+def read_npz(content: Content, options: Options) -> CellGrid | pd.DataFrame:
+    def load(name: str) -> np.ndarray:
+        with failures_reported(".npz file"):
+            return np.lib.format.read_array(archive.open(name), allow_pickle=False)
+
+    with failures_reported(".npz file"):
+        archive = zipfile.ZipFile(stream(content))
+        headers = {name: _npy_header(archive.open(name)) for name in archive.namelist()}
+    if pickled := [name[:-4] for name, (_, dtype) in headers.items() if dtype.hasobject]:
+        warn(f"{listing(pickled)} in this file: Python objects, {_NO_PICKLES}")
+    arrays = [
+        Array.lazy(name[:-4], shape, dtype, partial(load, name))
+        for name, (shape, dtype) in headers.items()
+        if not dtype.hasobject
+    ]
+    return read_arrays(arrays, options)
 
 
-def _stream(content: Path | bytes) -> Path | io.BytesIO:
-    return content if isinstance(content, Path) else io.BytesIO(content)
-
-
-def _require(module: str, purpose: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(f"{purpose} needs {module}: pip install 'tvmrf[files]'") from error
-
-
-@contextmanager
-def _damage_reported(kind: str) -> Iterator[None]:
-    """Each library fails on a damaged file in ways of its own; callers get ValueError."""
-    try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it would lose on saving.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            yield
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise ValueError(f"this is not a readable {kind}: {error}") from error
+def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype]:
+    npy = np.lib.format
+    read = npy.read_array_header_1_0 if npy.read_magic(file) < (2, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype

@@ -25,6 +25,11 @@ _CURRENCY = re.compile(r" ?[$€£¥₹] ?")
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 # A bound such as <1, or a value with a statistical office's flags, such as "1.2 p" (provisional).
 _QUALIFIED = re.compile(r"(?P<bound>[<>≤≥])=? ?(.*\d)|(.*\d|:) (?P<flag>[bcdefnprsuz]{1,3})")
+# A number, and a short word that may end in a power: 5 °C, 12mph, 3.1 m/s2, 40 µg/m³.
+_WITH_UNIT = re.compile(
+    r"([-+−<>]?[.,]?\d(?:[\d.,' ]*\d)?(?:[eE][-+]?\d+)?+)\s?"
+    r"((?:[^\W\d_²³¹]|[°‰℃℉]|%(?=\w))[^\d\s,;]{0,9}[23]?(?:(?<=°) [CF])?)"
+)
 _YEAR = re.compile(r"(?:X|YR?|F)?((?:18|19|20)\d\d)(?: \[.*\])?")
 _TIME_NAME = re.compile(
     r"(?:[a-z]+[ _])?(?:date|datetime|timestamp)(?:[ _/(].*)?"
@@ -79,8 +84,9 @@ def _plain_spelling(text: str) -> str:
 def evident_decimal(cells: Iterable[str]) -> str | None:
     """The decimal mark shown by cells such as 0,5 or 1,234.5, which read only one way."""
     votes = {".": 0, ",": 0}
-    for text in map(unqualified, cells):
-        if "." in text or "," in text:
+    for cell in cells:
+        if "." in cell or "," in cell:
+            text = unqualified(split_unit(cell)[0])
             marks = [mark for mark in votes if parse_number(text, mark) is not None]
             if len(marks) == 1:
                 votes[marks[0]] += 1
@@ -93,6 +99,12 @@ def unqualified(text: str) -> str:
     """The number in a cell such as <1 or "1.2 p"; any other cell as it is."""
     match = _QUALIFIED.fullmatch(text)
     return match[2] or match[3] if match else text
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """The number and the unit in a cell such as "5 kg"; any other cell, and no unit."""
+    match = _WITH_UNIT.fullmatch(text)
+    return (match[1], match[2]) if match and not is_date(text) else (text, "")
 
 
 @lru_cache(maxsize=2**14)

@@ -20,7 +20,9 @@ from tvmrf._times.dates import ISO
 
 from .advice import listing, refusal
 from .cells import MISSING, MISSING_NUMBER, evident_decimal, is_time_name, kind_of
+from .encodings import as_utf8
 from .layout import REMARK, SAMPLE_ROWS, Row, find_layout
+from .libraries import Content, whole
 from .table import CellGrid, Column, Options
 
 _DELIMITERS = "\t;|,"
@@ -33,8 +35,9 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS_VERSION < 
 _UNDECIDED = "\x01"
 
 
-def read_delimited(data: bytes, options: Options) -> CellGrid:
-    """Split UTF-8 text into named columns."""
+def read_delimited(content: Content, options: Options) -> CellGrid:
+    """Split text into named columns."""
+    data, encoding = as_utf8(whole(content), options.encoding)
     lines, has_quotes = data.split(b"\n"), b'"' in data
     if has_quotes and any(line.count(b'"') % 2 for line in lines):  # a cell may span lines
         lines = _QUOTED_CELL.sub(lambda cell: cell[0].replace(b"\n", b" "), data).split(b"\n")
@@ -45,7 +48,7 @@ def read_delimited(data: bytes, options: Options) -> CellGrid:
 
     @cache
     def row_at(k: int) -> Row:
-        row = _split(lines[k], delimiter) or [""]
+        row = split_line(lines[k], delimiter) or [""]
         options.check_size(len(row))
         return row
 
@@ -61,11 +64,12 @@ def read_delimited(data: bytes, options: Options) -> CellGrid:
     cells = _parse(body, delimiter, decimal, names, options)
     columns = [Column.of(name, p, cells[p], layout.levels[p]) for p, name in enumerate(names)]
     table = CellGrid(columns, np.array(rows, dtype=int) + 1, "line", decimal, delimiter)
+    table.encoding = encoding
     _check_widths(table, body, delimiter, names)
     return table
 
 
-def _split(line: bytes, delimiter: str) -> Row:
+def split_line(line: bytes, delimiter: str) -> Row:
     text = line.decode(errors="ignore")
     text = text.replace("\t", " ").strip() if delimiter == " " else text
     try:
@@ -82,7 +86,7 @@ def _find_delimiter(lines: list[bytes]) -> str:
     filled = filled if len(filled) <= 40 else filled[len(filled) // 2 :][:40]
     scores = {}
     for delimiter in _DELIMITERS + " ":
-        rows = [_split(line, delimiter)[:10] for line in filled]
+        rows = [split_line(line, delimiter)[:10] for line in filled]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         if widths.total() > len(rows) / 3:
             width, n_alike = widths.most_common(1)[0]
@@ -112,7 +116,7 @@ def _parse(
 
     # A mark that pandas does not know would turn its whole column into text, which is slow.
     marks = [*MISSING, *MISSING_NUMBER, *(m for m in options.na_values if kind_of(m) == "word")]
-    first = _split(body[0], delimiter)[: len(names)] if body else []
+    first = split_line(body[0], delimiter)[: len(names)] if body else []
     dated = [str(p) for p, cell in enumerate(first) if ISO.fullmatch(cell)]
     mark = decimal if decimal and decimal != delimiter else _UNDECIDED
     typing = {"decimal": mark, "na_values": marks, "parse_dates": dated, "date_format": "ISO8601"}
@@ -140,7 +144,7 @@ def _check_widths(table: CellGrid, body: list[bytes], delimiter: str, names: Row
     counts = map(bytes.count, body, repeat(mark))
     counts = map(len, map(bytes.split, body)) if delimiter == " " else counts
     for k in np.flatnonzero(np.fromiter(counts, int) + (mark != b" ") != len(names)):
-        row, number = _split(body[k], delimiter), int(table.rows[k])
+        row, number = split_line(body[k], delimiter), int(table.rows[k])
         short += [number] if len(row) < n_named else []
         if any(row[len(names) :]):
             problem = f"line {number} has more cells than the table's {len(names)} columns"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal
@@ -19,12 +20,7 @@ from tvmrf._times.dates import DATE_ORDERS
 from .advice import listing
 from .cells import is_missing, kind_of
 
-_KINDS_BY_OPTION = {
-    "delimiter": ("text",),
-    "encoding": ("text",),
-    "header_row": ("text", "xlsx"),
-    "sheet": ("xlsx", "zip"),
-}
+_OPTIONS_OF_SOME_FORMATS = ("delimiter", "encoding", "header_row", "sheet", "dataset")
 
 
 @dataclass(frozen=True)
@@ -45,6 +41,8 @@ class Options:
     delimiter: str | None
     encoding: str | None
     sheet: str | None
+    dataset: str | None
+    keep_empty: bool = False  # a column may have its values in another file
 
     def __post_init__(self) -> None:
         spelling, mark, row = self.date_format, self.delimiter, self.header_row
@@ -59,10 +57,10 @@ class Options:
         if row is not None and row is not False and (not isinstance(row, int) or row < 1):
             raise self.refusal("header_row", "must count from 1, or be False if there are no names")
 
-    def check_applies_to(self, kind: str, container: str = "") -> None:
+    def check_applies_to(self, kind: str, known: tuple[str, ...]) -> None:
         """Refuse an option that this kind of file would ignore."""
-        for name, kinds in _KINDS_BY_OPTION.items():
-            if getattr(self, name) is not None and kind not in kinds and container not in kinds:
+        for name in _OPTIONS_OF_SOME_FORMATS:
+            if getattr(self, name) is not None and name not in known:
                 raise self.refusal(name, f"does not apply to {kind} files")
 
     def check_size(self, n_columns: int, n_rows: int = 0) -> None:
@@ -82,6 +80,7 @@ class Column:
     values: np.ndarray | pd.DatetimeIndex
     levels: tuple[str, ...] = ()  # its cell in each row of a header that has several
     categories: pd.CategoricalDtype | None = None  # as the file declares them
+    unit: str = ""  # of measurement
 
     @classmethod
     def of(cls, name: str, position: int, cells: pd.Series, levels: tuple[str, ...] = ()) -> Column:
@@ -137,6 +136,8 @@ def _plain(cell: object) -> object:
         return normalize("NFC", cell).strip() or np.nan
     if isinstance(cell, int | float | Decimal):
         return float(cell) if isinstance(cell, Decimal) else cell
+    if isinstance(cell, bytes):
+        return _plain(cell.decode(errors="replace"))
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return np.nan
     return cell.total_seconds() if isinstance(cell, datetime.timedelta) else str(cell)
@@ -154,6 +155,13 @@ class CellGrid:
     index: Column | None = None  # the column that the file itself marks as the row labels
     qualified: list[str] = field(default_factory=list)  # how each column's first <1 was read
     day_offset: int = 0  # from the workbook's day numbers to those that count from 1900
+    encoding: str | None = None
+
+    def copy(self) -> CellGrid:
+        """A grid whose columns can be renamed, cut and left out without a change to this one."""
+        columns = {column: replace(column) for column in self.columns}
+        index = None if self.index is None else columns.get(self.index)
+        return replace(self, columns=[*columns.values()], index=index, qualified=[])
 
     def cell(self, column: Column, row: int) -> str:
         """Describe a cell so that the user can find it."""
@@ -176,6 +184,25 @@ class CellGrid:
     def leave_out(self, columns: list[Column]) -> None:
         unwanted = set(columns)
         self.columns = [column for column in self.columns if column not in unwanted]
+
+
+def grid_of(frame: pd.DataFrame, units: Mapping[str, str] | None = None) -> CellGrid:
+    """The cells of a frame that a library has read, with its index as a column."""
+    series, index = list(frame.items()), frame.index
+    # An unnamed index of integers is what is left of row numbers.
+    if any(index.names) or index.dtype.kind not in "iu":
+        levels = [index.get_level_values(level) for level in range(index.nlevels)]
+        series = [(level.name or "", level.to_series()) for level in levels] + series
+    columns = []
+    for position, (name, cells) in enumerate(series):
+        parts = tuple(map(as_text, name if isinstance(name, tuple) else [name]))
+        columns.append(Column.of(" ".join(parts).strip(), position, cells, parts))
+        columns[-1].unit = (units or {}).get(str(columns[-1].name), "").strip()
+    # An array's columns are numbered from 0, also with its times in front of them.
+    for column in columns[1:] if index.name is not None else []:
+        column.name = column.position - 1 if isinstance(column.name, int) else column.name
+    labels = columns[0] if len(columns) == frame.shape[1] + 1 else None
+    return CellGrid(columns, np.arange(len(frame)) + 1, index=labels)
 
 
 def as_text(cell: object) -> str:

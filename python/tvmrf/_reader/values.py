@@ -43,7 +43,7 @@ def settle_decimal(table: CellGrid) -> str:
     return usual
 
 
-def _number_in(text: str, decimal: str) -> float | None:
+def number_in(text: str, decimal: str) -> float | None:
     """NaN for a missing cell and None for a word. <1 is half its bound, and 1:30 is seconds."""
     if (number := parse_number(text, decimal)) is not None:
         return number
@@ -62,7 +62,7 @@ def read_numbers(
         return np.asarray(column.values), np.zeros(len(column.values), dtype=bool)
     codes, cells = pd.factorize(column.values)
     read = [np.nan if cell in na_values else cell for cell in cells]
-    read = [_number_in(c, table.decimal or ".") if isinstance(c, str) else c for c in read]
+    read = [number_in(c, table.decimal or ".") if isinstance(c, str) else c for c in read]
     read.append(np.nan)  # for the code -1 of an empty cell
     return np.array(read, dtype=float)[codes], np.array([n is None for n in read])[codes]
 
