@@ -28,7 +28,7 @@ def emptied(part):
 
 
 def test_events_count_their_parts_and_rank_their_variables(full_network):
-    assert rows_of(full_network.events()) == [
+    assert rows_of(full_network.events().drop(columns="description")) == [
         # b has (16 + 9) / 2, d 9, c 16 / 2 and a 9 / 2.
         (day(10), day(9), day(12), 20, 0.02, 2, 1, ("b", "d", "c", "a")),
         (day(24), day(23), day(24), 90, 1e-9, 0, 2, ("factor 1", "b")),
@@ -140,7 +140,7 @@ def test_network_without_findings_gets_events_from_its_counts():
     dense[1:, 0, 1] = dense[1:, 1, 0] = 0.1
     dense[1:3, 1, 2] = dense[1:3, 2, 1] = 0.4
     network = TemporalNetwork.from_dense(dense, names=list("abc"))
-    assert rows_of(network.events().drop(columns="p_value")) == [
+    assert rows_of(network.events().drop(columns=["p_value", "description"])) == [
         (1, 1, 1, 2, 2, 0, ("b", "c", "a")),
         (3, 3, 3, 1, 1, 0, ("b", "c")),
     ]
@@ -179,11 +179,13 @@ def test_summary_leads_with_the_events(full_network):
     assert lines[:4] == [
         "Network of 4 variables, 4 periods (2024-01-01 to 2024-02-09), 1 link, 3 changes",
         "Events:",
-        "time earliest latest p changes shifts variables",
-        "2024-01-11 2024-01-10 2024-01-13 0.020 2 1 b, d, c, a",
+        "2024-01-11 (between 2024-01-10 and 2024-01-13, p = 0.020)",
+        # The link a-b is added too, but a false share of 10% does not keep that.
+        "The link between b and c vanished (it was -0.30), and d rose from 5 to 7.",
     ]
     assert {
         "Expected to be false: 0.4 of the 3 listed changes.",
+        "A false share of at most 10% leaves 2 of them.",
         "2024-01-25 factor 1 factor 1 2 9.0",
         "1 hidden factor, with 10% to 30% of the variance. The links are those that remain.",
         "2 lagged links, with 2 changes.",

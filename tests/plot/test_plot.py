@@ -13,9 +13,9 @@ from sklearn.exceptions import NotFittedError
 from tvmrf import DataWarning, PenalizedGMRF, TemporalNetwork, plot
 from tvmrf._network.assemble import assemble
 from tvmrf._network.findings import Events, PairSeries
-from tvmrf.plot import _layout
+from tvmrf._report import layout
+from tvmrf._report.routes import route_edges
 from tvmrf.plot._common import CHANGE_COLORS, NEGATIVE, NEUTRAL, POSITIVE
-from tvmrf.plot._routes import route_edges
 
 matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("Agg")
@@ -200,7 +200,7 @@ def test_a_subset_of_variables_is_announced(monkeypatch):
     chosen = plot.network(example(), variables=["c", "d", 4])
     assert set(drawn_edges(chosen)) == {"cd"}
     assert "3 of 5 variables" in chosen.get_title("left")
-    monkeypatch.setattr(_layout, "MAX_NODES", 2)
+    monkeypatch.setattr(layout, "MAX_NODES", 2)
     assert set(drawn_edges(plot.network(example()))) == {"ab"}
 
 

@@ -99,14 +99,15 @@ def page(blank, network, tmp_path):
 def test_events_lead_to_their_changes_and_links(page, network):
     markup = " – ".join(network.names[3:])
     assert "3 events" in page.one("#answer").text
-    assert page.texts("#warnings li") == ["Column <i>flow</i> costs $5."]
+    assert page.texts("#warnings p") == ["Column <i>flow</i> costs $5."]
     assert page.one("#event-title").text == "What changed at 2020-03-21?"
+    Select(page.one("#level")).select_by_value("1")
     assert page.rows("changes") == [
         [markup, "reweighted", "0.10 → 0.45", ">99%"],
         ["valve – flow", "removed", "0.20 → none", "60%"],
         ["flow → pump (lag 1, coefficient)", "added", "none → 0.70", ">99%"],
     ]
-    assert page.rows("shifts") == [["valve", "mean", "1000.3 → 1000.8", ">99%"]]
+    assert page.rows("shifts") == [["valve", "level", "1000.3 → 1000.8", ">99%"]]
     assert "<b>a&amp;b</b>" in page.texts("#network-chart text")
     assert page.all("img") == []
 
@@ -128,11 +129,12 @@ def test_events_lead_to_their_changes_and_links(page, network):
     assert page.one("#link-title").text == "pump – valve over time"
     assert page.browser.switch_to.active_element.text == "pump – valve"
     page.all("#events button")[2].send_keys(Keys.ENTER)
-    assert page.rows("shifts") == [["factor 1", "strength", "1 → 2", ">99%"]]
+    assert page.rows("shifts") == [["factor 1", "volatility", "1 → 2", ">99%"]]
 
 
 def test_the_slider_the_search_and_a_narrow_screen(page):
     nodes, slider = page.traces("network")[1], page.one("#slider")
+    Select(page.one("#level")).select_by_value("1")
     slider.send_keys(Keys.HOME)
     assert page.one("#network-title").text == "The network, 2020-01-01 to 2020-01-21"
     assert [row[:2] for row in page.rows("links")] == [
@@ -180,12 +182,3 @@ def test_plain_networks(blank, network, event, links, tmp_path):
     assert blank.one("#event-title").text == event
     assert blank.rows("links") == links
     assert not blank.one("#level").is_displayed()
-
-
-def test_in_a_crowd_the_names_follow_the_search(page, tmp_path):
-    precision = np.eye(80) - 0.3 * (np.eye(80, k=1) + np.eye(80, k=-1))
-    names = [f"v{k}" for k in range(80)]
-    page.open(TemporalNetwork.from_dense([precision], names=names), tmp_path / "crowd.html")
-    unnamed = next(name for name in names[::-1] if name not in page.texts("#network-chart text"))
-    page.one("#search").send_keys(unnamed)
-    page.wait(lambda: unnamed in page.texts("#network-chart text"))

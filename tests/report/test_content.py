@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import tvmrf
+from tvmrf._network.false_share import LEVELS
+from tvmrf._network.page import content as content_module
+from tvmrf._network.page import links, writer
+from tvmrf._network.page.answer import answer, highlights
+from tvmrf._network.page.content import content
 from tvmrf._network.temporal import record_of
-from tvmrf._report import content as content_module
-from tvmrf._report import links, writer
-from tvmrf._report.answer import answer
-from tvmrf._report.columns import LEVELS
-from tvmrf._report.content import content
 
 SAVED = sorted((Path(__file__).parents[1] / "promises").rglob("*.npz"))
 
@@ -74,11 +74,12 @@ def test_a_large_network_keeps_its_strongest_part_and_says_so(network, monkeypat
     assert (data["links"]["i"], data["links"]["j"]) == ([3, 0], [4, 1])
 
 
-def test_the_answer_names_the_strongest_event(network):
-    text = " ".join(answer(record_of(network)))
-    assert "3 events, with 3 link changes and 2 shifts" in text
-    assert "2020-03-21 (95% interval: 2020-03-20 to 2020-03-23), and most involves valve" in text
-    assert "1 event could be chance" in text
+def test_the_answer_tells_the_strongest_events(network):
+    assert answer(record_of(network))[:2] == ["Found 3 events.", "1 could be chance (p > 0.05)."]
+    assert highlights(record_of(network))[0] == (
+        "2020-01-21:",
+        "The link between pump and flow appeared (-0.30).",
+    )
     single = tvmrf.TemporalNetwork.from_dense([np.eye(2)])
     assert "only one period" in answer(record_of(single))[0]
 
@@ -89,6 +90,7 @@ def test_a_failure_leaves_the_old_file(network, tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "_SCRIPTS", ["missing.js"])
     with pytest.raises(FileNotFoundError):
         network.report(path)
+    monkeypatch.undo()
     monkeypatch.setitem(sys.modules, "plotly.offline", None)
     with pytest.raises(ImportError, match=r"tvmrf\[report\]"):
         network.report(path)

@@ -8,7 +8,8 @@ position. Others may use:
   which gives a network's record. Of a record, `variable_position` finds a variable by name or
   position, and `series` and `series_in_units` turn a pair's runs into a series;
 - the functions in `events`, for a record's events, its shifts and their variables;
-- `headline`, `remarks`, `counted`, `label_texts` and `span_text` in `summary`, for words;
+- `headline` and `remarks` in `summary`, for words, and the geometry in `drawing`;
+- `bundle`, with which other results save themselves;
 - `matrices.symmetric_sparse`, and the arithmetic in `runs`.
 """
 

@@ -1,6 +1,7 @@
 """From what a fit found to the network that it returns."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from tvmrf._network.findings import TYPES, Anomalies, Events, Factors, PairSerie
 from tvmrf._network.labels import around_a_pause, as_labels, first_rows, keep_rows
 from tvmrf._network.links import series_to_arrays
 from tvmrf._network.record import Record, prefixed
+from tvmrf._network.rolling import block_starts
 from tvmrf._network.runs import ROW_MARKS
 from tvmrf._network.temporal import TemporalNetwork, network_of
+from tvmrf._network.thinning import take_excerpt
+from tvmrf._report.sketch import Reader
 
 _ROW_SUFFIXES = ("_row", "_earliest", "_latest", *ROW_MARKS)
 
@@ -39,8 +43,8 @@ def assemble(
     faintest_rows: int | None = None,
     anomalies: Anomalies | None = None,
     types: Iterable[str] | None = None,
-    read: Callable[[NDArray], NDArray] | None = None,
-    residuals: Callable[[NDArray], NDArray] | None = None,
+    read: Reader | None = None,
+    residuals: Reader | None = None,
 ) -> TemporalNetwork:
     """Build the network of T `times` and d `names`. Nothing that is given is kept or changed.
 
@@ -72,12 +76,13 @@ def assemble(
     arrays |= {name: np.asarray(part) for name, part in single.items() if part is not None}
 
     named = {n: as_positions(a, n) for n, a in arrays.items() if n.endswith(_ROW_SUFFIXES)}
-    kept = np.unique(
-        np.concatenate([[0, len(labels) - 1], around_a_pause(labels), *named.values()])
-    )
-    require_between("A row", kept, 0, len(labels) - 1)
     starts = first_rows(labels, times) if starts is None else as_positions(starts, "starts")
     require_shape("starts", starts, (len(times),))
+    landmarks = [np.array([0, len(labels) - 1]), around_a_pause(labels)]
+    if read:  # Any other row can then be placed in time between two that have labels.
+        landmarks += [starts.astype(np.int64), block_starts(len(labels))]
+    kept = np.unique(np.concatenate([*landmarks, *named.values()]))
+    require_between("A row", kept, 0, len(labels) - 1)
     rows = keep_rows(labels, kept, starts)
     arrays |= {name: np.searchsorted(kept, column) for name, column in named.items()}
     arrays["row_place"] = rows.place
@@ -86,6 +91,8 @@ def assemble(
     record = Record.from_arrays(
         arrays, times=times, names=names, kind=kind, info=info, row_labels=rows.labels, notes=notes
     )
+    if read:
+        record = replace(record, excerpt=take_excerpt(record, labels, read, residuals))
     return network_of(record)
 
 

@@ -11,6 +11,7 @@ from tvmrf._network.record import Record
 from tvmrf._network.runs import Changes
 
 MOST_VARIABLES = 10  # More than a reader takes in; changes() and shifts() list them all.
+DOUBTFUL = 0.05  # By convention, an event with a larger p-value could be chance.
 FACTOR = SHIFT_KINDS.index("factor")
 
 
@@ -60,6 +61,14 @@ def factor_names(count: int) -> list[str]:
     return [f"factor {number + 1}" for number in range(count)]
 
 
+def event_of_periods(record: Record) -> NDArray:
+    """Return the event to which the changes into each period belong, or -1, as (T,)."""
+    period = events_of(record)[0].period
+    event = np.full(record.n_times, -1)
+    event[period[period >= 0]] = np.flatnonzero(period >= 0)
+    return event
+
+
 def involvement(record: Record) -> Involvement:
     """Count each event's parts, and rank its variables.
 
@@ -68,8 +77,7 @@ def involvement(record: Record) -> Involvement:
     """
     events, _ = events_of(record)
     n_events = len(events.row)
-    event_of_period = np.full(record.n_times, -1)
-    event_of_period[events.period[events.period >= 0]] = np.flatnonzero(events.period >= 0)
+    event_of_period = event_of_periods(record)
 
     shifts = shifts_of(record)
     names, shifted = names_and_factors(record)

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-# With this share of the time between two rows, a drawing to scale would be mostly empty.
-PAUSE = 0.8
+from tvmrf._report.clock import PAUSE
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import functools
 import json
 import operator
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from tvmrf._network.anomalies import anomalies_from_arrays, anomalies_to_arrays
 from tvmrf._network.checks import as_positions, require_between, require_finite, require_shape
 from tvmrf._network.diagonal import DiagonalScale
+from tvmrf._network.excerpt import Excerpt
 from tvmrf._network.findings import SHIFT_KINDS, TYPES, WHOLE, Anomalies, Events, Factors, Shifts
 from tvmrf._network.labels import Rows, same_labels
 from tvmrf._network.links import Links
@@ -52,6 +53,7 @@ class Record:
     faintest_rows: int | None = None  # how long that change would have had to last
     anomalies: Anomalies | None = None
     types: NDArray | None = None  # (d,): positions in TYPES
+    excerpt: Excerpt | None = None  # of the user's data
 
     def __post_init__(self) -> None:
         _check(self)
@@ -67,6 +69,7 @@ class Record:
         info: dict[str, Any] | None,
         row_labels: pd.Index | None = None,
         notes: Iterable[str] = (),
+        data_labels: pd.Index | None = None,
     ) -> Record:
         """Check and copy numbers that are named as `arrays` names them."""
         rest, shape = dict(arrays), (len(times), len(names))
@@ -87,6 +90,8 @@ class Record:
         if columns := group("anomaly_"):
             n_rows = 0 if row_labels is None else len(row_labels)
             parts["anomalies"] = anomalies_from_arrays(columns, len(names), n_rows)
+        if (columns := group("data_")) and data_labels is not None:
+            parts["excerpt"] = Excerpt.from_arrays(columns, data_labels, len(names))
         if "types" in rest:
             parts["types"] = as_positions(rest.pop("types"), "types").copy()
         if "faintest_rows" in rest:
@@ -244,11 +249,12 @@ class Record:
             event=vars(self.events) if self.events else {},
             factor=vars(self.factors) if self.factors else {},
             anomaly=anomalies_to_arrays(self.anomalies) if self.anomalies else {},
+            data=self.excerpt.arrays() if self.excerpt else {},
         )
 
     def equals(self, other: Record) -> bool:
-        """Compare all but `info`, which describes the fit and not the network."""
-        mine, theirs = self.arrays(), other.arrays()
+        """Compare all but `info` and `excerpt`, which describe the fit and not the network."""
+        mine, theirs = (replace(record, excerpt=None).arrays() for record in (self, other))
         return (
             (self.kind, self.notes, mine.keys()) == (other.kind, other.notes, theirs.keys())
             and same_labels(self.times, other.times)
@@ -317,6 +323,8 @@ def _check(record: Record) -> None:
         if record.rows.number is not None:
             require_shape("row_number", record.rows.number, (last_row + 1,))
             require_between("A step of row_number", np.diff(record.rows.number), 1, np.inf)
+    if record.excerpt and (record.rows is None or record.rows.number is None):
+        raise ValueError("The thinned data need row_number.")
     for links in filter(None, (record.links, record.lagged)):
         for name in links.marks.keys() & ROW_MARKS:
             require_between(name, links.marks[name], 0, last_row)

@@ -142,6 +142,14 @@ def off_diagonal(runs: NDArray) -> NDArray:
     return runs[is_link(runs)]
 
 
+def link_counts(runs: NDArray, n_times: int) -> NDArray:
+    """Count the links in each period."""
+    runs = off_diagonal(runs)
+    steps = np.bincount(runs["start"], minlength=n_times + 1)
+    steps -= np.bincount(runs["stop"], minlength=n_times + 1)
+    return np.cumsum(steps)[:-1]
+
+
 def find_changes(runs: NDArray, marks: Mapping[str, NDArray], n_times: int) -> Changes:
     """List the changes between canonical runs. Holding from the first period is no change."""
     i, j, start, stop, value = (runs[name] for name in ("i", "j", "start", "stop", "value"))

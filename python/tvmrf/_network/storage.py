@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tvmrf._network.anomalies import REAL_ARRAYS, WHOLE_ARRAYS
 from tvmrf._network.archive import Archive, write_archive
+from tvmrf._network.excerpt import ARRAY_TYPES
 from tvmrf._network.findings import SHIFT_KINDS, WHOLE, Events, Factors, Shifts
 from tvmrf._network.labels import as_labels
 from tvmrf._network.links import EVIDENCE
@@ -49,6 +50,8 @@ def encode_record(record: Record) -> tuple[dict[str, Any], dict[str, NDArray]]:
         "rows": record.rows and _encoded(record.rows.labels, "times"),
         "notes": record.notes,
     }
+    if record.excerpt:
+        header["data_labels"] = _encoded(record.excerpt.sketch.labels, "times")
     return header, {name: _narrowed(array) for name, array in arrays.items()}
 
 
@@ -79,7 +82,10 @@ def decode_record(archive: Archive, header: dict[str, Any], prefix: str = "") ->
     types = _member_types()
     listed = {*_RUNS, *(_Z_SCORES if header["z_scores"] else ()), *header["arrays"]}
     arrays = {name: archive.array(prefix + name, *types[name]) for name in types if name in listed}
-    keys = ("times", "names", "rows") if "row_place" in arrays else ("times", "names")
+    keys: tuple[str, ...] = (
+        ("times", "names", "rows") if "row_place" in arrays else ("times", "names")
+    )
+    keys += ("data_labels",) if "data_values" in arrays else ()
     labels = {key: as_labels(decode_labels(header[key]), key) for key in keys}
     return Record.from_arrays(
         arrays,
@@ -89,6 +95,7 @@ def decode_record(archive: Archive, header: dict[str, Any], prefix: str = "") ->
         info=header["info"],
         row_labels=labels.get("rows"),
         notes=header["notes"],
+        data_labels=labels.get("data_labels"),
     )
 
 
@@ -100,6 +107,7 @@ def _member_types() -> dict[str, tuple[str, int]]:
     single = {"scale": matrix, "absent": ("b", 2), "row_place": real, "faintest_change": ("f", 0)}
     single |= {"row_number": whole, "faintest_rows": ("iu", 0), "types": whole}
     groups = prefixed(
+        data=ARRAY_TYPES,
         anomaly=dict.fromkeys(WHOLE_ARRAYS, whole) | dict.fromkeys(REAL_ARRAYS, real),
         lagged=links | {"lag": whole},
         shift={field.name: whole if field.name in WHOLE else real for field in fields(Shifts)},

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import html
+import textwrap
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tvmrf._network.descriptions import describe_anomalies
-from tvmrf._network.events import all_changes, events_of, involvement, names_and_factors, shifts_of
+from tvmrf._network.descriptions import anomaly_times, describe_anomalies, describe_events
+from tvmrf._network.events import all_changes, events_of, names_and_factors, shifts_of
+from tvmrf._network.factors import factor_sentences
+from tvmrf._network.false_share import USUAL_LEVEL, is_sure
 from tvmrf._network.findings import SHIFT_KINDS, TYPES
 from tvmrf._network.record import Record
-from tvmrf._network.runs import CHANGE_KINDS, off_diagonal
-from tvmrf._report.words import counted, label_texts, listed, printable, span_text, within_day
+from tvmrf._network.runs import CHANGE_KINDS, link_counts
+from tvmrf._report.words import counted, label_texts, listed, printable, within_day
 
 _N_ROWS = 5
-_N_VARIABLES = 4  # As many of an event's variables as fit on its line.
+_WIDTH = 100  # of a line of text
+_N_LISTED = 8  # As many columns of one kind as are worth naming.
+# These keys of `info` say what was fitted, in sentences. The others are settings.
+_SOURCE = ("file", "values", "units", "left_out")
 # Few links are stronger than this, so rows that could miss such a change could miss most.
 _TOO_FAINT = 0.3
 
@@ -28,6 +34,11 @@ class _Table(NamedTuple):
 
     def rows(self) -> list[tuple[str, ...]]:
         return [tuple(self.columns), *zip(*self.columns.values(), strict=True)]
+
+
+class _Story(NamedTuple):
+    title: str
+    entries: list[tuple[str, str]]  # When, and what happened then.
 
 
 def headline(record: Record) -> str:
@@ -44,16 +55,35 @@ def headline(record: Record) -> str:
     )
 
 
+def time_prefix(record: Record) -> str:
+    """Return what goes before a time in a sentence, where a bare number would not read as one."""
+    return "time " if record.times.dtype.kind in "iuf" else ""
+
+
+def source_text(record: Record) -> str:
+    """Write "Log returns of 20 variables in prices.csv", or as much of that as is known."""
+    text = counted(record.n_variables, "variable")
+    if values := record.info.get("values"):
+        text = f"{printable(values).capitalize()} of {text}"
+    return f"{text} in {printable(record.info['file'])}" if record.info.get("file") else text
+
+
 def remarks(record: Record) -> list[str]:
-    """Say in a few sentences how sure the changes are, and what else the model holds."""
-    return [*_certainty(record), *_other_parts(record)]
+    """Say what was fitted, what the model holds, and how sure its changes are."""
+    return [*_fitted(record), *_other_parts(record), *_certainty(record)]
 
 
 def as_text(record: Record) -> str:
     """Write the summary with aligned columns."""
-    blocks = [f"Network of {headline(record)}"]
+    blocks = ["\n".join([f"Network of {headline(record)}", *_fitted(record)])]
     for block in _blocks(record):
-        if isinstance(block, _Table):
+        if isinstance(block, _Story):
+            lines = [f"{block.title}:"]
+            for when, what in block.entries:
+                wrapped = textwrap.wrap(what, _WIDTH - 4, break_on_hyphens=False)
+                lines += [f"  {when}", *(f"    {line}" for line in wrapped)]
+            block = lines
+        elif isinstance(block, _Table):
             rows = block.rows()
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines = [f"{block.title}:"]
@@ -71,7 +101,10 @@ def as_text(record: Record) -> str:
 def as_html(record: Record) -> str:
     """Write the summary with every label escaped."""
     parts = [f"<p><strong>TemporalNetwork</strong>: {html.escape(headline(record))}</p>"]
-    for block in _blocks(record):
+    for block in filter(None, [_fitted(record), *_blocks(record)]):
+        if isinstance(block, _Story):
+            when, what = map(list, zip(*block.entries, strict=True))
+            block = _Table(block.title, {"when": when, "what": what}, ())
         if not isinstance(block, _Table):
             parts.append(f"<p>{'<br>'.join(map(html.escape, block))}</p>")
             continue
@@ -86,7 +119,7 @@ def as_html(record: Record) -> str:
 
 
 def _settings(info: dict[str, Any]) -> str:
-    given = {key: value for key, value in info.items() if value is not None}
+    given = {key: value for key, value in info.items() if value is not None and key not in _SOURCE}
     return ", ".join(f"{printable(key)}={_setting(value)}" for key, value in given.items())
 
 
@@ -99,7 +132,7 @@ def _setting(value: object) -> str:
     return printable(value)
 
 
-def _blocks(record: Record) -> list[_Table | list[str]]:
+def _blocks(record: Record) -> list[_Story | _Table | list[str]]:
     """Return the tables and paragraphs that have something to say."""
     blocks = [
         _events(record),
@@ -109,16 +142,13 @@ def _blocks(record: Record) -> list[_Table | list[str]]:
         _largest_shifts(record),
         _other_parts(record),
         [f"Note: {printable(note)}" for note in record.notes],
-        [f"Settings: {_settings(record.info)}"] if record.info else None,
+        [f"Settings: {settings}"] if (settings := _settings(record.info)) else None,
     ]
     return [block for block in blocks if block]
 
 
 def _link_count(runs: NDArray, n_times: int, noun: str) -> str:
-    runs = off_diagonal(runs)
-    steps = np.bincount(runs["start"], minlength=n_times + 1)
-    steps -= np.bincount(runs["stop"], minlength=n_times + 1)
-    n_links = np.cumsum(steps)[:-1]
+    n_links = link_counts(runs, n_times)
     fewest, most = n_links.min(), n_links.max()
     return counted(most, noun) if fewest == most else f"{fewest:,} to {most:,} {noun}s"
 
@@ -131,35 +161,49 @@ def _certainty(record: Record) -> list[str]:
             f"Expected to be false: {np.sum(1 - probability):,.1f} of the "
             f"{counted(len(probability), 'listed change')}."
         )
+        if (n_sure := is_sure(probability, len(probability)).sum()) < len(probability):
+            sentences.append(
+                f"A false share of at most {USUAL_LEVEL:.0%} leaves {n_sure:,} of them."
+            )
+    return sentences + reach(record)
+
+
+def reach(record: Record) -> list[str]:
+    """Say which changes of links could have been seen, if the fit knows."""
     faintest = record.faintest_change
     if faintest is None:
-        return sentences
+        return []
     size = f"{faintest:.2f}" if faintest >= 0.01 else f"{faintest:.1g}"
     rows = record.faintest_rows
     lasting = f"lasting {counted(rows, 'row') if rows else 'half the series'}"
     beyond_reach = np.isinf(faintest) or (faintest >= 2 and record.kind == "gaussian")
     if any(len(changes.time) for changes in all_changes(record)):
         missed = "Most changes" if beyond_reach else f"Changes below about {size}, {lasting},"
-        sentences.append(f"{missed} may have been missed.")
-    elif faintest > _TOO_FAINT:
-        reach = "no change" if beyond_reach else f"only changes above {size}, {lasting},"
-        sentences.append(f"Too few rows to tell whether links changed ({reach} would have shown).")
-    else:
-        eventful = len(shifts_of(record).row) or len(events_of(record)[0].row)
-        subject = "No link" if eventful else "Nothing"
-        sentences.append(f"{subject} changed (changes above {size}, {lasting}, would have shown).")
+        return [f"{missed} may have been missed."]
+    if faintest > _TOO_FAINT:
+        seen = "no change" if beyond_reach else f"only changes above {size}, {lasting},"
+        return [f"Too few rows to tell whether links changed ({seen} would have shown)."]
+    n_anomalies = len(record.anomalies.start) if record.anomalies else 0
+    eventful = len(shifts_of(record).row) or len(events_of(record)[0].row) or n_anomalies
+    subject = "No link" if eventful else "Nothing"
+    return [f"{subject} changed (changes above {size}, {lasting}, would have shown)."]
+
+
+def _fitted(record: Record) -> list[str]:
+    sentences = []
+    if record.info.get("file") or record.info.get("values"):
+        sentences.append(f"Fitted to: {source_text(record)}.")
+    if record.types is not None:
+        for code in np.unique(record.types[record.types > 0]):
+            names = label_texts(record.names, np.flatnonzero(record.types == code))
+            sentences.append(f"Taken as {TYPES[code]}: {listed(names, _N_LISTED)}.")
+    if (left_out := record.info.get("left_out")) and isinstance(left_out, list):
+        sentences.append(f"Left out: {listed(list(map(printable, left_out)), _N_LISTED)}.")
     return sentences
 
 
 def _other_parts(record: Record) -> list[str]:
     sentences = []
-    if record.types is not None and record.types.any():
-        kinds = [
-            f"{name}: {listed(label_texts(record.names, np.flatnonzero(record.types == code)))}"
-            for code, name in enumerate(TYPES)
-            if code and code in record.types
-        ]
-        sentences.append(f"Columns taken as {'; '.join(kinds)}.")
     if record.factors and (count := record.factors.strength.shape[1]):
         share = record.factors.strength.sum(axis=1)
         shares = " to ".join(dict.fromkeys(f"{end:.0%}" for end in (share.min(), share.max())))
@@ -167,6 +211,7 @@ def _other_parts(record: Record) -> list[str]:
             f"{counted(count, 'hidden factor')}, with {shares} of the variance. "
             "The links are those that remain."
         )
+        sentences += factor_sentences(record)
     if record.lagged and record.lagged_changes:
         sentences.append(
             f"{_link_count(record.lagged.runs, record.n_times, 'lagged link')}, "
@@ -175,40 +220,35 @@ def _other_parts(record: Record) -> list[str]:
     return sentences
 
 
-def _events(record: Record) -> _Table | None:
+def _events(record: Record) -> _Story | None:
     events, labels = events_of(record)
     if len(events.row) == 0:
         return None
     top = np.sort(np.argsort(-events.strength, kind="stable")[:_N_ROWS])
-    columns = {"time": label_texts(labels, events.row[top])}
-    if record.events:
-        for name, rows in (("earliest", events.earliest), ("latest", events.latest)):
-            columns[name] = list(map(within_day, label_texts(labels, rows[top]), columns["time"]))
-        columns["p"] = ["<0.001" if p < 0.001 else f"{p:.3f}" for p in events.p_value[top]]
-    parts = involvement(record)
-    columns["changes"] = [f"{count:,}" for count in parts.n_changes[top]]
-    if record.shifts:
-        columns["shifts"] = [f"{count:,}" for count in parts.n_shifts[top]]
-    names, _ = names_and_factors(record)
-    columns["variables"] = [
-        ", ".join(label_texts(names, ranked[:_N_VARIABLES]))
-        + ", ..." * (len(ranked) > _N_VARIABLES)
-        for ranked in (parts.variables[k] for k in top)
-    ]
-    return _Table(
-        _title("Events", "strongest", len(events.row)), columns, ("p", "changes", "shifts")
-    )
+    times = (label_texts(labels, r[top]) for r in (events.row, events.earliest, events.latest))
+    headings = []
+    for time, earliest, latest, p_value in zip(*times, events.p_value[top], strict=True):
+        interval = f"between {within_day(earliest, time)} and {within_day(latest, time)}"
+        headings.append(_heading(record, time, p_value, interval if earliest != latest else ""))
+    entries = list(zip(headings, describe_events(record, top), strict=True))
+    return _Story(_title("Events", "strongest", len(events.row)), entries)
 
 
-def _anomalies(record: Record) -> _Table | None:
+def _anomalies(record: Record) -> _Story | None:
     anomalies = record.anomalies
     if anomalies is None or len(anomalies.start) == 0:
         return None
     top = np.sort(np.argsort(-anomalies.strength, kind="stable")[:_N_ROWS])
-    ends = (label_texts(record.row_labels, row[top]) for row in (anomalies.start, anomalies.end))
-    sentences = describe_anomalies(record)
-    columns = {"time": list(map(span_text, *ends)), "what": [sentences[k] for k in top]}
-    return _Table(_title("Anomalies", "strongest", len(anomalies.start)), columns, ())
+    times = zip(anomaly_times(record, top), anomalies.p_value[top], strict=True)
+    headings = [_heading(record, time, p_value) for time, p_value in times]
+    entries = list(zip(headings, describe_anomalies(record, top), strict=True))
+    return _Story(_title("Anomalies", "strongest", len(anomalies.start)), entries)
+
+
+def _heading(record: Record, time: str, p_value: float, interval: str = "") -> str:
+    chance = "" if np.isnan(p_value) else "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+    facts = ", ".join(filter(None, [interval, chance]))
+    return f"{time_prefix(record)}{time}{f' ({facts})' if facts else ''}"
 
 
 def _largest_changes(record: Record) -> _Table | None:

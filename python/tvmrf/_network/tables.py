@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tvmrf._network.anomalies import NO_ANOMALIES
-from tvmrf._network.descriptions import describe_anomalies
+from tvmrf._network.descriptions import describe_anomalies, describe_events
 from tvmrf._network.events import (
     FACTOR,
     MOST_VARIABLES,
@@ -19,6 +19,7 @@ from tvmrf._network.events import (
     names_and_factors,
     shifts_of,
 )
+from tvmrf._network.false_share import false_shares
 from tvmrf._network.findings import SHIFT_KINDS
 from tvmrf._network.links import Links
 from tvmrf._network.record import Record
@@ -38,14 +39,14 @@ def edge_table(record: Record, t: int | None, fdr: float | None) -> pd.DataFrame
     columns["value"] = record.in_units(runs["i"], runs["j"], runs["value"], when)
     if record.kind == "gaussian":
         columns["partial_correlation"] = record.link_runs(t)[1]
-    return _surest(columns | {"probability": probability}, fdr)
+    return surest(columns | {"probability": probability}, fdr)
 
 
 def lagged_edge_table(record: Record, t: int | None, fdr: float | None) -> pd.DataFrame:
     """Build `TemporalNetwork.lagged_edges`."""
     runs, probability = _links_at(record, _lagged(record), t)
     columns = {"value": runs["value"], "probability": probability, "lag": runs["lag"]}
-    return _surest(_stretches(record, runs) | columns, fdr)
+    return surest(_stretches(record, runs) | columns, fdr)
 
 
 def change_table(record: Record, fdr: float | None) -> pd.DataFrame:
@@ -59,7 +60,7 @@ def change_table(record: Record, fdr: float | None) -> pd.DataFrame:
     if record.kind == "gaussian":
         before, after = record.change_weights()
         columns |= {"partial_correlation_before": before, "partial_correlation_after": after}
-    return _surest(_change_columns(record, changes, columns), fdr)
+    return surest(_change_columns(record, changes, columns), fdr)
 
 
 def lagged_change_table(record: Record, fdr: float | None) -> pd.DataFrame:
@@ -67,7 +68,7 @@ def lagged_change_table(record: Record, fdr: float | None) -> pd.DataFrame:
     lagged = _lagged(record)
     changes = find_changes(lagged.runs, lagged.marks, record.n_times)
     columns = _change_columns(record, changes, {"before": changes.before, "after": changes.after})
-    return _surest(columns | {"lag": changes.lag}, fdr)
+    return surest(columns | {"lag": changes.lag}, fdr)
 
 
 def count_table(record: Record) -> pd.DataFrame:
@@ -107,6 +108,7 @@ def event_table(record: Record) -> pd.DataFrame:
         "n_changes": parts.n_changes,
         "n_shifts": parts.n_shifts,
         "variables": pd.Series(variables, dtype=object),
+        "description": pd.Series(describe_events(record, np.arange(len(variables))), dtype=str),
     }
     return pd.DataFrame(columns)
 
@@ -121,7 +123,7 @@ def anomaly_table(record: Record) -> pd.DataFrame:
         "strength": anomalies.strength,
         "p_value": anomalies.p_value,
         "variables": pd.Series(variables, dtype=object),
-        "description": pd.Series(describe_anomalies(record), dtype=str),
+        "description": pd.Series(describe_anomalies(record, range(len(variables))), dtype=str),
     }
     return pd.DataFrame(columns)
 
@@ -217,12 +219,8 @@ def _change_columns(record: Record, changes: Changes, values: dict[str, Any]) ->
     return columns
 
 
-def _surest(columns: dict[str, Any], fdr: float | None) -> pd.DataFrame:
-    """Make the table. With `fdr`, keep the most rows whose expected false share is at most that.
-
-    A row is false with chance 1 - probability, so a set's expected false share is the mean of
-    those. In order of probability that mean only rises.
-    """
+def surest(columns: dict[str, Any], fdr: float | None) -> pd.DataFrame:
+    """Make the table. With `fdr`, keep the most rows whose expected false share is at most that."""
     probability = columns["probability"]
     table = pd.DataFrame(columns | {"probability": np.nan} if probability is None else columns)
     if fdr is None:
@@ -238,10 +236,7 @@ def _surest(columns: dict[str, Any], fdr: float | None) -> pd.DataFrame:
                 "Leave it out, or fit PenalizedGMRF or DiscreteMRF, which give them.",
             )
         )
-    order = np.argsort(-probability, kind="stable")
-    false_share = np.cumsum(1 - probability[order]) / np.arange(1, len(order) + 1)
-    n_kept = np.count_nonzero(false_share <= fdr * (1 + 1e-12))  # 1 - 0.95 rounds to above 0.05.
-    return table.iloc[np.sort(order[:n_kept])].reset_index(drop=True)
+    return table[false_shares(probability) <= fdr].reset_index(drop=True)
 
 
 def _take(labels: pd.Index, positions: NDArray) -> pd.Index:

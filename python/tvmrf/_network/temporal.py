@@ -19,6 +19,7 @@ from tvmrf._network.findings import PairSeries
 from tvmrf._network.labels import as_labels, same_labels
 from tvmrf._network.links import series_to_arrays
 from tvmrf._network.matrices import expand_runs, symmetric_sparse, used_pairs
+from tvmrf._network.page.writer import write_report
 from tvmrf._network.record import Record
 from tvmrf._network.runs import covers
 
@@ -174,10 +175,12 @@ class TemporalNetwork:
 
     @times.setter
     def times(self, labels: Any) -> None:
-        times, rows = as_labels(labels, "times", self.n_times), self._record.rows
+        times = as_labels(labels, "times", self.n_times)
+        rows, excerpt = self._record.rows, self._record.excerpt
         if rows and not (times.dtype == self.times.dtype and same_labels(times, self.times)):
             rows = rows.under(times)
-        self._record = replace(self._record, times=times, rows=rows)
+            excerpt = excerpt and excerpt.under(times, rows)
+        self._record = replace(self._record, times=times, rows=rows, excerpt=excerpt)
 
     @property
     def names(self) -> pd.Index:
@@ -293,7 +296,8 @@ class TemporalNetwork:
             Columns ``time`` (the first row at which the new state holds), ``earliest`` and
             ``latest`` (a 95% interval), ``strength`` (to rank events by), ``p_value`` (which
             allows for the search over all times and pairs), ``n_changes`` (lagged ones included),
-            ``n_shifts`` and ``variables`` (a tuple of up to 10 names, the most involved first).
+            ``n_shifts``, ``variables`` (a tuple of up to 10 names, the most involved first) and
+            ``description`` (one sentence on what happened).
             If the estimator does not look for events, each period with changes is one: its
             strength is their number, its interval is its time, and its p-value is NaN.
         """
@@ -455,6 +459,8 @@ class TemporalNetwork:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the network to a file that `tvmrf.load` reads.
 
+        The file holds a thinned copy of the data, unless `without_data` has left that out.
+
         Parameters
         ----------
         path : str or path-like
@@ -463,17 +469,30 @@ class TemporalNetwork:
         """
         storage.write_record(self._record, path)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], groups: Any = None) -> None:
         """Write a page on which to explore the network: one HTML file that works offline.
+
+        The page holds a thinned copy of the data, unless `without_data` has left that out.
 
         Parameters
         ----------
         path : str or path-like
             Where to write, by convention ending in ``.html``.
+        groups : mapping, pandas.Series or sequence, optional
+            Each variable's group, such as a stock's sector, by name or in the order of `names`.
+            Variables are coloured by it.
         """
-        from tvmrf._report.writer import write_report  # The report is built on this class.
+        write_report(self._record, path, groups)
 
-        write_report(self, path)
+    def without_data(self) -> TemporalNetwork:
+        """Return the same network without the thinned copy of the data that its report draws.
+
+        Returns
+        -------
+        TemporalNetwork
+            Its file, pickle and report hold names, dates and findings, but no rows.
+        """
+        return network_of(replace(self._record, excerpt=None, info=dict(self.info)))
 
     def summary(self) -> str:
         """Describe the events, how sure the changes are, the fit's warnings and its settings.
@@ -491,7 +510,7 @@ class TemporalNetwork:
         return summary.as_html(self._record)
 
     def __eq__(self, other: object) -> bool:
-        """Compare all that is saved but `info`, which describes the fit."""
+        """Compare all that is saved but `info` and the thinned data, which describe the fit."""
         if not isinstance(other, TemporalNetwork):
             return NotImplemented
         return self._record.equals(other._record)
@@ -503,6 +522,8 @@ class TemporalNetwork:
             name: getattr(record, name) for name in ("times", "names", "kind", "info", "notes")
         }
         parts |= {"arrays": record.arrays(), "row_labels": record.rows and record.rows.labels}
+        if record.excerpt:
+            parts["data_labels"] = record.excerpt.sketch.labels
         return vars(self) | {"_record": parts}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
-"""The report: one HTML file on which to explore a network, offline.
+"""How any result is told: its sentences, a thinned copy of its data, and the parts of its page.
 
-Others use `write_report`. `content` chooses what the page holds and `answer` words its opening.
-`page.html`, `style.css` and the scripts are the page itself, which draws with plotly.js.
+Nothing here knows an estimator or a network. `words` and `sentences` write text, `sketch` thins
+data, and `parts` has the tables and charts from which a `Page` is built. `shell` joins a page, its
+scripts and plotly.js in one file that works offline.
 """

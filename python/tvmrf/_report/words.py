@@ -1,5 +1,6 @@
 """Labels, numbers and lists as people read them."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +11,9 @@ N_NAMED = 3  # As many names as read well in a sentence.
 _DAY_AND_CLOCK, _DAY = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d"), len("2024-01-31 ")
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: int, noun: str, plural: str = "") -> str:
     """Write "1 link" or "1,500 links"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def label_texts(labels: pd.Index, positions: Any) -> list[str]:
@@ -48,3 +49,21 @@ def listed(texts: Sequence[str], most: int = N_NAMED) -> str:
     if len(texts) > most + 1:  # "1 other" is no shorter than the name.
         texts = [*texts[:most], counted(len(texts) - most, "other")]
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def rounded(value: float) -> str:
+    """Write a number with two significant digits."""
+    return _to_size(value, abs(value), 2)
+
+
+def move_texts(before: float, after: float) -> tuple[str, str]:
+    """Write two numbers with three significant digits of their difference, such as 0 and 431."""
+    size = abs(float(after) - float(before)) or abs(after)
+    return _to_size(before, size, 3), _to_size(after, size, 3)
+
+
+def _to_size(value: float, size: float, digits: int) -> str:
+    if not 0 < size < math.inf:
+        return f"{value:.{digits}g}"
+    decimals = digits - 1 - math.floor(math.log10(size))
+    return f"{round(float(value), decimals) + 0.0:,.15g}"  # Adding 0 turns -0 into 0.

@@ -1,7 +1,6 @@
 """Pictures of a fitted estimator or a `TemporalNetwork`.
 
-Drawing needs matplotlib (``pip install 'tvmrf[plot]'``), which is imported only then. The report
-shares what does without it, from `_common`, `_layout`, `_link_series` and `_time_scale`.
+Drawing needs matplotlib (``pip install 'tvmrf[plot]'``), which is imported only then.
 """
 
 from tvmrf._pickles import publish

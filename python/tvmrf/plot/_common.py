@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from tvmrf._network.record import Record
 from tvmrf._network.runs import find_runs
-from tvmrf._network.summary import label_texts
 from tvmrf._network.temporal import TemporalNetwork, record_of
+from tvmrf._report.words import label_texts
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -31,11 +31,8 @@ _NO_DATA: dict[str, Any] = {
     "hatch": "////",
     "linewidth": 0,
 }
-DOUBTFUL = 0.05  # By convention, an event with a larger p-value could be chance.
 
 _LONGEST_NAME = 20
-# An event this many times as strong as the weaker ones would press them onto the axis.
-_LOPSIDED = 30
 
 
 def as_record(result: Any) -> Record:
@@ -49,12 +46,6 @@ def as_record(result: Any) -> Record:
 
         raise NotFittedError(f"This {name} has no network_ to plot. Call fit first.")
     raise TypeError(f"Expected a fitted estimator or a TemporalNetwork, not a {name}.")
-
-
-def strength_floor(strength: NDArray) -> float:
-    """Return where the events' axis starts: at 0, or above it if the axis is to be logarithmic."""
-    is_lopsided = len(strength) and 0 < _LOPSIDED * np.quantile(strength, 0.25) < strength.max()
-    return float(max(strength.min(), 0) / 2) if is_lopsided else 0.0
 
 
 def pyplot() -> ModuleType:
@@ -81,11 +72,6 @@ def texts(labels: pd.Index, positions: Any, longest: int = 32) -> list[str]:
     short = {text: f"{text[:half]}…{text[1 - half :]}" for text in full if len(text) > longest}
     n_alike = Counter(short.values())
     return [literal(short[text] if n_alike[short.get(text, "")] == 1 else text) for text in full]
-
-
-def time_prefix(record: Record) -> str:
-    """Return what goes before a time in a sentence, where a bare number would not read as one."""
-    return "time " if record.times.dtype.kind in "iuf" else ""
 
 
 def name_texts(record: Record, positions: Any) -> list[str]:

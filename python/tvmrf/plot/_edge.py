@@ -7,6 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tvmrf._network.drawing.link_series import (
+    Stretches,
+    evidence_stretches,
+    unit,
+    weight_limits,
+    weight_series,
+)
 from tvmrf._network.record import Record
 from tvmrf.plot._common import (
     NEUTRAL,
@@ -18,13 +25,6 @@ from tvmrf.plot._common import (
     shade_unseen,
 )
 from tvmrf.plot._glyphs import with_glyphs_checked
-from tvmrf.plot._link_series import (
-    Stretches,
-    evidence_stretches,
-    unit,
-    weight_limits,
-    weight_series,
-)
 from tvmrf.plot._time_axis import set_time_axis
 
 if TYPE_CHECKING:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvmrf._network.events import events_of, involvement, names_and_factors
+from tvmrf._network.drawing.strengths import strength_floor
+from tvmrf._network.events import DOUBTFUL, events_of, involvement, names_and_factors
 from tvmrf._network.record import Record
 from tvmrf._network.runs import CHANGE_KINDS
 from tvmrf.plot._common import (
     CHANGE_COLORS,
-    DOUBTFUL,
     NEUTRAL,
     POSITIVE,
     add_grid,
@@ -20,7 +20,6 @@ from tvmrf.plot._common import (
     add_notice,
     as_record,
     prepare_axes,
-    strength_floor,
     text_backing,
     texts,
 )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tvmrf._network.summary import time_prefix
 from tvmrf.plot._common import (
     CHANGE_COLORS,
     NEGATIVE,
@@ -16,7 +17,6 @@ from tvmrf.plot._common import (
     as_record,
     prepare_axes,
     texts,
-    time_prefix,
 )
 from tvmrf.plot._glyphs import with_glyphs_checked
 from tvmrf.plot._scene import Scene

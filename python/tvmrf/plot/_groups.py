@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from tvmrf._network.record import Record
+from tvmrf._report.groups import group_codes
 from tvmrf.plot._common import texts
 
 if TYPE_CHECKING:
@@ -22,10 +21,7 @@ class Groups:
     """The groups of the drawn variables."""
 
     def __init__(self, record: Record, groups: Any, variables: NDArray) -> None:
-        of_variable = pd.Index(_in_order(record, groups), dtype=object, tupleize_cols=False)
-        # A variable without a group gets the code -1.
-        self._codes, labels = of_variable.take(variables).factorize(sort=True)
-        self._labels = pd.Index(labels)
+        self._codes, self._labels = group_codes(record.names, groups, variables)
         if len(self._labels) > _MAX_GROUPS:
             raise ValueError(
                 f"There are {len(self._labels):,} groups, but only {_MAX_GROUPS} colours can be "
@@ -70,21 +66,3 @@ class Groups:
         shades = colormaps["tab20b"](np.r_[0:20:4, 2:20:4])
         colors = np.vstack([colormaps["tab10"](np.arange(10)), shades])
         return np.vstack([colors[: len(self._labels)], (0, 0, 0, 1)])
-
-
-def _in_order(record: Record, groups: Any) -> list[Any]:
-    if isinstance(groups, Mapping | pd.Series):
-        lookup = dict(groups.items())
-        if not any(name in lookup for name in record.names):
-            raise ValueError(
-                f"groups must be keyed by the variables' names, such as {record.names[0]!r}, "
-                "but it has none of them. For a table, use table.set_index(name)[group]."
-            )
-        return [lookup.get(name) for name in record.names]
-    is_list = hasattr(groups, "__len__") and not isinstance(groups, str | pd.DataFrame)
-    if not is_list or len(groups) != record.n_variables:
-        raise ValueError(
-            "groups must map names to groups, or list the group of each of the "
-            f"{record.n_variables:,} variables."
-        )
-    return list(groups)

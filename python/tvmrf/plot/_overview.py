@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tvmrf._network.drawing.link_series import most_changed_pairs
 from tvmrf._network.summary import headline
 from tvmrf.plot._common import as_record, literal, pyplot
 from tvmrf.plot._edge import draw_edge, find_evidence
 from tvmrf.plot._events import draw_changes, draw_events
 from tvmrf.plot._glyphs import with_glyphs_checked
 from tvmrf.plot._graphs import draw_difference, draw_network
-from tvmrf.plot._link_series import most_changed_pairs
 from tvmrf.plot._scene import Scene
 from tvmrf.plot._timeline import draw_timeline
 

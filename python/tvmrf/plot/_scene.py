@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from tvmrf._network.drawing.link_series import affinity_of
 from tvmrf._network.record import Record
+from tvmrf._report.layout import MAX_FULLY_NAMED, MAX_NODES, force_layout, most_linked
+from tvmrf._report.routes import route_edges
 from tvmrf.plot._common import name_texts, text_backing
 from tvmrf.plot._groups import Groups
-from tvmrf.plot._layout import MAX_FULLY_NAMED, MAX_NODES, affinity_of, force_layout, most_linked
-from tvmrf.plot._routes import route_edges
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

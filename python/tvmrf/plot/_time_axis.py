@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvmrf._network.drawing.time_scale import TimeScale
 from tvmrf._network.record import Record
 from tvmrf.plot._common import literal, texts
-from tvmrf.plot._time_scale import TimeScale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,6 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tvmrf._network.drawing.link_series import (
+    most_changed_pairs,
+    strongest_pairs,
+    unit,
+    weight_series,
+)
 from tvmrf._network.record import Record
 from tvmrf.plot._common import (
     add_heading,
@@ -16,7 +22,6 @@ from tvmrf.plot._common import (
     shade_unseen,
 )
 from tvmrf.plot._glyphs import with_glyphs_checked
-from tvmrf.plot._link_series import most_changed_pairs, strongest_pairs, unit, weight_series
 from tvmrf.plot._time_axis import set_time_axis
 
 if TYPE_CHECKING:

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tvmrf._network.record import Record
-from tvmrf._network.runs import covers, find_runs, is_link
-from tvmrf._report.columns import Omissions, numbers, strictest_level
-from tvmrf.plot._link_series import (
+from tvmrf._network.drawing.link_series import (
     evidence_stretches,
     is_unseen,
     most_changed_pairs,
     strongest_pairs,
     weight_limits,
 )
+from tvmrf._network.false_share import strictest_level
+from tvmrf._network.record import Record
+from tvmrf._network.runs import covers, find_runs, is_link
+from tvmrf._report.columns import Omissions, numbers
 
 # With these limits the links take about 3 MB of the file at most.
 MAX_LINKS = 8_000

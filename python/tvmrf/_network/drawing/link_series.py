@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
+from tvmrf._network.matrices import symmetric_sparse
 from tvmrf._network.record import Record
 
 # Periods narrower than this share of the time axis are pooled: alone, each is mostly noise.
@@ -28,6 +30,13 @@ class Stretches(NamedTuple):
 def unit(record: Record) -> str:
     """Name the weights."""
     return "partial correlation" if record.kind == "gaussian" else "strength"
+
+
+def affinity_of(record: Record) -> sparse.csr_array:
+    """Sum each pair's absolute weight over the periods."""
+    runs, weight = record.link_runs()
+    total = np.abs(weight) * (runs["stop"] - runs["start"])
+    return symmetric_sparse(runs, total, record.n_variables)
 
 
 def strongest_pairs(record: Record) -> NDArray:

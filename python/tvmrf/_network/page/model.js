@@ -1,33 +1,33 @@
 // The network that content.py wrote into the page, the reader's choices, and what follows from both.
 
-const packed = Uint8Array.from(atob(document.getElementById("data").text), (c) => c.charCodeAt(0));
-const unpacked = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
-const data = await new Response(unpacked).json();
-
-/** Turn a table stored by columns into a list of rows, each with its position as `id`. */
-function rowsOf(table) {
-  const names = Object.keys(table);
-  return table[names[0]].map((_, id) =>
-    Object.fromEntries([["id", id], ...names.map((name) => [name, table[name][id]])]),
-  );
-}
-
-const [variables, links, steps, events, changes, shifts] = [
-  "variables", "links", "steps", "events", "changes", "shifts",
+const [links, steps, events, anomalies, changes, shifts] = [
+  "links", "steps", "events", "anomalies", "changes", "shifts",
 ].map((name) => rowsOf(data[name]));
+const scene = new Scene(data.scene);
+const { variables } = scene;
+for (const anomaly of anomalies) anomaly.isAnomaly = true;
+
+// A network from an old file, or one without its data, has no excerpt.
+const { excerpt } = data;
+const sketch = excerpt && new Sketch(excerpt.sketch);
+const fittedLevels = excerpt && rowsOf(excerpt.levels);
+for (const [name, findings] of Object.entries(excerpt ? { events, anomalies } : {})) {
+  rowsOf(excerpt[name]).forEach((view, id) => (findings[id].view = view));
+}
 const lastPeriod = data.periods.length - 1;
 
 const state = {
-  event: null,
+  finding: null, // an event or an anomaly
   period: lastPeriod,
   link: null,
   variable: null,
   query: "",
-  level: 1,
+  level: data.level,
+  colorBy: sketch?.colorBy,
   order: "strength",
 };
 
-const isChosenEvent = ({ id }) => id === state.event?.id;
+const isChosen = ({ id, isAnomaly }) => id === state.finding?.id && isAnomaly === state.finding.isAnomaly;
 const passes = (row) => row.level <= state.level;
 const touches = ({ i, j }) => state.variable === null || [i, j].includes(state.variable.id);
 const holds = ({ start, stop }) => start <= state.period && state.period < stop;
@@ -53,20 +53,12 @@ function listedEvents() {
   return all.filter(matters);
 }
 
-/** The variables whose names hold `text`: first the equal ones, then those that start with it. */
-function findVariables(text) {
-  const wanted = text.trim().toLowerCase();
-  const rank = ({ name }) => (name.toLowerCase() === wanted ? -1 : name.toLowerCase().indexOf(wanted));
-  return variables
-    .filter(({ name }) => wanted !== "" && name.toLowerCase().includes(wanted))
-    .sort((a, b) => rank(a) - rank(b));
-}
+const listedAnomalies = () =>
+  anomalies.filter((anomaly) => state.variable === null || anomaly.variables.includes(state.variable.id));
+const strongestFirst = (findings) => [...findings].sort((a, b) => b.strength - a.strength);
 
 const pairName = ({ i, j, lag }) =>
   `${variables[i].name} ${lag ? "→" : "–"} ${variables[j].name}${lag ? ` (lag ${lag}, coefficient)` : ""}`;
-const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
-const minus = (text) => text.replace(/^-/, "−");
-const weightText = (weight) => (weight === null ? "none" : minus(weight.toFixed(2)));
 /** Write a move with three digits, or with as many more as it takes to show. */
 function moveText({ before, after }) {
   const digits = [3, 4, 5].find((n) => before?.toPrecision(n - 1) !== after?.toPrecision(n - 1));

@@ -3,52 +3,57 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from tvmrf._network.anomalies import NO_ANOMALIES
+from tvmrf._network.descriptions import anomaly_times, describe_anomalies, describe_events
+from tvmrf._network.drawing.link_series import affinity_of, unit
+from tvmrf._network.drawing.strengths import strength_floor
+from tvmrf._network.drawing.time_scale import TimeScale
 from tvmrf._network.events import (
+    DOUBTFUL,
     FACTOR,
+    MOST_VARIABLES,
     all_changes,
     events_of,
     involvement,
     names_and_factors,
     shifts_of,
 )
+from tvmrf._network.false_share import LEVELS, USUAL_LEVEL, strictest_level
 from tvmrf._network.findings import SHIFT_KINDS
+from tvmrf._network.page.excerpt import excerpt_content
+from tvmrf._network.page.links import link_tables
 from tvmrf._network.record import Record
-from tvmrf._network.runs import CHANGE_KINDS, find_runs
-from tvmrf._network.summary import label_texts, span_text
-from tvmrf._report.answer import N_LEADERS
-from tvmrf._report.columns import LEVELS, Omissions, numbers, strictest_level
-from tvmrf._report.links import link_tables
-from tvmrf.plot._common import DOUBTFUL, strength_floor, time_prefix
-from tvmrf.plot._layout import MAX_FULLY_NAMED, affinity_of, force_layout, most_linked
-from tvmrf.plot._link_series import unit
-from tvmrf.plot._routes import route_edges
-from tvmrf.plot._time_scale import TimeScale
+from tvmrf._network.runs import CHANGE_KINDS, find_runs, link_counts
+from tvmrf._network.summary import time_prefix
+from tvmrf._report.clock import on_the_clock
+from tvmrf._report.columns import Omissions, numbers
+from tvmrf._report.link_view import bends, scene_content
+from tvmrf._report.words import label_texts, span_text
 
-# With these limits the three tables take about 1 MB of the file at most.
-MAX_EVENTS = 1_000
+# With these limits the tables take about 1 MB of the file at most.
+MAX_EVENTS = 1_000  # and as many anomalies
 MAX_CHANGES = 20_000
 MAX_SHIFTS = 30_000
-_CLEARANCE = 0.025  # of the drawing's width: about a dot's diameter
 
 
-def content(record: Record) -> tuple[dict[str, Any], list[str]]:
+def content(record: Record, groups: Any = None) -> tuple[dict[str, Any], list[str]]:
     """Return the page's data, and a warning if that is only a part of the network."""
     omissions, scale = Omissions(), TimeScale(record)
     periods = label_texts(record.times, np.arange(record.n_times))
-    places = _layout(record, omissions)
+    scene = scene_content(record.names, affinity_of(record), groups, omissions)
+    scene["variables"]["absent"] = _absences(record)
     ticks = scale.ticks().tolist()
+    has_levels = "probability" in record.links.marks or record.changes.probability is not None
     data: dict[str, Any] = {
         "unit": unit(record),
-        "levels": LEVELS
-        if "probability" in record.links.marks or record.changes.probability is not None
-        else [],
+        "levels": LEVELS if has_levels else [],
+        "level": USUAL_LEVEL if has_levels else 1,
         "timePrefix": time_prefix(record),
         "periods": periods,
         "end": label_texts(record.row_labels, [-1])[0],
-        "bounds": np.maximum.accumulate(_on_the_clock(scale, scale.bounds)).tolist(),
+        "bounds": np.maximum.accumulate(on_the_clock(scale.bounds, scale.zone)).tolist(),
         "axis": {
             "isDates": scale.is_dates,
             "isSpans": bool(scale.bounds[0] == scale.places[0]),  # A label is its period's start.
@@ -57,62 +62,31 @@ def content(record: Record) -> tuple[dict[str, Any], list[str]]:
             if scale.is_to_scale
             else {"places": ticks, "labels": [scale.tick_text(periods[t]) for t in ticks]},
         },
-        "variables": _variables(record, places),
-        "isCrowd": record.n_variables > MAX_FULLY_NAMED,
+        "scene": scene,
+        "nLinks": link_counts(record.links.runs, record.n_times).tolist(),
+        "nChanges": len(record.changes.time),
         **link_tables(record, scale.bounds, omissions),
     }
-    if not data["isCrowd"]:
-        data["links"]["bend"] = _bends(places, data["links"])
+    data["links"]["bend"] = bends(scene, data["links"]["i"], data["links"]["j"])
     kept = np.sort(omissions.largest(events_of(record)[0].strength, MAX_EVENTS, "events"))
     data["events"] = _events(record, scale, kept)
     data["strengthFloor"] = strength_floor(events_of(record)[0].strength[kept])
     data["changes"] = _changes(record, kept, data["links"], omissions)
     data["shifts"] = _shifts(record, kept, omissions)
-    warning = (
-        f"This network is large, so the report shows its strongest part: {'; '.join(omissions)}. "
-        "The saved network and its tables hold all of it."
-    )
-    return data, [warning] if omissions else []
+    strength = (record.anomalies or NO_ANOMALIES).strength
+    worst = np.sort(omissions.largest(strength, MAX_EVENTS, "anomalies"))
+    data["anomalies"] = _anomalies(record, worst)
+    data["excerpt"] = excerpt_content(record, scale, kept, worst)
+    return data, omissions.warnings()
 
 
-def _on_the_clock(scale: TimeScale, places: NDArray) -> NDArray:
-    """Move dates from UTC to the data's own time zone, since plotly.js knows no zones."""
-    if scale.zone is None:
-        return places
-    dates = pd.to_datetime(places.round(), unit="ms", utc=True)
-    offset = dates.tz_convert(scale.zone).tz_localize(None) - dates.tz_localize(None)
-    return places + 1000 * offset.total_seconds().to_numpy()
-
-
-def _layout(record: Record, omissions: Omissions) -> NDArray:
-    """Place the variables in the unit square, (d, 2), and those that are not drawn at NaN."""
-    affinity = affinity_of(record)
-    drawn = most_linked(affinity)
-    omissions.note(len(drawn), record.n_variables, "variables in the drawing")
-    places = np.full((record.n_variables, 2), np.nan)
-    places[drawn] = force_layout(affinity[drawn][:, drawn])
-    return places
-
-
-def _bends(places: NDArray, links: dict[str, Any]) -> list[Any]:
-    """Return the control point of each link's curve, which keeps it clear of other variables."""
-    paths = route_edges(places, np.array([links["i"], links["j"]], dtype=int).T, _CLEARANCE)
-    # A quadratic curve's middle lies halfway between its control point and its chord's middle.
-    bends = 2 * paths[:, paths.shape[1] // 2] - paths[:, [0, -1]].mean(axis=1)
-    return bends.round(3).tolist()
-
-
-def _variables(record: Record, places: NDArray) -> dict[str, Any]:
+def _absences(record: Record) -> list[list[list[int]]]:
+    """List for each variable the stretches of periods in which it has no data."""
     absent: list[list[list[int]]] = [[] for _ in record.names]
     if record.absent is not None:
         for variable, *stretch in np.transpose(find_runs(record.absent)).tolist():
             absent[variable].append(stretch)
-    return {
-        "name": label_texts(record.names, np.arange(record.n_variables)),
-        "x": numbers(places[:, 0]),
-        "y": numbers(places[:, 1]),
-        "absent": absent,
-    }
+    return absent
 
 
 def _event_periods(record: Record) -> NDArray:
@@ -125,12 +99,12 @@ def _event_periods(record: Record) -> NDArray:
 
 def _events(record: Record, scale: TimeScale, kept: NDArray) -> dict[str, Any]:
     events, labels = events_of(record)
-    parts, (names, _) = involvement(record), names_and_factors(record)
+    parts = involvement(record)
     ends = zip(
         *(label_texts(labels, row[kept]) for row in (events.earliest, events.latest)), strict=True
     )
     place, earliest, latest = (
-        _on_the_clock(scale, part[kept]).tolist() for part in scale.event_places()
+        on_the_clock(part[kept], scale.zone).tolist() for part in scale.event_places()
     )
     return {
         "time": label_texts(labels, events.row[kept]),
@@ -144,7 +118,20 @@ def _events(record: Record, scale: TimeScale, kept: NDArray) -> dict[str, Any]:
         "isDoubtful": (events.p_value[kept] > DOUBTFUL).tolist(),
         "nChanges": parts.n_changes[kept].tolist(),
         "nShifts": parts.n_shifts[kept].tolist(),
-        "leaders": [", ".join(label_texts(names, parts.variables[k][:N_LEADERS])) for k in kept],
+        "text": describe_events(record, kept),
+    }
+
+
+def _anomalies(record: Record, kept: NDArray) -> dict[str, Any]:
+    anomalies = record.anomalies or NO_ANOMALIES
+    return {
+        "time": anomaly_times(record, kept),
+        "strength": numbers(anomalies.strength[kept], 6),
+        "pValue": numbers(anomalies.p_value[kept]),
+        "isDoubtful": (anomalies.p_value[kept] > DOUBTFUL).tolist(),
+        "text": describe_anomalies(record, kept),
+        "variables": [anomalies.variables[k][:MOST_VARIABLES].tolist() for k in kept],
+        "sizes": [numbers(anomalies.sizes[k][:MOST_VARIABLES], 2) for k in kept],
     }
 
 

@@ -3,24 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
+from scipy.cluster import hierarchy
 from scipy.sparse import csgraph
-
-from tvmrf._network.matrices import symmetric_sparse
-from tvmrf._network.record import Record
 
 # More nodes than this cannot be told apart, and the layout's cost is quadratic in them.
 MAX_NODES = 1000
 MAX_FULLY_NAMED = 70  # More names than this would cover each other.
+_N_WALK_STEPS = 4  # enough to cross a cluster, and too few to leave it
 _N_STEPS = 250
 _PULL = 0.8
 _ELBOW_ROOM = 6.0
-
-
-def affinity_of(record: Record) -> sparse.csr_array:
-    """Sum each pair's absolute weight over the periods."""
-    runs, weight = record.link_runs()
-    total = np.abs(weight) * (runs["stop"] - runs["start"])
-    return symmetric_sparse(runs, total, record.n_variables)
 
 
 def most_linked(affinity: sparse.csr_array) -> NDArray:
@@ -53,6 +45,26 @@ def force_layout(affinity: sparse.csr_array) -> NDArray:
         places += move * (step / np.maximum(np.linalg.norm(move, axis=1, keepdims=True), step))
     places -= places.min(axis=0)
     return places / places.max(axis=0)
+
+
+def cluster_order(affinity: sparse.csr_array) -> NDArray:
+    """Order nodes so that those of one cluster are neighbours, and those without links come last.
+
+    Two nodes are alike if short random walks from them end in the same places.
+    """
+    degree = affinity.sum(axis=1)
+    linked, alone = np.flatnonzero(degree > 0), np.flatnonzero(degree == 0)
+    if len(linked) < 3:
+        return np.append(linked, alone)
+    scale = sparse.diags_array(degree[linked] ** -0.5)
+    step = (scale @ affinity[linked][:, linked] @ scale + sparse.eye_array(len(linked))) / 2
+    walks = np.eye(len(linked))
+    for _ in range(2 * _N_WALK_STEPS):  # Out and back gives the products of two walks' ends.
+        walks = step @ walks
+    size = np.sqrt(walks.diagonal())
+    distance = (1 - walks / np.outer(size, size))[np.triu_indices(len(linked), 1)]
+    tree = hierarchy.linkage(distance.clip(0), "average")
+    return np.append(linked[hierarchy.leaves_list(tree)], alone)
 
 
 def _springs(affinity: sparse.csr_array) -> sparse.csr_array:

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tvmrf._network.events import events_of
-from tvmrf._network.labels import PAUSE
 from tvmrf._network.record import Record
+from tvmrf._report.clock import PAUSE, as_dates, as_numbers
 
 _MAX_TICKS, _MAX_LONG_TICKS = 12, 4
 _SLIVER = 0.002  # of the axis: about a pixel
@@ -26,13 +26,13 @@ class TimeScale:
     def __init__(self, record: Record) -> None:
         self._record = record
         times, rows = record.times, record.rows
-        places = _as_numbers(times)
+        places = as_numbers(times)
         gaps = np.diff(places)
         own = _own_places(record, places)
         self.is_to_scale = bool((gaps > 0).all() and (len(gaps) or own is not None))
         self._is_paused = self.is_to_scale and _has_pause(record, own)
         self.is_to_scale &= not self._is_paused
-        dates = _as_dates(times) if self.is_to_scale else None
+        dates = as_dates(times) if self.is_to_scale else None
         self.is_dates, self.zone = dates is not None, None if dates is None else dates.tz
         self.title = times.name if isinstance(times.name, str) and dates is None else ""
         if self.is_to_scale and isinstance(times, pd.TimedeltaIndex):
@@ -63,6 +63,12 @@ class TimeScale:
         places = self.places if self._record.events is None else self._row_places
         return places[np.array([events.row, events.earliest, events.latest])]
 
+    def row_places(self, numbers: NDArray) -> NDArray:
+        """Place any rows of the input between those that the record names."""
+        rows = self._record.rows
+        assert rows is not None and rows.number is not None
+        return np.interp(numbers, rows.number, self._row_places)
+
     def ticks(self) -> NDArray:
         """Choose the periods to label, on an axis that is not to scale."""
         step = math.ceil(len(self.places) / (_MAX_LONG_TICKS if self._is_paused else _MAX_TICKS))
@@ -77,7 +83,7 @@ def _own_places(record: Record, starts: NDArray) -> NDArray | None:
     """Place the rows by their own labels, if those are finer steps of the periods' scale."""
     if record.rows is None:
         return None
-    own, period = _as_numbers(record.rows.labels), record.rows.period
+    own, period = as_numbers(record.rows.labels), record.rows.period
     inside = (starts[period] <= own) & (own <= np.append(starts[1:], np.inf)[period])
     return own if inside.all() and (own > starts[period]).any() else None
 
@@ -88,24 +94,3 @@ def _has_pause(record: Record, own: NDArray | None) -> bool:
         return False
     is_long = np.diff(own) > PAUSE * (own[-1] - own[0])
     return bool((is_long & (np.diff(record.rows.place) < _NEIGHBOURS)).any())
-
-
-def _as_numbers(labels: pd.Index) -> NDArray:
-    """Return the labels as numbers, or NaN for those that are no quantity."""
-    if (dates := _as_dates(labels)) is not None:
-        in_utc = dates.tz_convert(None) if dates.tz else dates
-        return (in_utc.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "ms")
-    if isinstance(labels, pd.TimedeltaIndex):
-        return labels.total_seconds().to_numpy()
-    if labels.dtype.kind in "iuf":
-        numbers = labels.to_numpy(dtype=float, na_value=np.nan)
-        return np.where(np.isfinite(numbers), numbers, np.nan)
-    return np.full(len(labels), np.nan)
-
-
-def _as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
-    if isinstance(labels, pd.PeriodIndex):
-        labels = labels.to_timestamp()
-    elif labels.inferred_type == "date":
-        labels = pd.to_datetime(labels, errors="coerce")
-    return labels if isinstance(labels, pd.DatetimeIndex) else None

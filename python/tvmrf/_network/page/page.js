@@ -8,11 +8,14 @@ const span = data.bounds.at(-1) - data.bounds[0];
 // page quick, and leaves the keyboard's focus and the scrolling where they were.
 const views = [
   [["query", "variable"], showMatches],
-  [["level", "variable", "order"], () => showEvents(listedEvents())],
-  [["level", "variable", "event"], () => showEvent(listedEvents().find(isChosenEvent))],
+  [["level"], showLevel],
+  [["level", "variable", "order"], showFindings],
+  [["level", "variable", "finding"], showFinding],
   [["level", "variable", "period"], () => showLinks(currentSteps())],
   [["level", "variable"], showOwnShifts],
-  [["level", "variable", "event"], () => events.length && drawEvents(listedEvents())],
+  [["level", "variable", "finding", "colorBy"], () => sketch && drawOverview()],
+  [["level", "variable", "finding"], () => !sketch && events.length && drawEvents(listedEvents())],
+  [["variable", "finding"], drawCloseUp],
   [["level", "variable", "period", "link"], () => drawNetwork(currentSteps())],
   [["link"], showLink],
   [["period"], showPeriod],
@@ -25,6 +28,11 @@ function render() {
   const drawn = Promise.all(stale.map(([, show]) => show()));
   markChosen();
   return drawn;
+}
+
+function showLevel() {
+  const n = changes.filter((row) => !row.lag && passes(row)).length;
+  byId("level-facts").textContent = data.nChanges ? `${someOf(n, data.nChanges, "link change")}` : "";
 }
 
 function showPeriod() {
@@ -41,16 +49,17 @@ function showPeriod() {
 function showLink() {
   const { link } = state;
   byId("link-title").textContent = link ? `${pairName(link)} over time` : "No link to show";
-  byId("link-hint").textContent = link?.evidence
-    ? "Trust a change if the bands on each side stay clear of the other level."
-    : "The report holds the estimate for this link, but no evidence.";
+  byId("link-hint").textContent = [
+    link?.evidence && "Trust a change if the bands on each side stay clear of the other level.",
+    link && rollingOf(link) && "The thin line comes straight from the rows, with the pair's closest neighbours held fixed.",
+  ].filter(Boolean).join(" ") || "The report holds the estimate for this link, but no evidence.";
   byId("link-hint").hidden = byId("link-chart").hidden = !link;
   return link && drawLink(link);
 }
 
 function showMatches() {
   const text = state.query;
-  const found = findVariables(text);
+  const found = findByName(variables, text);
   const buttons = found
     .slice(0, MAX_MATCHES)
     .map((v) => choice(v.name, v, () => chooseVariable(v, text)));
@@ -67,8 +76,9 @@ function setPeriod(period) {
   slider.value = (middle - data.bounds[0]) / span;
 }
 
-function setEvent(event) {
-  state.event = events[event?.id] ?? null;
+function setFinding(finding) {
+  state.finding = (finding?.isAnomaly ? anomalies : events)[finding?.id] ?? null;
+  const event = finding?.isAnomaly ? undefined : finding;
   if (event) setPeriod(event.period);
   byId("changes").scrollTop = byId("shifts").scrollTop = 0;
   const change = changes.find(
@@ -78,15 +88,13 @@ function setEvent(event) {
   state.link = links[(change ?? step)?.link] ?? links.find(touches) ?? null;
 }
 
-const strongestEvent = () => listedEvents().sort((a, b) => b.strength - a.strength)[0];
+const strongestFinding = () => strongestFirst(listedEvents())[0] ?? strongestFirst(listedAnomalies())[0];
 
-function chooseEvent(event) {
-  setEvent(event);
+function chooseFinding(finding) {
+  setFinding(finding);
   render();
-  // On a narrow screen the answer lies below the list, out of sight.
-  if (byId("event").offsetTop > byId("event-list").offsetTop) {
-    byId("event").scrollIntoView({ block: "nearest" });
-  }
+  // The answer may lie out of sight: below the data, or on a narrow screen below the list.
+  byId(byId("close-chart").hidden ? "event-facts" : "close-chart").scrollIntoView({ block: "nearest" });
 }
 
 function chooseLink(link) {
@@ -100,7 +108,7 @@ function chooseVariable(variable, text = variable?.name ?? "") {
   state.query = text;
   if (variable !== state.variable) {
     state.variable = variable;
-    setEvent(listedEvents().find(isChosenEvent) ?? strongestEvent());
+    setFinding([...listedEvents(), ...listedAnomalies()].find(isChosen) ?? strongestFinding());
   }
   const focused = document.activeElement;
   render();
@@ -114,9 +122,13 @@ function choosePeriod(period) {
 
 byId("controls").onsubmit = (submit) => submit.preventDefault();
 byId("search").oninput = ({ target }) =>
-  chooseVariable(findVariables(target.value)[0] ?? null, target.value);
+  chooseVariable(findByName(variables, target.value)[0] ?? null, target.value);
 byId("order").onchange = ({ target }) => {
   state.order = target.value;
+  render();
+};
+byId("color-by").onchange = ({ target }) => {
+  state.colorBy = target.value;
   render();
 };
 byId("level").onchange = ({ target }) => {
@@ -141,14 +153,19 @@ slider.onkeydown = (press) => {
 };
 
 byId("level").append(
-  new Option("show all", 1),
   ...data.levels.map((level) => new Option(`at most ${Math.round(100 * level)}% false`, level)),
+  new Option("all, however doubtful", 1),
 );
+byId("level").value = state.level;
+byId("color-by").value = state.colorBy;
+byId("network-key").after(colorKey(scene.groups));
 byId("level").parentElement.hidden = data.levels.length === 0;
 byId("key-shifted").hidden = shifts.length === 0;
 byId("key-absent").hidden = variables.every(({ absent }) => absent.length === 0);
 byId("player").hidden = lastPeriod === 0;
-for (const id of ["when", "event-list", "event"]) byId(id).hidden = events.length === 0;
+byId("overview").hidden = !sketch;
+byId("when").hidden = Boolean(sketch) || events.length === 0;
+for (const id of ["event-list", "event"]) byId(id).hidden = events.length + anomalies.length === 0;
 byId("events-hint").textContent = [
   "Each dot is an event: choose one to see what changed.",
   events.some((event) => event.interval) && "A bar is the 95% interval for its time.",
@@ -157,14 +174,6 @@ byId("events-hint").textContent = [
 ].filter(Boolean).join(" ");
 
 setPeriod(lastPeriod);
-setEvent(strongestEvent());
+setFinding(strongestFinding());
 await render();
-
-/** A chart can take listeners only once it has been drawn. */
-const onPoint = (id, act) => byId(id).on?.("plotly_click", ({ points }) => act(points[0].customdata));
-onPoint("event-chart", (id) => chooseEvent(events[id]));
-onPoint("network-chart", ({ variable, link }) => {
-  if (variable === undefined) chooseLink(links[link] ?? state.link);
-  else chooseVariable(variables[variable] === state.variable ? null : variables[variable]);
-});
 document.body.dataset.ready = "true";

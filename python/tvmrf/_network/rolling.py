@@ -1,0 +1,68 @@
+"""A changed link's partial correlation in a sliding window: a check on the fit by eye."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from tvmrf._network.drawing.link_series import affinity_of, most_changed_pairs
+from tvmrf._network.excerpt import Rolling
+from tvmrf._network.record import Record
+from tvmrf._report.sketch import Reader, blocks
+
+_MAX_LINKS = 50  # those with the clearest changes
+_N_HELD_FIXED = 8  # The pair's strongest neighbours. Weaker ones hardly move the correlation.
+_N_BLOCKS, _BLOCKS_IN_WINDOW = 80, 4  # A window is a twentieth of the series,
+_LEAST_ROWS = 60  # or so many rows: with fewer, the error of a correlation is above 0.14.
+_ROWS_IN_BLOCK = 250  # Longer blocks are sampled: a window then has an error of 0.03.
+_RIDGE = 1e-6  # keeps the matrix invertible when a neighbour is constant or a copy
+
+
+def block_starts(n_rows: int) -> NDArray:
+    """Return the rows at which windows may begin."""
+    return np.arange(0, n_rows, -(-n_rows // _N_BLOCKS))
+
+
+def rolling_links(record: Record, read: Reader | None, n_rows: int) -> Rolling:
+    """Follow the links that changed most through the rows that `read` gives, if there is one."""
+    length = -(-n_rows // _N_BLOCKS)
+    width = max(_BLOCKS_IN_WINDOW, -(-_LEAST_ROWS // length))
+    start = np.arange(n_rows // length - width + 1) * length
+    i, j = np.divmod(most_changed_pairs(record)[:_MAX_LINKS], record.n_variables)
+    if read is None or record.kind != "gaussian" or len(start) < 2 or len(i) == 0:
+        return Rolling(i[:0], j[:0], start[:0], start[:0], np.zeros((0, 0), np.float32))
+
+    affinity, sets = affinity_of(record), []
+    for pair in zip(i, j, strict=True):
+        pull = affinity[list(pair)].sum(axis=0)
+        pull[list(pair)] = 0
+        near = np.flatnonzero(pull)
+        sets.append(np.append(pair, near[np.argsort(-pull[near], kind="stable")[:_N_HELD_FIXED]]))
+    columns = np.unique(np.concatenate(sets))
+    inside = np.arange(0, length, -(-length // _ROWS_IN_BLOCK))
+    rows = np.arange(n_rows // length)[:, None] * length + inside
+    sample = np.empty((len(columns), *rows.shape), np.float32)
+    for part, block in blocks(read, columns, n_rows):
+        sample[part] = _scaled(block[:, rows.ravel()]).reshape(-1, *rows.shape)
+    values = [_correlation(sample[np.searchsorted(columns, each)], width) for each in sets]
+    return Rolling(i, j, start, start + width * length, np.array(values, np.float32))
+
+
+def _scaled(block: NDArray) -> NDArray:
+    count = np.maximum(np.count_nonzero(~np.isnan(block), axis=1, keepdims=True), 1)
+    block = block - np.nansum(block / count, axis=1, keepdims=True)
+    size = np.nansum(np.abs(block) / count, axis=1, keepdims=True)
+    return block / np.where(size > 0, size, 1.0)
+
+
+def _correlation(sample: NDArray, width: int) -> NDArray:
+    """Of the first two of (k, n_blocks, n) columns, given the others, in each `width` blocks."""
+    # A row counts if it has the pair. A missing neighbour stands at its mean.
+    has_pair = ~np.isnan(sample[:2]).any(axis=0)
+    design = np.concatenate([np.nan_to_num(sample), np.ones((1, *has_pair.shape))]) * has_pair
+    design = design.transpose(1, 0, 2)
+    gram = sliding_window_view(design @ design.transpose(0, 2, 1), width, axis=0).sum(axis=-1)
+    count, ridge = gram[:, -1, -1].copy(), np.einsum("wkk->wk", gram)
+    ridge += _RIDGE * (ridge + 1)
+    inverse = np.linalg.inv(gram)
+    value = -inverse[:, 0, 1] / np.sqrt(inverse[:, 0, 0] * inverse[:, 1, 1])
+    return np.where(count >= _LEAST_ROWS / 2, value, np.nan)

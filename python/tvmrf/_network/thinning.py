@@ -1,0 +1,133 @@
+"""Choose what to keep of the user's data: all of it coarsely, and more around each finding."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tvmrf._network.anomalies import NO_ANOMALIES
+from tvmrf._network.drawing.link_series import affinity_of
+from tvmrf._network.events import FACTOR, events_of, involvement, shifts_of
+from tvmrf._network.excerpt import Excerpt, Levels
+from tvmrf._network.factors import members_of_factors
+from tvmrf._network.findings import SHIFT_KINDS
+from tvmrf._network.record import Record
+from tvmrf._network.rolling import rolling_links
+from tvmrf._report.sketch import Reader, Sketch, Window, blocks, sketch_of, standardised
+
+N_SHOWN = 4  # As many of a finding's variables as fit above each other in one panel.
+_N_CLOSE_UPS = 40  # for the strongest events, and as many for anomalies: 1 MB in all
+_LEAST_CONTEXT = 60  # rows on each side, to show what is normal there
+_MEAN, _SCALE, _SLOPE = map(SHIFT_KINDS.index, ("mean", "scale", "slope"))
+
+
+def take_excerpt(
+    record: Record, labels: pd.Index, read: Reader, residuals: Reader | None
+) -> Excerpt:
+    """Thin the data. The arguments are those of `assemble`."""
+    windows = [
+        every[k]
+        for every, strength in (
+            (event_windows(record), events_of(record)[0].strength),
+            (anomaly_windows(record), (record.anomalies or NO_ANOMALIES).strength),
+        )
+        for k in np.argsort(-strength, kind="stable")[:_N_CLOSE_UPS]
+    ]
+    leading = np.concatenate([np.zeros(0, dtype=int), *(window.columns for window in windows)])
+    by_links = np.argsort(-affinity_of(record).sum(axis=1), kind="stable")
+    sketch = sketch_of(read, labels, np.append(leading, by_links), windows)
+    # The links are those that remain after the factors, which the data themselves would not show.
+    source = residuals or (None if record.factors else read)
+    return Excerpt(
+        sketch, _levels(record, sketch, read, leading), rolling_links(record, source, len(labels))
+    )
+
+
+def row_numbers(record: Record) -> NDArray:
+    """Return the number of each of the record's rows, which any record with data has."""
+    assert record.rows is not None and record.rows.number is not None
+    return record.rows.number
+
+
+def event_rows(record: Record) -> NDArray:
+    """Return the number of each event's row, and of the ends of its interval, as (3, n)."""
+    events, number = events_of(record)[0], row_numbers(record)
+    rows = np.array([events.row, events.earliest, events.latest])
+    if record.events is None and record.rows:  # Each event is the start of a period.
+        rows = np.searchsorted(record.rows.period, rows).clip(max=len(number) - 1)
+    return number[rows]
+
+
+def event_windows(record: Record) -> list[Window]:
+    """Show each event's leading variables, as far as the next event on either side."""
+    (row, earliest, latest), n_rows = event_rows(record), row_numbers(record)[-1] + 1
+    gaps = np.diff(row, prepend=0, append=n_rows)
+    # A long stretch on one side would squeeze a short one on the other.
+    before, after = (
+        np.minimum(gap, 3 * other) for gap, other in [(gaps[:-1], gaps[1:]), (gaps[1:], gaps[:-1])]
+    )
+    start = np.minimum(row - before, earliest - _LEAST_CONTEXT).clip(0)
+    stop = np.maximum(row + after, latest + _LEAST_CONTEXT).clip(max=n_rows)
+    # A factor is shown by the variable that it moves most.
+    stand_in = [members[0] for members, _ in members_of_factors(record)]
+    shown = np.append(np.arange(record.n_variables), stand_in).astype(int)
+    leaders = [pd.unique(shown[v[v < len(shown)]]) for v in involvement(record).variables]
+    return [Window(v[:N_SHOWN], *ends) for v, *ends in zip(leaders, start, stop, strict=True)]
+
+
+def anomaly_windows(record: Record) -> list[Window]:
+    """Show each anomaly's leading variables, with twice its length on either side."""
+    anomalies, number = record.anomalies or NO_ANOMALIES, row_numbers(record)
+    start, stop = number[anomalies.start], number[anomalies.end] + 1
+    context = np.maximum(2 * (stop - start), _LEAST_CONTEXT)
+    start, stop = (start - context).clip(0), (stop + context).clip(max=number[-1] + 1)
+    parts = zip(anomalies.variables, start, stop, strict=True)
+    return [Window(variables[:N_SHOWN], *ends) for variables, *ends in parts]
+
+
+def _levels(record: Record, sketch: Sketch, read: Reader, variables: NDArray) -> Levels:
+    """Give each variable its level and spread between the dates at which the fit moves them."""
+    shifts, anomalies = shifts_of(record), record.anomalies or NO_ANOMALIES
+    number, variables = row_numbers(record), np.intersect1d(variables, sketch.columns)
+    n_rows, dates = number[-1] + 1, number[shifts.row]
+    is_usual = np.ones(n_rows, dtype=bool)
+    for start, stop in zip(number[anomalies.start], number[anomalies.end] + 1, strict=True):
+        # A long anomaly has an event at each end, and a level of its own.
+        is_usual[start:stop] &= start in dates
+
+    whole, real = np.zeros(0, dtype=np.int64), np.zeros(0)
+    tables = [(whole, whole, whole, real, real, real)]
+    for part, block in blocks(read, variables, n_rows):
+        place = np.searchsorted(sketch.columns, variables[part])
+        block = standardised(block, sketch.centre[place], sketch.unit[place])
+        for variable, series in zip(variables[part], block, strict=True):
+            own = shifts.variable == variable
+            bends = own & (shifts.kind == _SLOPE)
+            moves = bends | (own & (shifts.kind == _MEAN))
+            widens = (own & (shifts.kind == _SCALE)) | (shifts.kind == FACTOR)
+            seen = is_usual & ~np.isnan(series)
+            table = _stretches(series, seen, dates[moves], dates[widens], bends.any())
+            tables.append((np.full(len(table[0]), variable), *table))
+    return Levels(*map(np.concatenate, zip(*tables, strict=True)))
+
+
+def _stretches(
+    series: NDArray, seen: NDArray, moves: NDArray, widens: NDArray, has_slope: bool
+) -> tuple[NDArray, NDArray, NDArray, NDArray, NDArray]:
+    """Fit by least squares a level that is free at `moves`, and a spread that is at `widens`."""
+
+    def means(values: NDArray, dates: NDArray) -> NDArray:
+        starts = np.union1d(0, dates)
+        count = np.add.reduceat(seen, starts, dtype=np.int64)
+        total = np.add.reduceat(np.where(seen, values, 0.0), starts)
+        return np.repeat(total / np.maximum(count, 1), np.diff(starts, append=len(series)))
+
+    level = means(series, moves)
+    if has_slope:
+        time = np.arange(len(series)) - means(np.arange(len(series)), moves)
+        variance = means(time**2, moves)
+        level += time * means(time * series, moves) / np.where(variance > 0, variance, 1.0)
+    variance = means((series - level) ** 2, widens)
+    start = np.union1d(0, np.append(moves, widens))
+    stop, has_data = np.append(start[1:], len(series)), np.logical_or.reduceat(seen, start)
+    start, stop = start[has_data], stop[has_data]
+    return start, stop, level[start], level[stop - 1], np.sqrt(variance[start])
