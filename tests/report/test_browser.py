@@ -113,7 +113,7 @@ def test_events_lead_to_their_changes_and_links(page, network):
 
     Select(page.one("#level")).select_by_value("0.05")
     assert [row[1] for row in page.rows("changes")] == ["reweighted", "added"]
-    assert page.one("#changes caption").text == "2 of 3 link changes"
+    assert page.one("#changes caption").text == "2 of 3 link changes: the rest are doubtful"
 
     page.click_on(page.all("#event-chart .point")[0])
     page.wait(lambda: page.one("#event-title").text == "What changed at 2020-01-21?")

@@ -13,18 +13,22 @@ const views = [
   [["level", "variable", "finding"], showFinding],
   [["level", "variable", "period"], () => showLinks(currentSteps())],
   [["level", "variable"], showOwnShifts],
+  [["period"], showPeriod],
+  [["link"], showLink],
   [["level", "variable", "finding", "colorBy"], () => sketch && drawOverview()],
   [["level", "variable", "finding"], () => !sketch && events.length && drawEvents(listedEvents())],
+];
+// These lie below the first screen, and wait until that is on show.
+const lowerViews = [
   [["variable", "finding"], drawCloseUp],
   [["level", "variable", "period", "link"], () => drawNetwork(currentSteps())],
-  [["link"], showLink],
-  [["period"], showPeriod],
+  [["link"], () => state.link && drawLink(state.link)],
 ];
-let shown = {};
+const shownBy = new Map();
 
 function render() {
-  const stale = views.filter(([needs]) => needs.some((name) => state[name] !== shown[name]));
-  shown = { ...state };
+  const stale = views.filter(([needs, show]) => needs.some((name) => state[name] !== shownBy.get(show)?.[name]));
+  for (const [, show] of stale) shownBy.set(show, { ...state });
   const drawn = Promise.all(stale.map(([, show]) => show()));
   markChosen();
   return drawn;
@@ -54,7 +58,6 @@ function showLink() {
     link && rollingOf(link) && "The thin line comes straight from the rows, with the pair's closest neighbours held fixed.",
   ].filter(Boolean).join(" ") || "The report holds the estimate for this link, but no evidence.";
   byId("link-hint").hidden = byId("link-chart").hidden = !link;
-  return link && drawLink(link);
 }
 
 function showMatches() {
@@ -176,4 +179,10 @@ byId("events-hint").textContent = [
 setPeriod(lastPeriod);
 setFinding(strongestFinding());
 await render();
+performance.mark("first screen");
+for (const view of lowerViews) {
+  await new Promise((resume) => setTimeout(resume));
+  views.push(view);
+  await render();
+}
 document.body.dataset.ready = "true";

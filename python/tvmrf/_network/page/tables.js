@@ -68,10 +68,15 @@ function showFinding() {
   }
 }
 
+function partCaption(rows, total, noun) {
+  const why = state.variable ? `: those of ${state.variable.name}` : state.level < 1 ? ": the rest are doubtful" : "";
+  return someOf(rows.length, total, noun) + (rows.length < total ? why : "");
+}
+
 function showEventParts(event) {
   const link = (row) => (row.link === null ? pairName(row) : linkChoice(links[row.link]));
   byId("changes").hidden = event.nChanges === 0;
-  showTable(byId("changes"), someOf(event.changes.length, event.nChanges, "link change"), event.changes, [
+  showTable(byId("changes"), partCaption(event.changes, event.nChanges, "link change"), event.changes, [
     ["link", link],
     ["change", (row) => row.change],
     [data.unit, (row) => `${weightText(row.before)} → ${weightText(row.after)}`, true],
@@ -79,7 +84,7 @@ function showEventParts(event) {
   ]);
   const variable = ({ i, name }) => (i === null ? name : variableChoice(i));
   byId("shifts").hidden = event.nShifts === 0;
-  const caption = someOf(event.shifts.length, event.nShifts, "shift");
+  const caption = partCaption(event.shifts, event.nShifts, "shift");
   showTable(byId("shifts"), caption, event.shifts, [["variable", variable], ...shiftColumns]);
 }
 

@@ -3,7 +3,8 @@
 const byId = (id) => document.getElementById(id);
 
 const letters = atob(byId("data").text);
-const packed = new Uint8Array(letters.length).map((_, k) => letters.charCodeAt(k));
+const packed = new Uint8Array(letters.length);
+for (let k = 0; k < packed.length; k++) packed[k] = letters.charCodeAt(k);
 const unpacked = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
 const data = await new Response(unpacked).json();
 

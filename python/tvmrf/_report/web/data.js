@@ -166,55 +166,108 @@ function lineView(sketch, { variables, start, stop, levels }, top, pixels) {
   return view;
 }
 
+// Wide enough for each bin to have a pixel of its own, though time is uneven.
+const HEAT_PIXELS = 2400;
+const N_SHADES = 64;
 const HEAT = {
   level: {
-    zmin: -3,
-    zmax: 3,
-    colorscale: [[0, "#15487c"], [0.25, "#6aa5d4"], [0.5, "#f7f7f7"], [0.75, "#ee9a68"], [1, "#932f08"]],
-    of: (bins) => bins.map(({ mean }) => mean),
+    range: [-3, 3],
+    colors: ["#15487c", "#6aa5d4", "#f7f7f7", "#ee9a68", "#932f08"],
+    of: ([low, mean = low]) => mean,
     words: "standard deviations from its usual level",
     hint: "Orange is above a variable's usual level, and blue is below it.",
   },
   spread: {
-    zmin: 0.5,
-    zmax: 5,
-    colorscale: [[0, "#ffffff"], [0.2, "#fbe3c8"], [0.5, "#e5793b"], [1, "#5c1703"]],
+    range: [0.5, 5],
+    colors: ["#ffffff", "#fad4b0", "#e5793b", "#a4461c", "#5c1703"],
     // The farthest reading of a bin, against that of a usual bin, so that spikes stand out.
-    of(bins) {
-      const reach = bins.map(({ low, high }) => (low === null ? null : Math.max(-low, high)));
-      const seen = reach.filter((value) => value !== null).sort((a, b) => a - b);
+    of([low, , high = low]) {
+      const reach = low.map((value, b) => Math.max(-value, high[b]));
+      const seen = reach.filter((value) => !Number.isNaN(value)).sort();
       const usual = Math.max(seen[seen.length >> 1] ?? 0, 1);
-      return reach.map((value) => (value === null ? null : value / usual));
+      return reach.map((value) => value / usual);
     },
     words: "times its usual swing",
     hint: "The darker a cell, the farther that variable swung from its usual level.",
   },
 };
 
-function heatView(sketch, { variables, start, stop, colorBy, groups }, top, pixels) {
-  const { of, words, zmin, zmax, colorscale } = HEAT[colorBy];
-  const bins = variables.map((variable) => sketch.bins(variable, start, stop));
-  const columns = sketch.withGaps(bins[0].map((bin, b) => ({ ...bin, b })));
+const newCanvas = (width, height) =>
+  element("canvas", { width, height }).getContext("2d", { willReadFrequently: true });
+
+/** Blend `colors` into `N_SHADES` pixels. */
+function shadesOf(colors) {
+  const canvas = newCanvas(N_SHADES, 1);
+  const blend = canvas.createLinearGradient(0, 0, N_SHADES, 0);
+  colors.forEach((own, k) => blend.addColorStop(k / (colors.length - 1), own));
+  canvas.fillStyle = blend;
+  canvas.fillRect(0, 0, N_SHADES, 1);
+  return new Uint32Array(canvas.getImageData(0, 0, N_SHADES, 1).data.buffer);
+}
+
+/** Paint all the rows of `variables`. plotly.js would take seconds over a heat map of its own. */
+function paintHeat(sketch, variables, colorBy) {
+  const { of, range: [lowest, highest], colors } = HEAT[colorBy];
+  const [{ columns, edges, step, values }] = sketch.panels;
+  const cells = variables.map((variable) => {
+    const k = columns.indexOf(variable);
+    return of(values[k].map((part) => Float32Array.from(part, (value) => (value ?? NaN) * step[k])));
+  });
+  const [left, right] = [sketch.place(0), sketch.place(sketch.nRows)];
+  const bins = sketch.withGaps(edges.slice(0, -1).map((row, b) => ({ row, b })));
+  // The bin that each column of pixels shows, or -1 in a gap.
+  const binAt = new Int32Array(HEAT_PIXELS);
+  const pixelOf = (row) => Math.floor((HEAT_PIXELS * (sketch.place(row) - left)) / (right - left));
+  bins.forEach(({ row, b = -1 }, k) => binAt.fill(b, pixelOf(row), pixelOf(bins[k + 1]?.row ?? sketch.nRows)));
+
+  const shades = shadesOf(colors);
+  const canvas = newCanvas(HEAT_PIXELS, variables.length);
+  const image = canvas.createImageData(HEAT_PIXELS, variables.length);
+  const pixels = new Uint32Array(image.data.buffer);
+  cells.forEach((line, k) => {
+    const shadeOf = (value) => Math.min(Math.max(Math.floor((N_SHADES * (value - lowest)) / (highest - lowest)), 0), N_SHADES - 1);
+    const painted = Uint32Array.from(line, (value) => (Number.isNaN(value) ? 0 : shades[shadeOf(value)]));
+    for (let x = 0; x < HEAT_PIXELS; x++) if (binAt[x] >= 0) pixels[k * HEAT_PIXELS + x] = painted[binAt[x]];
+  });
+  canvas.putImageData(image, 0, 0);
+  return { source: canvas.canvas.toDataURL(), cells, binAt, left, right };
+}
+
+function heatView(sketch, { variables, colorBy, groups }, top, pixels) {
+  const key = `${colorBy} ${variables}`;
+  if (sketch.heat?.key !== key) sketch.heat = { key, ...paintHeat(sketch, variables, colorBy) };
+  const { source, cells, binAt, left, right } = sketch.heat;
   const names = variables.map((variable) => sketch.kept.get(variable).name);
   const every = Math.ceil((11 * variables.length) / (top * pixels));
   const ticks = (every > 1 && groups?.(variables)) || names.map((name, k) => [k, name]).filter(([k]) => k % every === 0);
-  const heat = {
-    type: "heatmap",
-    yaxis: "y2",
-    x: [...columns.map(({ row }) => row), stop].map((row) => sketch.x(row)),
-    z: bins.map(of).map((values) => columns.map(({ b }) => values[b] ?? null)),
-    text: names.map((name) => Array(columns.length).fill(literal(name))),
-    hovertemplate: `%{text}${sketch.axis.isToScale ? ", %{x}" : ""}<br>%{z:.1f} ${words}<extra></extra>`,
-    hoverongaps: false,
-    showscale: false,
-    zmin, zmax, colorscale,
-  };
   const yaxis2 = {
     domain: [0, top], range: [variables.length - 0.5, -0.5], fixedrange: true, automargin: true,
     tickvals: ticks.map(([k]) => k), ticktext: ticks.map(([, name]) => literal(shortened(name))),
     ticks: "", tickfont: { size: 10 }, showgrid: false, zeroline: false,
   };
-  return { traces: [heat], layout: { yaxis2 } };
+  const image = {
+    source, xref: "x", x: sketch.x(0), sizex: right - left, yref: "y2", y: -0.5, sizey: variables.length,
+    sizing: "stretch", layer: "below",
+  };
+  const describe = (place, k) => {
+    const b = binAt[Math.floor((HEAT_PIXELS * (place - left)) / (right - left))];
+    const what = Number.isFinite(cells[k]?.[b]) ? `${minus(cells[k][b].toFixed(1))} ${HEAT[colorBy].words}` : "no data";
+    return b >= 0 && k in names ? `${names[k]}, ${sketch.text(sketch.panels[0].edges[b])}: ${what}` : "";
+  };
+  // An axis is drawn only if a trace uses it.
+  const anchor = { yaxis: "y2", x: [sketch.x(0)], y: [0], mode: "none", hoverinfo: "skip" };
+  return { traces: [anchor], layout: { yaxis2, images: [image] }, describe };
+}
+
+/** Say in the chart's tooltip what lies under the pointer. */
+function describeHeat(chart, describe, { clientX, clientY }) {
+  const box = chart.querySelector('.nsewdrag[data-subplot="xy2"]').getBoundingClientRect();
+  const { xaxis, yaxis2 } = chart.layout;
+  // A date on the axis has no zone, and is written like "2024-01-31 12:00".
+  const asPlace = (end) => (xaxis.type === "date" ? Date.parse(`${end.replace(" ", "T")}${"T00:00".slice(end.length - 10)}Z`) : end);
+  const [left, right] = xaxis.range.map(asPlace);
+  const line = Math.floor(((yaxis2.range[0] + 0.5) * (clientY - box.top)) / box.height);
+  chart.title = describe(left + ((right - left) * (clientX - box.left)) / box.width, line);
 }
 
 /** A mark has the rows `first` and `last`, a `text`, and perhaps a `size` up to 1. The first matter most. */
@@ -280,7 +333,7 @@ async function drawData(chart, sketch, options) {
   if (n === 0) return "";
 
   const top = 1 - above / pixels;
-  const { traces, layout } = (isHeat ? heatView : lineView)(sketch, view, top, pixels);
+  const { traces, layout, describe } = (isHeat ? heatView : lineView)(sketch, view, top, pixels);
   const marked = markView(sketch, marks);
   await draw(
     chart,
@@ -294,6 +347,8 @@ async function drawData(chart, sketch, options) {
     },
     (k) => onMark?.(marks[k]),
   );
+  chart.title = "";
+  chart.onmousemove = isHeat ? (move) => describeHeat(chart, describe, move) : null;
   if (isHeat) return HEAT[view.colorBy].hint;
   const isThinned = traces.some(({ name }) => name === "range");
   return isThinned ? "A line joins the means of a few rows each, and the pale band spans their readings." : "";
