@@ -18,10 +18,11 @@ from tvmrf._runtime.messages import Message, warn
 
 from .advice import caution, listing
 from .arrays import Array, frame_of, native, read_arrays, records
+from .blocks import ROWS_ON_A_COVER
 from .cells import kind_of
-from .layout import ROWS_ON_A_COVER, find_layout
+from .layout import find_layout
 from .libraries import Content, failures_reported, require, stream, whole
-from .table import CellGrid, Column, Options, as_text, grid_of
+from .table import CellGrid, Options, as_text, grid_of
 
 _NO_PICKLES = "which are never unpickled; save numbers, and text with astype(str)"
 # openpyxl's fast mode shows neither merged cells nor formulas that have no stored result.
@@ -65,12 +66,17 @@ def read_xlsx(content: Content, options: Options) -> CellGrid:
         caution(problem, "open the workbook in a spreadsheet and save it")
     cells = cells.loc[:, cells.notna().any().cummax()]  # the table may begin right of column A
     filled, rows = cells.index.to_numpy(), dict(zip(cells.index, cells.to_numpy(), strict=True))
-    layout = find_layout(lambda k: [*map(as_text, rows[k])], filled, options.header_row, "row")
-    cells = cells.loc[layout.rows].infer_objects()
-    named = zip(layout.names, cells.items(), layout.levels, strict=False)
-    columns = [Column.of(n, p, column, levels) for p, (n, (_, column), levels) in enumerate(named)]
+    wordy = [k for k, row in rows.items() if all(map(_is_word_or_empty, row))]
+    layout = find_layout(
+        lambda k: [*map(as_text, rows[k])], filled, np.array(wordy, int), options.header_row, "row"
+    )
+    columns = layout.columns(column for _, column in cells.loc[layout.rows].infer_objects().items())
     day_offset = _DAYS_FROM_1900_TO_1904 * (book.epoch.year == 1904)
     return CellGrid(columns, layout.rows + 1, day_offset=day_offset)
+
+
+def _is_word_or_empty(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and kind_of(cell.strip()) in ("word", ""))
 
 
 def _cells_of(sheet: Any, options: Options) -> pd.DataFrame:

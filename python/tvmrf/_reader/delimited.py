@@ -9,6 +9,7 @@ import warnings
 from collections import Counter
 from functools import cache
 from itertools import chain, islice, repeat
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,15 @@ from tvmrf._runtime.messages import warn
 from tvmrf._times.dates import ISO
 
 from .advice import listing, refusal
+from .blocks import REMARK, SAMPLE_ROWS, Row
 from .cells import MISSING, MISSING_NUMBER, evident_decimal, is_time_name, kind_of
 from .encodings import as_utf8
-from .layout import REMARK, SAMPLE_ROWS, Row, find_layout
+from .layout import find_layout
 from .libraries import Content, whole
-from .table import CellGrid, Column, Options
+from .table import CellGrid, Options
 
 _DELIMITERS = "\t;|,"
+_FIRST_BYTE = itemgetter(slice(1))
 _COMMENTS = (b"# ", b"#\t", b"## ")
 _QUOTED_CELL = re.compile(rb'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
 # Older pandas rounds the last digit unless asked not to; newer pandas deprecates the asking.
@@ -53,7 +56,8 @@ def read_delimited(content: Content, options: Options) -> CellGrid:
         return row
 
     filled = np.flatnonzero(np.fromiter(map(bytes.lstrip, lines, repeat(padding)), bool))
-    layout = find_layout(row_at, filled, options.header_row, "line", delimiter == " ")
+    wordy = np.intersect1d(filled, _lines_without_numbers(lines, delimiter), assume_unique=True)
+    layout = find_layout(row_at, filled, wordy, options.header_row, "line", delimiter == " ")
     rows, names = layout.rows.tolist(), layout.names
     rows = [k for k in rows if not lines[k].startswith(_COMMENTS)] if b"#" in data else rows
     body = [lines[k] for k in rows]
@@ -61,8 +65,7 @@ def read_delimited(content: Content, options: Options) -> CellGrid:
     decimal = options.decimal or evident_decimal(chain.from_iterable(map(row_at, rows[:30])))
     decimal = decimal or ("." if delimiter == "," and not has_quotes else None)
 
-    cells = _parse(body, delimiter, decimal, names, options)
-    columns = [Column.of(name, p, cells[p], layout.levels[p]) for p, name in enumerate(names)]
+    columns = layout.columns(_parse(body, delimiter, decimal, names, options))
     table = CellGrid(columns, np.array(rows, dtype=int) + 1, "line", decimal, delimiter)
     table.encoding = encoding
     _check_widths(table, body, delimiter, names)
@@ -79,12 +82,28 @@ def split_line(line: bytes, delimiter: str) -> Row:
     return list(map(str.strip, row))
 
 
+def _lines_without_numbers(lines: list[bytes], delimiter: str) -> np.ndarray:
+    """Those in which no cell is a number or a date. Most lines show one in their first byte."""
+    mark = rb"\s" if delimiter == " " else re.escape(delimiter.encode())
+    value = re.compile(rb'(?:^|%b)[ "]*[-+]?[.,]?\d[^A-Za-z%b]*+(?:[eET]|%b|$)' % ((mark,) * 3))
+    others = np.flatnonzero(~np.fromiter(map(bytes.isdigit, map(_FIRST_BYTE, lines)), bool))
+    return np.array([k for k in others.tolist() if not value.search(lines[k])], dtype=int)
+
+
 def _find_delimiter(lines: list[bytes]) -> str:
-    """Choose the character that splits most lines alike, and into cells that are values."""
+    """The opening lines decide, unless they are a preamble: then later ones hold more values."""
+    starts = [0, len(lines) // 2, len(lines) * 7 // 8] if len(lines) > 40 else [0]
+    samples = [lines[start : start + 10 * SAMPLE_ROWS] if start else lines for start in starts]
+    (first, n_first), *later = map(_likeliest_delimiter, samples)
+    return max([(first, 2 * n_first), *later], key=itemgetter(1))[0]
+
+
+def _likeliest_delimiter(lines: list[bytes]) -> tuple[str, float]:
+    """The character that splits most lines alike, and the values that it finds in a line."""
     plain = (line[:2000] for line in lines if line.strip() and not REMARK.match(str(line[:9])[2:]))
     filled = list(islice(plain, SAMPLE_ROWS))
     filled = filled if len(filled) <= 40 else filled[len(filled) // 2 :][:40]
-    scores = {}
+    scores, n_values = {}, {}
     for delimiter in _DELIMITERS + " ":
         rows = [split_line(line, delimiter)[:10] for line in filled]
         widths = Counter(len(row) for row in rows if len(row) > 1)
@@ -93,12 +112,13 @@ def _find_delimiter(lines: list[bytes]) -> str:
             alike = [row for row in rows if len(row) == width]
             kinds = [kind_of(cell) for row in alike[-8:] for cell in row]
             scores[delimiter] = (n_alike, 1 - kinds.count("word") / len(kinds))
+            n_values[delimiter] = width * scores[delimiter][1] * n_alike / len(rows)
     spaces = scores.pop(" ", None)
     best = max(scores, key=scores.__getitem__, default=",")
     # Spaces also stand inside dates and names, so they must do clearly better.
     if spaces and (best not in scores or spaces[1] == 1 > scores[best][1] and best == ","):
-        return " "
-    return best
+        best = " "
+    return best, n_values.get(best, 0.0)
 
 
 def _parse(

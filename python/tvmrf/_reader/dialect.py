@@ -12,9 +12,9 @@ import pandas as pd
 from tvmrf._runtime.messages import DataWarning
 from tvmrf._times.dates import DATE_ORDERS
 
+from .blocks import REMARK, Row
 from .cells import is_missing, kind_of, split_unit
 from .delimited import split_line
-from .layout import REMARK, Row
 from .table import CellGrid, Column, Options, as_text
 from .times import take_times
 from .values import number_in, settle_decimal

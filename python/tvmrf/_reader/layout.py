@@ -4,39 +4,45 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterable
 from itertools import accumulate, count, takewhile
 from operator import indexOf
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tvmrf._runtime.messages import warn
 
-from .advice import caution, refusal
+from .advice import refusal
+from .blocks import REMARK, SAMPLE_COLUMNS, SAMPLE_ROWS, Row, RowAt, choose_table
 from .cells import is_missing, is_time_name, kind_of, years_among
+from .table import Column
+from .units import looks_like_units
 
-SAMPLE_ROWS = 200
-# A table with no more rows than this may be notes in front of the data.
-ROWS_ON_A_COVER = 10
-_SAMPLE_COLUMNS, _SAMPLE_CELLS = 24, 20_000
-REMARK = re.compile(r'"?(?:!|%[ %]|//|#(?!\d|###|N/?A|NV|[A-Z/0]+[!?]))')  # not #1, #N/A or ####
+_SAMPLE_CELLS = 20_000
 _LEGEND = re.compile(r"^units?$|:$", re.IGNORECASE)  # begins a row that describes the columns
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg|mean|median|min|max|count)\b", re.I
 )
 
-Row = list[str]
-RowAt = Callable[[int], Row]
 HeaderRow = int | Literal[False] | None
 
 
 class Layout(NamedTuple):
-    """The names ("" where there is none), their `Column.levels`, and the rows of data."""
+    """The names ("" where there is none), their `Column.levels` and units, and the rows of data."""
 
     names: Row
     levels: list[tuple[str, ...]]
     rows: np.ndarray
+    units: Row
+
+    def columns(self, cells: Iterable[pd.Series]) -> list[Column]:
+        named = enumerate(zip(self.names, cells, self.levels, strict=False))
+        columns = [Column.of(name, p, column, levels) for p, (name, column, levels) in named]
+        for column, unit in zip(columns, self.units, strict=False):
+            column.unit = unit.strip("[]()")
+        return columns
 
 
 class _Sample:
@@ -50,8 +56,8 @@ class _Sample:
         self.body = plain[len(plain) // 2 :]
         self.width = Counter(len(rows[k]) for k in self.body).most_common(1)[0][0]
         # The first columns, where labels are, and others as far as the last.
-        spread = np.linspace(0, self.width - 1, _SAMPLE_COLUMNS // 2).astype(int).tolist()
-        positions = sorted({*range(self.width)[: _SAMPLE_COLUMNS // 2], *spread})
+        spread = np.linspace(0, self.width - 1, SAMPLE_COLUMNS // 2).astype(int).tolist()
+        positions = sorted({*range(self.width)[: SAMPLE_COLUMNS // 2], *spread})
         self.cells = {k: [r[p] if p < len(r) else "" for p in positions] for k, r in rows.items()}
         self.columns: dict[int, str] = {}
         for position, kinds in enumerate(zip(*map(self.kinds, self.body[:30]), strict=True)):
@@ -139,16 +145,21 @@ class _Sample:
 
 
 def find_layout(
-    row_at: RowAt, filled: np.ndarray, header_row: HeaderRow, unit: str, is_spaced: bool = False
+    row_at: RowAt,
+    filled: np.ndarray,
+    wordy: np.ndarray,
+    header_row: HeaderRow,
+    unit: str,
+    is_spaced: bool = False,
 ) -> Layout:
-    """`row_at` gives a row's stripped cells, `filled` lists the rows that hold something, and
-    `unit` is what messages call a row."""
+    """`row_at` gives a row's stripped cells, `filled` lists the rows that hold something,
+    `wordy` those that may be names, and `unit` is what messages call a row."""
     if not len(filled):
         raise ValueError("the file is empty")
     header = header_row - 1 if header_row else None
     if header is not None and header not in filled:
         raise refusal("", f"{{header_row}} points at an empty {unit}", header_row=header_row)
-    filled = _choose_table(row_at, filled, header, unit)
+    filled = choose_table(row_at, filled, wordy, header, unit)
     filled = filled[filled >= (header or 0) - 2]
     n_remarks = len(list(takewhile(lambda k: REMARK.match(row_at(k)[0]), filled)))
     n_rows = np.clip(_SAMPLE_CELLS // len(row_at(filled[len(filled) // 2])), 30, SAMPLE_ROWS)
@@ -167,36 +178,10 @@ def find_layout(
         warn(f"the table ends above {unit} {footer[-1] + 1}: {label!r} is not a row of data")
     rows = rows[: len(rows) - len(footer)]
     if header is None or names is None:
-        return Layout([""] * sample.width, [()] * sample.width, rows)
-    return Layout(*_add_levels(sample, names, header, start, unit), rows)
-
-
-def _choose_table(row_at: RowAt, filled: np.ndarray, header: int | None, unit: str) -> np.ndarray:
-    """Keep the rows of one table. Another begins after a blank row, with names of its own."""
-
-    def n_values(k: int) -> int:
-        cells = [] if REMARK.match(row_at(k)[0]) else row_at(k)[:_SAMPLE_COLUMNS]
-        return sum(kind_of(cell) in ("number", "date") for cell in cells)
-
-    last_rows: dict[int, int] = {}  # by the row of the table's names
-    top = int(filled[0])
-    # A file with more gaps than the sample has rows is double-spaced.
-    for run in np.split(filled, np.flatnonzero(np.diff(filled) > 1)[:SAMPLE_ROWS] + 1):
-        for k in takewhile(lambda k: not n_values(k), run[:4].tolist()):
-            top = k if sum(map(bool, row_at(k))) > 1 else top
-        probes = run[len(run) // 2 :: 1 + len(run) // 10]
-        if sum(n_values(k) > 1 for k in probes) >= len(probes) / 2:
-            last_rows[top] = run[-1]
-    if len(last_rows) < 2:
-        return filled
-    tops = list(last_rows)
-    tables = np.split(filled, np.searchsorted(filled, list(last_rows.values())) + 1)
-    if header is not None:
-        return next(table for table in tables if header in table)
-    chosen = int(np.argmax([min(last_rows[top] - top, ROWS_ON_A_COVER + 1) for top in tops]))
-    problem = f"of {len(tops)} tables, the one from {unit} {tops.pop(chosen) + 1} was read"
-    caution(problem, "for another pass {header_row}", header_row=tuple(k + 1 for k in tops[:3]))
-    return tables[chosen]
+        return Layout([""] * sample.width, [()] * sample.width, rows, [])
+    between = (sample.rows[k] for k in below if k < start)
+    units = next((row for row in between if looks_like_units(row[1:])), [])
+    return Layout(*_add_levels(sample, names, header, start, unit), rows, units)
 
 
 def _header_above_values(sample: _Sample, unit: str) -> int | None:

@@ -156,12 +156,13 @@ class CellGrid:
     qualified: list[str] = field(default_factory=list)  # how each column's first <1 was read
     day_offset: int = 0  # from the workbook's day numbers to those that count from 1900
     encoding: str | None = None
+    unused: list[str] = field(default_factory=list)  # the columns that the reader left out unasked
 
     def copy(self) -> CellGrid:
         """A grid whose columns can be renamed, cut and left out without a change to this one."""
         columns = {column: replace(column) for column in self.columns}
         index = None if self.index is None else columns.get(self.index)
-        return replace(self, columns=[*columns.values()], index=index, qualified=[])
+        return replace(self, columns=[*columns.values()], index=index, qualified=[], unused=[])
 
     def cell(self, column: Column, row: int) -> str:
         """Describe a cell so that the user can find it."""

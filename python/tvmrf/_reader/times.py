@@ -13,6 +13,7 @@ from tvmrf._times import dates
 
 from .advice import caution, refusal
 from .cells import MISSING, is_missing, is_time_name
+from .identifiers import numbers_rows, refuse_times_of_subjects, take_diary_times
 from .shape import find_identifiers
 from .table import CellGrid, Column, Options, as_text
 from .values import read_numbers
@@ -22,7 +23,6 @@ _WEAK_NAME = re.compile(r"(?:t|ts|step|wave|seconds)\b.*|t_.*", re.IGNORECASE)
 _CLOCK_NAME = re.compile(
     r"\d+|(local.)?time( ?[(\[].*|.utc)?|clock|hour|hr|hh|(uhr)?zeit|heure|h?ora"
 )
-_ROW_LABEL = re.compile(r"0|unnamed: 0(?:\.\d)?|\.\.\.1|index|rownames", re.IGNORECASE)
 _YEAR_AND_MORE = re.compile(r"\b(?:19|20)\d\d\D+\d|\d\D+(?:19|20)\d\d\b")
 _CALENDAR = {
     "year": "year|yr|yy|yyyy",
@@ -39,29 +39,36 @@ def take_times(table: CellGrid, options: Options, *, guess: bool) -> pd.Index | 
     if options.time_column is False:
         return None
     free = [column for column in table.columns if column.name not in options.keep]
-    dated = [column for column in free if column.kind == "date" and not _is_clock(column)]
+    dated = [column for column in free if column.kind == "date" and not is_clock(column)]
     # A date that is the same in every row may be that of the download.
     column = next((c for c in dated if (c.values != c.values[0]).any()), None)
     if options.time_column is not None:
         column = table.find(options.time_column)
     elif column is None and (calendar := _take_calendar_columns(table, free)) is not None:
         return calendar
+    elif column is None and guess and (diary := take_diary_times(table, options)) is not None:
+        return diary
     if column is None and free:
         if options.date_format:
             column = next((c for c in dated + free if c in dated or is_time_name(c.name)), free[0])
         elif table.index in free:
             column = table.index
-        elif guess and not (dated and any(map(_is_clock, free))):
+        elif guess and not (dated and any(map(is_clock, free))):
             column = _column_of_labels(table, [c for c in free if c not in dated], options)
     if (column := column or next(iter(dated), None)) is None:
         return None
+    return take_column(table, column, options)
+
+
+def take_column(table: CellGrid, column: Column, options: Options) -> pd.Index:
+    """Remove a column that is known to hold the times, and any times of day beside it."""
     _remove_rows_without_time(table, column)
     table.leave_out([column])
     index = _as_index(table, column, options)
     return index.rename(column.name if isinstance(column.name, str) else None)
 
 
-def _is_clock(column: Column) -> bool:
+def is_clock(column: Column) -> bool:
     cells = column.spread if column.is_text and column.kind == "date" else [""]
     return all(map(dates.CLOCK.match, cells)) and not all(map(dates.is_date, cells))  # 20.12.19
 
@@ -82,21 +89,15 @@ def _column_of_labels(table: CellGrid, free: list[Column], options: Options) -> 
             if in_order or find_identifiers(column.values, table, options) or options.keep:
                 return column
             if column in named:
+                if len(values) == len(table.rows):
+                    refuse_times_of_subjects(table, column, values)
                 problem = f"the column {column.name!r} is named like a time but is not in order"
                 remedy = "pass {time_column:0} to sort by it, or {time_column:1} if it is not"
                 raise refusal(problem, remedy, time_column=(column.name, False))
     first = table.columns[0]
     only_unnamed = first.name == 0 and all(isinstance(c.name, str) for c in table.columns[1:])
-    is_label = only_unnamed or _is_clock(first) or first.name == "Unnamed: 0" or numbers_rows(first)
+    is_label = only_unnamed or is_clock(first) or first.name == "Unnamed: 0" or numbers_rows(first)
     return first if is_label and first in free else None
-
-
-def numbers_rows(column: Column) -> bool:
-    """Whether a column counts by one, which no measurement does, or holds a program's labels."""
-    values = pd.to_numeric(np.asarray(column.values), errors="coerce").astype(float)
-    if _ROW_LABEL.fullmatch(str(column.name)) and (values % 1 == 0).all():
-        return pd.Index(values).is_unique or (np.diff(values) == 1).mean() > 0.5
-    return len(values) >= 10 and set(np.diff(values)) in ({1}, {-1})
 
 
 def _as_dates(values: np.ndarray, table: CellGrid, column: Column) -> pd.DatetimeIndex | None:
@@ -172,13 +173,13 @@ def _as_index(table: CellGrid, column: Column, options: Options) -> pd.Index:
 
     codes, cells = pd.factorize(column.values)
     texts = [cell if type(cell) is str else as_text(cell) for cell in cells]
-    if spelling or (column.kind == "date" and not _is_clock(column)):
+    if spelling or (column.kind == "date" and not is_clock(column)):
         found = _parse(texts, spelling, lambda k: table.cell(column, int(np.argmax(codes == k))))
         return _add_clock(table, found[codes])
     if re.search("(?i)date|datum|fecha|stamp", str(column.name)) or _YEAR_AND_MORE.search(texts[0]):
         problem = f"{times}, such as {texts[0]!r}, are in no known spelling and stay labels"
         caution(problem, "give the spelling with {date_format:FORMAT}")
-    elif column.name == 0 and len(texts) == len(codes) and not _is_clock(column):
+    elif column.name == 0 and len(texts) == len(codes) and not is_clock(column):
         problem = f"the rows' labels, such as {texts[0]!r}, were taken for times"
         caution(problem, "if they name variables, pass {transpose}", transpose=True)
     return pd.Index(column.with_declared_order(np.array(texts, dtype=object)[codes]))
@@ -202,11 +203,11 @@ def _add_clock(table: CellGrid, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Join a separate column of times of day to the dates. Any other 7:30 is a duration."""
     repeats = days.has_duplicates
     for column in table.columns if days.is_normalized else []:
-        name, is_clock = str(column.name).casefold(), _is_clock(column)
-        if not is_clock and not (repeats and re.fullmatch(_CALENDAR["hour"], name)):
+        name, has_clock = str(column.name).casefold(), is_clock(column)
+        if not has_clock and not (repeats and re.fullmatch(_CALENDAR["hour"], name)):
             continue
-        times = days + pd.to_timedelta(read_numbers(table, column)[0], "s" if is_clock else "h")
-        if is_clock and times.hasnans:  # it has AM and PM, or an offset
+        times = days + pd.to_timedelta(read_numbers(table, column)[0], "s" if has_clock else "h")
+        if has_clock and times.hasnans:  # it has AM and PM, or an offset
             cells = zip(days.strftime("%Y-%m-%d "), map(as_text, column.values), strict=True)
             times = dates.parse_dates([*map("".join, cells)], None, partial(table.cell, column))
         in_order = times.is_monotonic_increasing or times.is_monotonic_decreasing

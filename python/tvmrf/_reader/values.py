@@ -13,8 +13,17 @@ import pandas as pd
 from tvmrf._runtime.messages import warn
 
 from .advice import caution, listing, refusal
-from .cells import MISSING, evident_decimal, is_missing, kind_of, parse_number, unqualified
+from .cells import (
+    MISSING,
+    evident_decimal,
+    is_missing,
+    kind_of,
+    parse_number,
+    split_unit,
+    unqualified,
+)
 from .table import CellGrid, Column, Options, as_text
+from .units import strip_units
 
 # Codes such as -99.99 and 9999; others must come this often, where measurements seldom tie.
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(1, 9) for part in range(5)]
@@ -32,9 +41,10 @@ def settle_decimal(table: CellGrid) -> str:
     # unless whole numbers stand beside them, as 987 would beside 1.234 for a thousand.
     usual = "," if table.delimiter == ";" else "."
     for column, cells in texts.items():
-        has_whole = any(cell.lstrip("-").isdecimal() for cell in cells)
-        for cell in cells if column.kind == "number" else []:
-            point, comma = parse_number(cell, "."), parse_number(cell, ",")
+        has_whole = any(split_unit(cell)[0].lstrip("-").isdecimal() for cell in cells)
+        has_units = all(split_unit(text)[1] for text in column.spread)
+        for cell in cells if column.kind == "number" or has_units else []:
+            point, comma = (parse_number(split_unit(cell)[0], mark) for mark in ".,")
             is_unusual = usual not in cell or (has_whole and table.delimiter != ",")
             if is_unusual and point and comma and point != comma:
                 place = table.cell(column, int(np.argmax(column.values == cell)))
@@ -71,10 +81,12 @@ def to_variable(table: CellGrid, column: Column, options: Options) -> Any:
     """Read a column as a variable; None stands for text that is not wanted."""
     if isinstance(column.values, pd.DatetimeIndex):
         return column.values if column.name in options.keep else None
+    keep_text = options.keep_text or column.name in options.keep
+    if not keep_text:
+        strip_units(table, column, options.na_values)
     numbers, is_word = read_numbers(table, column, options.na_values)
     texts = pd.unique(column.values) if column.is_text else []
     qualified = [t for t in texts if t not in options.na_values and unqualified(str(t)) != str(t)]
-    keep_text = options.keep_text or column.name in options.keep
     if keep_text and (is_word.any() or qualified or getattr(column.categories, "ordered", False)):
         return _categories(table, column, is_word, options)
     if is_word.any():
