@@ -27,15 +27,13 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::to_half, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::steps, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::sums_between, module)?)?;
-    module.add_function(wrap_pyfunction!(regression::choose_regressors, module)?)?;
-    module.add_function(wrap_pyfunction!(regression::estimate_slopes, module)?)?;
-    module.add_function(wrap_pyfunction!(regression::spreads, module)?)?;
     module.add_function(wrap_pyfunction!(changes::find_shifts, module)?)?;
     module.add_function(wrap_pyfunction!(changes::join_shifts, module)?)?;
     module.add_function(wrap_pyfunction!(changes::find_cuts, module)?)?;
     module.add_function(wrap_pyfunction!(changes::log_factors, module)?)?;
     module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
     monitor::register(module)?;
+    regression::register(module)?;
     states::register(module)?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     Ok(())

@@ -1,10 +1,18 @@
 //! Bindings of the regressions. Each result is a flat array, target after target.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::arrays::{StoredArray, joined, run};
-use crate::kernels::regression::{self, Candidates, Design};
+use crate::kernels::regression::{self, Candidates, Design, steady};
+
+pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(choose_regressors, module)?)?;
+    module.add_function(wrap_pyfunction!(estimate_slopes, module)?)?;
+    module.add_function(wrap_pyfunction!(spreads, module)?)?;
+    module.add_function(wrap_pyfunction!(steady_links, module)?)?;
+    module.add_function(wrap_pyfunction!(steady_precision, module)?)
+}
 
 /// Read from the attributes of a Python object, as is the next.
 #[derive(FromPyObject)]
@@ -97,4 +105,41 @@ pub(super) fn spreads<'py>(
         regression::spreads(&design, &candidates, weights, workers)
     })?;
     Ok(joined(py, &found, |one| one))
+}
+
+/// Each series' number of neighbours, and the neighbours.
+#[pyfunction]
+fn steady_links<'py>(
+    py: Python<'py>,
+    moments: PyReadonlyArray2<'py, f64>,
+    loadings: PyReadonlyArray2<'py, f64>,
+    price: f64,
+    most: usize,
+    n_threads: usize,
+) -> PyResult<[Bound<'py, PyAny>; 2]> {
+    let (moments, loadings) = (moments.as_array(), loadings.as_array());
+    let found = run(py, n_threads, |workers| {
+        steady::select(moments, loadings, price, most, workers)
+    })?;
+    let counts: Vec<usize> = found.iter().map(Vec::len).collect();
+    Ok([
+        counts.into_pyarray(py).into_any(),
+        joined(py, &found, |one| one),
+    ])
+}
+
+#[pyfunction]
+fn steady_precision<'py>(
+    py: Python<'py>,
+    moments: PyReadonlyArray2<'py, f64>,
+    loadings: PyReadonlyArray2<'py, f64>,
+    graph: CandidateArrays<'py>,
+    n_threads: usize,
+) -> PyResult<[Bound<'py, PyAny>; 2]> {
+    let (moments, loadings) = (moments.as_array(), loadings.as_array());
+    let (starts, members) = (graph.starts.as_slice()?, graph.members.as_slice()?);
+    let (diagonal, entries) = run(py, n_threads, |workers| {
+        steady::precision(moments, loadings, &Candidates { starts, members }, workers)
+    })?;
+    Ok([diagonal, entries].map(|values| values.into_pyarray(py).into_any()))
 }

@@ -54,10 +54,17 @@ def test_rows_are_scored_under_that_covariance(model):
     rows = HELD_OUT.copy()
     rows[2, :, :7] = np.nan
     scores = model.score_samples(rows).reshape(6, 100)
+    # The mean may drift within a period. A normal's score shows it: a step u from zero adds
+    # u' P mean - u' P u / 2, for the precision P.
+    points = np.vstack([np.zeros(50), np.diag(UNITS)])
+    at = np.array([model.score_samples(np.broadcast_to(point, rows.shape)) for point in points])
     for t, seen in [(0, slice(None)), (2, slice(7, None))]:
-        # The fitted mean may drift a little around that of the period.
-        normal = multivariate_normal(X[t].mean(axis=0)[seen], model.covariance(t)[seen, seen])
-        np.testing.assert_allclose(scores[t], normal.logpdf(rows[t, :, seen]), atol=0.3)
+        covariance = model.covariance(t)
+        rises = (at[1:] - at[0]).reshape(50, 6, 100)[:, t].T
+        means = (rises / UNITS + UNITS * np.linalg.inv(covariance).diagonal() / 2) @ covariance
+        assert np.abs((means - X[t].mean(axis=0)) / X[t].std(axis=0)).max() < 4 / np.sqrt(500)
+        normal = multivariate_normal(cov=covariance[seen, seen])
+        np.testing.assert_allclose(scores[t], normal.logpdf((rows[t] - means)[:, seen]), atol=1e-4)
     assert model.score(rows) == pytest.approx(scores.mean())
 
 

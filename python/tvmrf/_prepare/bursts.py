@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvmrf._prepare.working import spread_rows
+from tvmrf._prepare.sampling import some_rows
 
 _PROBES = 64  # series; if none has heavy tails, no pair has bursts worth the time
 _MOST_VALUES, _FEWEST_ROWS, _MOST_ROWS = 1 << 23, 1000, 8192
@@ -30,7 +30,7 @@ class Bursts:
         cls, read: Callable[[np.ndarray, np.ndarray], np.ndarray], n_series: int, n_rows: int
     ) -> Bursts | None:
         """`read` gives some series' residuals at some rows. None if their tails are light."""
-        rows = spread_rows(n_rows, int(np.clip(_MOST_VALUES // n_series, _FEWEST_ROWS, _MOST_ROWS)))
+        rows = some_rows(n_rows, int(np.clip(_MOST_VALUES // n_series, _FEWEST_ROWS, _MOST_ROWS)))
         parts: list[np.ndarray] = []
         for panel in np.split(np.arange(n_series), range(_PROBES, n_series, _PROBES)):
             values = read(panel, rows)

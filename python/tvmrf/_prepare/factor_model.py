@@ -15,6 +15,11 @@ class FactorModel:
     precision: scipy.sparse.sparray | None = None
     n_rows: float = np.inf  # independent ones, to which it was fitted
 
+    @classmethod
+    def without_links(cls, loadings: np.ndarray) -> FactorModel:
+        """For series of unit variance."""
+        return cls(loadings, loadings / own_variance(loadings)[:, None])
+
     @property
     def count(self) -> int:
         return self.loadings.shape[1]

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from tvmrf._prepare.working import WorkingCopy, spread_rows
+from tvmrf._prepare.sampling import some_rows
+from tvmrf._prepare.working import WorkingCopy
 
-_PROBES = 64  # series; a row's size shows in any few of them
-_SAMPLE_ROWS = 4000
-_ROWS_PER_PROBE = 8
+_GROUP = 32  # series that are whitened together
+_MOST_SERIES = 1024  # which give a row's size to within 2%
+_SAMPLE_ROWS = 4096
+_ROWS_PER_SERIES = 8
 _RIDGE = 0.05  # so that the difference between near copies does not decide a row's size
 _LEAST_EXCESS = 0.05  # of Mardia's kurtosis over a Gaussian's; below it, weights gain nothing
 # The share of values on one side of the mean, less that on the other. Beyond it, shrinking the
@@ -19,47 +23,68 @@ _LARGEST_CELL = 5.0  # standard deviations, which a normal value passes once in 
 
 
 def row_weights(work: WorkingCopy) -> np.ndarray | None:
-    """The factor on each row by which a multivariate t would weight it; None for light tails."""
-    rows = spread_rows(work.n_rows, _SAMPLE_ROWS)
-    count = min(_PROBES, work.n_series, len(rows) // _ROWS_PER_PROBE)
-    probes = work.read(np.argsort(work.has_holes, kind="stable")[:count])
-    sample = probes[:, rows]
-    seen = np.count_nonzero(sample, axis=1)
-    if not seen.any():
+    """The factor on each row by which a multivariate t would weight it; None for light tails.
+
+    A row's distance is summed over groups of series, so that no choice of a few decides it.
+    """
+    rows = some_rows(work.n_rows, _SAMPLE_ROWS)
+    size = max(min(_GROUP, len(rows) // _ROWS_PER_SERIES), 1)
+    order = np.argsort(work.has_holes, kind="stable")[:_MOST_SERIES]
+    groups = np.array_split(order, -(-len(order) // size))
+    samples = [work.read(groups[0])[:, rows]]
+    if _excess(*_distances(samples, samples)) < _LEAST_EXCESS / 2:
         return None
-    if np.median(np.abs(np.sign(sample).sum(axis=1))[seen > 0] / seen[seen > 0]) > _MOST_LOPSIDED:
+    samples += [work.read(group)[:, rows] for group in groups[1:]]
+    seen = np.concatenate([np.count_nonzero(sample, axis=1) for sample in samples])
+    sides = np.concatenate([np.sign(sample).sum(axis=1) for sample in samples])
+    if np.median(np.abs(sides[seen > 0]) / seen[seen > 0]) > _MOST_LOPSIDED:
         return None
-    distances, rank = _distances(sample, sample)
-    filled = sample.any(axis=0)
-    excess = np.mean(distances[filled] ** 2) / np.mean(distances[filled]) ** 2 / (1 + 2 / rank) - 1
-    chance = np.sqrt(8 / (rank * (rank + 2) * filled.sum()))
-    if excess < max(_LEAST_EXCESS, 4 * chance):
+    distances, rank = _distances(samples, samples)
+    excess = _excess(distances, rank)
+    if excess < _LEAST_EXCESS:
         return None
     freedom = 4.0 + 2.0 / excess  # of the t distribution with this kurtosis
     for turn in reversed(range(_ITERATIONS)):
         weights = np.sqrt((freedom + rank) / (freedom + distances), dtype=np.float32)
-        distances, _ = _distances(sample * weights, sample if turn else probes)
+        weighted = (sample * weights for sample in samples)
+        distances, _ = _distances(weighted, samples if turn else map(work.read, groups))
     return np.sqrt((freedom + rank) / (freedom + distances), dtype=np.float32)
 
 
-def _distances(sample: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, float]:
-    """Squared Mahalanobis distances of `rows`, and their degrees of freedom."""
-    values, vectors = np.linalg.eigh((sample @ sample.T).astype(float) / sample.shape[1])
-    shrunk = values + _RIDGE * values.mean()
-    kept = values / shrunk
-    whitened = (vectors / np.sqrt(shrunk) * np.sqrt(kept.sum() / (kept @ kept))).T
-    scores = whitened.astype(np.float32) @ rows
-    distances = np.einsum("ij,ij->j", scores, scores)
-    seen = (rows != 0).sum(axis=0, dtype=np.int32)
-    return distances * (seen.mean() / np.maximum(seen, 1)), float(kept.sum() ** 2 / (kept @ kept))
+def _excess(distances: np.ndarray, rank: float) -> float:
+    """Of Mardia's kurtosis over a Gaussian's; zero if it is within four standard errors."""
+    distances = distances[distances > 0]
+    if not len(distances):
+        return 0.0
+    excess = np.mean(distances**2) / np.mean(distances) ** 2 / (1 + 2 / rank) - 1
+    return float(excess) if excess > 4 * np.sqrt(8 / (rank * (rank + 2) * len(distances))) else 0.0
+
+
+def _distances(
+    samples: Iterable[np.ndarray], groups: Iterable[np.ndarray]
+) -> tuple[np.ndarray, float]:
+    """The rows' squared Mahalanobis distances within the groups, and their degrees of freedom."""
+    total, seen, rank = np.zeros(1), np.zeros(1), 0.0
+    for sample, rows in zip(samples, groups, strict=True):
+        values, vectors = np.linalg.eigh((sample @ sample.T).astype(float) / sample.shape[1])
+        if values[-1] <= 0:
+            continue
+        shrunk = values + _RIDGE * values.mean()
+        kept = values / shrunk
+        whitened = (vectors / np.sqrt(shrunk) * np.sqrt(kept.sum() / (kept @ kept))).T
+        scores = whitened.astype(np.float32) @ rows
+        total = total + np.einsum("ij,ij->j", scores, scores)
+        seen = seen + (rows != 0).sum(axis=0, dtype=np.int32)
+        rank += kept.sum() ** 2 / (kept @ kept)
+    return total * (seen.mean() / np.maximum(seen, 1)), float(rank)
 
 
 def tame_tails(work: WorkingCopy) -> np.ndarray:
     """Weight the rows and cap the cells. Returns each row's factor; the mean square stays one."""
     weights = row_weights(work)
     if weights is not None:
-        probes = work.read(slice(0, _PROBES))
-        squares = np.einsum("ij,ij->j", probes, probes)
+        series = map(work.read, range(min(work.n_series, _MOST_SERIES)))
+        squares = sum((values**2 for values in series), np.zeros(work.n_rows, np.float32))
         weights *= np.sqrt(squares.sum() / max(squares @ weights**2, 1e-30))
 
     def tame(_: slice, values: np.ndarray) -> None:

@@ -80,7 +80,7 @@ def learn(
     estimates, weights = estimates.astype(np.float32), (errors**-2.0).astype(np.float32)
     entries = max(_SAMPLE_ENTRIES, int(n_pairs) // _PAIRS_AN_ENTRY)
     count = min(n, max(_LEAST_SAMPLE_PAIRS, entries // n_periods))
-    sample = np.random.default_rng(0).permutation(n)[:count]
+    sample = _typical_pairs(estimates, weights, count)
     some = np.take(estimates, sample, axis=1), np.take(weights, sample, axis=1)
     known = _usual_dispersion(estimates, weights) if n == n_pairs else None
     if n_periods < _FEWEST_PERIODS:  # noise between periods cannot be told from unusual values
@@ -132,6 +132,16 @@ def infer(
     totals = counts.reshape(-1, 13 + len(chain.values)).sum(axis=0)
     moved, chances, first, misfit, draws = np.split(totals, [4, 8, 9, 13])
     return Posterior(edge, change, ever[:n], moved, chances, first[0], misfit.reshape(2, 2), draws)
+
+
+def _typical_pairs(estimates: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """Pairs at even ranks of how much they vary over time, so that neither chance nor the order
+    of the columns decides how many changes the sample holds.
+    """
+    pull, information = (weights * estimates).sum(axis=0), np.maximum(weights.sum(axis=0), 1e-30)
+    variation = (weights * (estimates - pull / information) ** 2).sum(axis=0)
+    order = np.lexsort((pull**2 / information, variation))
+    return np.sort(order[((np.arange(count) + 0.5) * len(order) / count).astype(int)])
 
 
 def _starting_chain(estimates: np.ndarray, errors: np.ndarray, n_pairs: float) -> Chain:

@@ -7,6 +7,7 @@
 mod estimates;
 mod gram;
 mod pilot;
+pub mod steady;
 
 use ndarray::ArrayView2;
 

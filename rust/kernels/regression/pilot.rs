@@ -113,7 +113,12 @@ impl Pilot {
             }
         }
         let gain = self.left[p].sqrt().recip();
-        column.iter_mut().for_each(|entry| *entry *= gain);
+        for (q, entry) in column.iter_mut().enumerate() {
+            // Moments from different rows can imply a correlation beyond one, which would grow
+            // without bound over the next regressors.
+            let most = self.left(q).sqrt();
+            *entry = (*entry * gain).min(most).max(-most);
+        }
         for (q, entry) in column.iter().enumerate() {
             self.left[q] -= entry * entry;
             self.covariance[q] -= entry * column[0];

@@ -1,0 +1,225 @@
+//! One network for all rows, from their moments alone. The fit of hidden factors needs it often.
+//!
+//! The moments are those of the series less `loadings * loadings'`: what the factors leave.
+
+use multiversion::multiversion;
+use ndarray::{Array2, ArrayView2, linalg::general_mat_mul};
+
+use super::Candidates;
+use crate::kernels::{Misfit, Workers, is_partition, require};
+
+/// Of a variance. A regressor with less left of it is a combination of the earlier ones.
+const ROUNDING: f64 = 1e-9;
+
+/// The sorted neighbours of each series. A pair is linked if either end chooses the other.
+///
+/// Each series takes up to `most` regressors, best first, and then gives up those that later ones
+/// made needless. A regressor must lower the logarithm of the residual variance by `price`.
+pub fn select(
+    moments: ArrayView2<f64>,
+    loadings: ArrayView2<f64>,
+    price: f64,
+    most: usize,
+    workers: Workers,
+) -> Result<Vec<Vec<usize>>, Misfit> {
+    let d = check(moments, loadings)?;
+    let mut left = Array2::zeros((d, d));
+    left.assign(&moments);
+    general_mat_mul(-1.0, &loadings, &loadings.t(), 1.0, &mut left);
+    let variances = left.diag().to_vec();
+    let left = left.into_raw_vec_and_offset().0;
+    let chosen = workers.map(d, |target| {
+        let found = forward(&left, &variances, target, -(-price).exp_m1(), most);
+        backward(|p, q| left[p * d + q], target, found, price.exp_m1())
+    });
+    let mut linked = chosen.clone();
+    for (target, members) in chosen.iter().enumerate() {
+        members.iter().for_each(|&m| linked[m].push(target));
+    }
+    for members in &mut linked {
+        members.sort_unstable();
+        members.dedup();
+    }
+    Ok(linked)
+}
+
+/// The precision matrix: its diagonal, and an entry for each member of `graph`.
+///
+/// Each row is a regression's `(1, -slopes) / residual variance`, and the two ends of a link are
+/// averaged. `graph` is as `select` gives it.
+pub fn precision(
+    moments: ArrayView2<f64>,
+    loadings: ArrayView2<f64>,
+    graph: &Candidates,
+    workers: Workers,
+) -> Result<(Vec<f64>, Vec<f64>), Misfit> {
+    let d = check(moments, loadings)?;
+    let fits = graph.starts.len() == d + 1
+        && is_partition(graph.starts, graph.members.len())
+        && graph.members.iter().all(|&member| member < d);
+    require(fits, "the links and the series")?;
+    let (r, flat): (usize, Vec<f64>) = (loadings.ncols(), loadings.iter().copied().collect());
+    let left = |p: usize, q: usize| {
+        let shared = flat[p * r..][..r].iter().zip(&flat[q * r..][..r]);
+        moments[[p, q]] - shared.map(|(a, b)| a * b).sum::<f64>()
+    };
+    let of = |target: usize| &graph.members[graph.entries(target)];
+    let rows = workers.map(d, |target| {
+        Swept::new(left, target, of(target)).precision_row()
+    });
+    let entry = |target: usize, at: usize| rows[target].get(at).copied().unwrap_or(0.0);
+    let mut entries = Vec::with_capacity(graph.members.len());
+    for target in 0..d {
+        for (at, &member) in of(target).iter().enumerate() {
+            let back = of(member).binary_search(&target);
+            entries.push((entry(target, at) + back.map_or(0.0, |at| entry(member, at))) / 2.0);
+        }
+    }
+    Ok(((0..d).map(|k| entry(k, of(k).len())).collect(), entries))
+}
+
+fn check(moments: ArrayView2<f64>, loadings: ArrayView2<f64>) -> Result<usize, Misfit> {
+    let d = loadings.nrows();
+    require(moments.dim() == (d, d), "the moments and the loadings").map(|()| d)
+}
+
+/// Adds regressors while the best explains `share` of what is left, by Cholesky's method.
+#[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
+fn forward(
+    moments: &[f64],
+    variances: &[f64],
+    target: usize,
+    share: f64,
+    most: usize,
+) -> Vec<usize> {
+    let d = variances.len();
+    let (mut left, mut covariance) = (variances.to_vec(), moments[target * d..][..d].to_vec());
+    let (mut chosen, mut factor) = (Vec::new(), Vec::<f64>::new());
+    left[target] = f64::INFINITY;
+    while chosen.len() < most && covariance[target] > ROUNDING * variances[target] {
+        let (mut gain, mut best) = (share * covariance[target], None);
+        for (p, (&c, &v)) in covariance.iter().zip(&left).enumerate() {
+            if c * c > gain * v && v > ROUNDING * variances[p] {
+                (gain, best) = (c * c / v, Some(p));
+            }
+        }
+        let Some(p) = best else { break };
+        factor.extend_from_slice(&moments[p * d..][..d]);
+        let (earlier, column) = factor.split_at_mut(chosen.len() * d);
+        for other in earlier.chunks_exact(d) {
+            let weight = other[p];
+            column
+                .iter_mut()
+                .zip(other)
+                .for_each(|(c, o)| *c -= weight * o);
+        }
+        let scale = left[p].sqrt().recip();
+        let with_target = column[target] * scale;
+        for ((entry, v), c) in column.iter_mut().zip(&mut left).zip(&mut covariance) {
+            *entry *= scale;
+            *v -= *entry * *entry;
+            *c -= *entry * with_target;
+        }
+        left[p] = f64::INFINITY;
+        chosen.push(p);
+    }
+    chosen
+}
+
+/// Drops the weakest regressor while that raises the residual variance by less than `share` of it.
+fn backward(
+    moment: impl Fn(usize, usize) -> f64,
+    target: usize,
+    chosen: Vec<usize>,
+    share: f64,
+) -> Vec<usize> {
+    let (mut swept, last) = (Swept::new(moment, target, &chosen), chosen.len());
+    loop {
+        let losses = (0..last)
+            .filter(|&k| swept.is_in[k])
+            .map(|k| (swept.at(k, last).powi(2) / -swept.at(k, k), k));
+        match losses.min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((loss, k)) if loss < share * swept.at(last, last) => swept.toggle(k),
+            _ => break,
+        }
+    }
+    (0..last)
+        .filter(|&k| swept.is_in[k])
+        .map(|k| chosen[k])
+        .collect()
+}
+
+/// The moments of some members and, last, a target, under the sweep operator.
+///
+/// The block of the members that are in holds minus the inverse of their moments. The last column
+/// holds their slopes, and then the residual variance.
+struct Swept {
+    values: Vec<f64>,
+    size: usize,
+    is_in: Vec<bool>,
+    floor: f64,
+}
+
+impl Swept {
+    fn new(moment: impl Fn(usize, usize) -> f64, target: usize, members: &[usize]) -> Self {
+        let (all, size) = ([members, &[target]].concat(), members.len() + 1);
+        let mut values = vec![0.0; size * size];
+        for (a, &p) in all.iter().enumerate() {
+            for (b, &q) in all[..=a].iter().enumerate() {
+                values[a * size + b] = moment(p, q);
+                values[b * size + a] = values[a * size + b];
+            }
+        }
+        let floors: Vec<f64> = (0..size)
+            .map(|k| ROUNDING * values[k * size + k].max(ROUNDING))
+            .collect();
+        let mut swept = Self {
+            values,
+            size,
+            is_in: vec![false; members.len()],
+            floor: floors[members.len()],
+        };
+        for (k, &floor) in floors[..members.len()].iter().enumerate() {
+            if swept.at(k, k) > floor {
+                swept.toggle(k);
+            }
+        }
+        swept
+    }
+
+    fn at(&self, a: usize, b: usize) -> f64 {
+        self.values[a * self.size + b]
+    }
+
+    /// Takes member `k` into the regression, or out of it.
+    fn toggle(&mut self, k: usize) {
+        let (size, gain) = (self.size, self.at(k, k).recip());
+        let pivot = self.values[k * size..][..size].to_vec();
+        for (row, &own) in self.values.chunks_exact_mut(size).zip(&pivot) {
+            let weight = own * gain;
+            row.iter_mut()
+                .zip(&pivot)
+                .for_each(|(v, p)| *v -= weight * p);
+        }
+        self.is_in[k] ^= true;
+        let signed = if self.is_in[k] { gain } else { -gain };
+        for (a, &own) in pivot.iter().enumerate() {
+            (self.values[a * size + k], self.values[k * size + a]) = (own * signed, own * signed);
+        }
+        self.values[k * size + k] = -gain;
+    }
+
+    /// For the members, and then the target.
+    fn precision_row(&self) -> Vec<f64> {
+        let last = self.size - 1;
+        let gain = self.at(last, last).max(self.floor).recip();
+        let entry = |k: usize| {
+            if self.is_in[k] {
+                -self.at(k, last) * gain
+            } else {
+                0.0
+            }
+        };
+        (0..last).map(entry).chain([gain]).collect()
+    }
+}
