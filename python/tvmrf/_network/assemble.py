@@ -14,7 +14,6 @@ from tvmrf._network.findings import TYPES, Anomalies, Events, Factors, PairSerie
 from tvmrf._network.labels import around_a_pause, as_labels, first_rows, keep_rows
 from tvmrf._network.links import series_to_arrays
 from tvmrf._network.record import Record, prefixed
-from tvmrf._network.rolling import block_starts
 from tvmrf._network.runs import ROW_MARKS
 from tvmrf._network.temporal import TemporalNetwork, network_of
 from tvmrf._network.thinning import take_excerpt
@@ -79,8 +78,8 @@ def assemble(
     starts = first_rows(labels, times) if starts is None else as_positions(starts, "starts")
     require_shape("starts", starts, (len(times),))
     landmarks = [np.array([0, len(labels) - 1]), around_a_pause(labels)]
-    if read:  # Any other row can then be placed in time between two that have labels.
-        landmarks += [starts.astype(np.int64), block_starts(len(labels))]
+    if read:  # Any other row can then be placed in its period.
+        landmarks.append(starts.astype(np.int64))
     kept = np.unique(np.concatenate([*landmarks, *named.values()]))
     require_between("A row", kept, 0, len(labels) - 1)
     rows = keep_rows(labels, kept, starts)

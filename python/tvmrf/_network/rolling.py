@@ -17,11 +17,6 @@ _ROWS_IN_BLOCK = 250  # Longer blocks are sampled: a window then has an error of
 _RIDGE = 1e-6  # keeps the matrix invertible when a neighbour is constant or a copy
 
 
-def block_starts(n_rows: int) -> NDArray:
-    """Return the rows at which windows may begin."""
-    return np.arange(0, n_rows, -(-n_rows // _N_BLOCKS))
-
-
 def rolling_links(record: Record, read: Reader | None, n_rows: int) -> Rolling:
     """Follow the links that changed most through the rows that `read` gives, if there is one."""
     length = -(-n_rows // _N_BLOCKS)

@@ -44,7 +44,7 @@ def sketch_content(
             "unit": sketch.unit.tolist(),
         },
         "panels": [_panel(panel) for panel in sketch.panels],
-        "colorBy": "level" if _levels_move(sketch.panels[0].values[:, 1]) else "spread",
+        "colorBy": "level" if levels_move(sketch.panels[0].values[:, 1]) else "spread",
     }
 
 
@@ -63,7 +63,7 @@ def _panel(panel: Panel) -> dict[str, Any]:
     }
 
 
-def _levels_move(means: NDArray) -> bool:
+def levels_move(means: NDArray) -> bool:
     """Whether a typical column's bins are more like their neighbours than noise would be."""
     means = np.nan_to_num(means).clip(-3, 3)
     return bool(np.sum(means[:, 1:] * means[:, :-1]) > 0.3 * np.sum(means**2))

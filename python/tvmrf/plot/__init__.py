@@ -4,12 +4,13 @@ Drawing needs matplotlib (``pip install 'tvmrf[plot]'``), which is imported only
 """
 
 from tvmrf._pickles import publish
+from tvmrf.plot._data import data
 from tvmrf.plot._edge import edge
 from tvmrf.plot._events import changes, events
 from tvmrf.plot._graphs import difference, network
 from tvmrf.plot._overview import overview
 from tvmrf.plot._timeline import timeline
 
-__all__ = ["changes", "difference", "edge", "events", "network", "overview", "timeline"]
+__all__ = ["changes", "data", "difference", "edge", "events", "network", "overview", "timeline"]
 
 publish(__name__, *(globals()[name] for name in __all__))

@@ -9,6 +9,7 @@ import numpy as np
 from tvmrf._network.drawing.link_series import most_changed_pairs
 from tvmrf._network.summary import headline
 from tvmrf.plot._common import as_record, literal, pyplot
+from tvmrf.plot._data import draw_data
 from tvmrf.plot._edge import draw_edge, find_evidence
 from tvmrf.plot._events import draw_changes, draw_events
 from tvmrf.plot._glyphs import with_glyphs_checked
@@ -26,9 +27,9 @@ _MAX_ROWS = 25
 def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -> Figure:
     """Draw one figure that answers "which links changed, and when?".
 
-    It shows the events, the changes over time, the links that changed most, the link with the
-    clearest change, the last network, and the time with the most changes. If no link changed, it
-    shows the strongest links and the network.
+    It shows the events, on the data if the network holds them, the changes over time, the links
+    that changed most, the link with the clearest change, the last network, and the time with the
+    most changes. If no link changed, it shows the strongest links and the network.
 
     Parameters
     ----------
@@ -59,8 +60,13 @@ def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -
         panels |= {"changes": 0.7, "timeline": 0.3 + 0.08 * len(changed), "edge": 1.0}
     else:
         panels = (panels or {"changes": 1.0}) | {"timeline": 3.2}
+    if record.excerpt:  # The events are marked on the data.
+        panels = {"data": 2.4} | {name: size for name, size in panels.items() if name != "events"}
+        panels["timeline"] = min(panels["timeline"], 1.8)
     column = left.subplots(len(panels), height_ratios=list(panels.values()))
     axes = dict(zip(panels, column, strict=True))
+    if "data" in axes:
+        draw_data(axes["data"], record)
     if "events" in axes:
         draw_events(axes["events"], record)
     if "changes" in axes:

@@ -34,8 +34,7 @@ def set_time_axis(ax: Axes, record: Record) -> Places:
     places = Places(scale.places, scale.bounds, scale.event_places())
     ax.set_xlabel(literal(scale.title))
     if scale.is_dates:
-        origin = dates.date2num(np.datetime64(0, "s"))
-        places = Places(*(origin + part / _MILLISECONDS_A_DAY for part in places))
+        places = Places(*map(_in_days, places))
         ax.xaxis_date(scale.zone)
         locator = dates.AutoDateLocator(scale.zone, minticks=3, maxticks=9)
         # Every fourth day would put the 29th on top of the next month's first.
@@ -56,6 +55,18 @@ def set_time_axis(ax: Axes, record: Record) -> Places:
         ax.ticklabel_format(axis="x", useOffset=False)
     ax.set_xlim(places.bounds[0], places.bounds[-1])
     return places
+
+
+def row_places(record: Record, numbers: NDArray) -> NDArray:
+    """Place rows of the input on the axis that `set_time_axis` makes."""
+    scale = TimeScale(record)
+    return _in_days(scale.row_places(numbers)) if scale.is_dates else scale.row_places(numbers)
+
+
+def _in_days(milliseconds: NDArray) -> NDArray:
+    from matplotlib import dates
+
+    return dates.date2num(np.datetime64(0, "s")) + milliseconds / _MILLISECONDS_A_DAY
 
 
 def _name_the_ends(ax: Axes, record: Record, bounds: NDArray) -> None:

@@ -42,7 +42,7 @@ class TimeScale:
 
         if not self.is_to_scale:
             places, own = np.arange(len(times), dtype=float), None
-        self.places = places
+        self.places, self._has_own_places = places, own is not None
         if own is not None:
             # A last period of one row ends where it starts, but needs some width to be seen.
             end = max(own[-1], places[-1] + _SLIVER * (own[-1] - places[0]))
@@ -64,8 +64,12 @@ class TimeScale:
         return places[np.array([events.row, events.earliest, events.latest])]
 
     def row_places(self, numbers: NDArray) -> NDArray:
-        """Place any rows of the input between those that the record names."""
-        rows = self._record.rows
+        """Place any rows of the input between those whose labels the record keeps."""
+        rows, excerpt = self._record.rows, self._record.excerpt
+        if excerpt and self._has_own_places:
+            places = as_numbers(excerpt.sketch.labels)
+            if (np.diff(places) >= 0).all():
+                return np.interp(numbers, excerpt.sketch.rows, places)
         assert rows is not None and rows.number is not None
         return np.interp(numbers, rows.number, self._row_places)
 
