@@ -16,6 +16,9 @@ from hypothesis import strategies as st
 import tvmrf
 from tvmrf import TemporalNetwork, load
 from tvmrf._network.assemble import assemble
+from tvmrf._network.findings import Anomalies
+from tvmrf._network.page.content import content
+from tvmrf._network.temporal import record_of
 from tvmrf._runtime import memory as _memory
 
 VERSION_1_FILE = Path(__file__).parents[1] / "promises" / "network-v1.npz"
@@ -276,8 +279,27 @@ def test_a_corrupted_byte_is_refused_or_harmless(path):
 @pytest.fixture(scope="module")
 def version_2(findings, tmp_path_factory):
     """A path, and the header and arrays of a saved network that has every part."""
+    return members_of(assemble(**findings), tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def version_3(findings, tmp_path_factory):
+    """The same, with all that version 3 adds."""
+    read = np.random.default_rng(0).normal(size=(4, 2000)).__getitem__
+    added = {
+        "labels": pd.date_range("2024-01-01", periods=2000, name="day"),
+        "anomalies": Anomalies(
+            [3, 17], [3, 21], [5.0, 2.0], [0.0, 0.1], [[2, 0], []], [[9, 4], []]
+        ),
+        "types": ["continuous", "binary", "count", "angle"],
+        "faintest_rows": 12,
+    }
+    return members_of(assemble(**findings | added, read=read, residuals=read), tmp_path_factory)
+
+
+def members_of(network, tmp_path_factory):
     path = tmp_path_factory.mktemp("mutants") / "network.npz"
-    assemble(**findings).save(path)
+    network.save(path)
     with np.load(path) as file:
         arrays = dict(file)
     return path, json.loads(arrays.pop("header").tobytes()), arrays
@@ -287,11 +309,15 @@ def write_members(path, header, arrays):
     np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def test_version_2_is_as_specified(version_2):
-    path, header, arrays = version_2
+def test_every_member_is_specified(version_3):
+    _, header, arrays = version_3
     page = (Path(__file__).parents[2] / "docs" / "file-format.md").read_text("utf-8")
     for name in (*header, *arrays):
         assert f"`{name.removeprefix('lagged_')}`" in page or f"`{name}`" in page
+
+
+def test_version_2_is_as_specified(version_2):
+    _, header, arrays = version_2
     assert arrays["tvmrf_format_version"] == 2 and arrays["observed"].dtype == np.float32
     assert arrays["value"][(arrays["i"] == 0) & (arrays["j"] == 1)].tolist() == [-0.2, -0.6]
     days = pd.to_datetime(header["rows"]["values"], unit=header["rows"]["unit"])
@@ -336,8 +362,8 @@ def mutated_json(value, draw):
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=120, derandomize=True, deadline=None, database=None)
 @given(st.data())
-def test_mutated_file_gives_a_working_network_or_one_clear_error(version_2, data):
-    path, header, arrays = version_2
+def test_mutated_file_gives_a_working_network_or_one_clear_error(version_3, data):
+    path, header, arrays = version_3
     if data.draw(st.integers(0, 2)):
         name = data.draw(st.sampled_from(sorted(arrays)))
         arrays = arrays | {name: mutated_array(arrays[name], data.draw)}
@@ -354,6 +380,7 @@ def test_mutated_file_gives_a_working_network_or_one_clear_error(version_2, data
     assert not any(table.filter(["value", "after"]).isna().any(axis=None) for table in tables)
     assert np.isfinite(network.to_dense()).all() and np.isfinite(network.runs["value"]).all()
     assert network.summary().startswith("Network of")
+    json.dumps(content(record_of(network))[0], allow_nan=False)
     network.save(path)
     assert load(path) == network
 

@@ -450,3 +450,22 @@ def test_a_link_is_not_strong_for_the_time_in_which_it_has_no_data():
     series = PairSeries(i, j, np.tile([-0.6, -0.3, 1, 1, 1], (4, 1)))
     ax = plot.timeline(assemble(series, times=range(4), names=list("abc"), absent=absent))
     assert [label.get_text() for label in ax.get_yticklabels()] == ["b – c", "a – b"]
+
+
+@pytest.mark.parametrize("d", [3, 15])
+def test_data_show_a_spike_at_its_date(d, ax):
+    days = pd.date_range("2020-01-01", periods=3000).delete(slice(500, 900))
+    rows = np.random.default_rng(0).normal(size=(d, len(days)))
+    rows[1, 1500], rows[2] = 50, np.nan
+    links = PairSeries(np.arange(d), np.arange(d), np.ones((1, d)))
+    network = assemble(links, times=days[:1], names=range(d), labels=days, read=rows.__getitem__)
+    plot.data(network, ax=ax)
+    if d == 3:
+        x, y = ax.collections[1].get_paths()[0].vertices.T
+        place = x[y.argmin()]
+    else:
+        (mesh,) = ax.collections
+        place = mesh.get_coordinates()[0, mesh.get_array()[1].argmax(), 0]
+    assert place == pytest.approx(matplotlib.dates.date2num(days[1500]), abs=2)
+    with pytest.raises(ValueError, match="holds no data"):
+        plot.data(network.without_data())

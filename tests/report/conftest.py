@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from tvmrf._network.assemble import assemble
-from tvmrf._network.findings import Events, PairSeries, Shifts
+from tvmrf._network.findings import Anomalies, Events, PairSeries, Shifts
 
 
 @pytest.fixture(scope="session")
-def network():
+def findings():
     """100 days in Tokyo, cut at days 20, 21 and 80. Names and a note hold markup.
 
     pump-valve stays, pump-flow is added at day 20, and at day 80 valve-flow is removed, doubtfully,
@@ -40,8 +40,8 @@ def network():
     # Columns: row, variable, kind, before, after, z-score, probability, event.
     shifts = np.array([[80, 1, 0, 1000.25, 1000.75, 8, 1, 2], [50, 0, 2, 1, 2, 5, 1, 1]]).T
     rows = np.array([[20, 50, 80], [15, 50, 79], [24, 50, 82]])
-    return assemble(
-        links,
+    return dict(
+        links=links,
         times=days[[0, 20, 21, 80]],
         names=["pump", "valve", "flow", "</script><img src=x>", "<b>a&amp;b</b>"],
         labels=days,
@@ -54,3 +54,23 @@ def network():
         ),
         notes=["Column <i>flow</i> costs $5."],
     )
+
+
+@pytest.fixture(scope="session")
+def network(findings):
+    return assemble(**findings)
+
+
+@pytest.fixture(scope="session")
+def rows():
+    """The data of `findings`, (5, 100), in which flow has a spike on day 33."""
+    rows = np.random.default_rng(0).normal(size=(5, 100))
+    rows[1] = np.where(np.arange(100) < 80, 1000.25, 1000.75) + 0.05 * rows[1]
+    rows[2, 33], rows[4, :20] = 25, np.nan
+    return rows
+
+
+@pytest.fixture(scope="session")
+def network_with_data(findings, rows):
+    spike = Anomalies(np.array([33]), np.array([33]), [200.0], [0.0], [[2]], [[25.0]])
+    return assemble(**findings, anomalies=spike, read=rows.__getitem__, residuals=rows.__getitem__)

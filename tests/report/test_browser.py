@@ -4,12 +4,17 @@ import os
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from tvmrf import TemporalNetwork
+from tvmrf._network.assemble import assemble
+from tvmrf._network.findings import PairSeries
+from tvmrf._report import parts
+from tvmrf._report.sketch import sketch_of
 
 CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
 pytestmark = pytest.mark.skipif(
@@ -24,6 +29,9 @@ class Page:
 
     def open(self, network, path):
         network.report(path)
+        self.load(path)
+
+    def load(self, path):
         self.browser.get(path.as_uri())
         self.wait(lambda: self.all("body[data-ready]"))
 
@@ -56,6 +64,14 @@ class Page:
         self.run("arguments[0].scrollIntoView({block: 'center'})", element)
         mouse = ActionChains(self.browser, 0).move_to_element_with_offset(element, x, 0)
         mouse.pause(0.2).click().perform()
+
+    def named(self, chart, name):
+        return [trace for trace in self.traces(chart) if trace.get("name") == name]
+
+    def fits_a_phone(self):
+        phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        self.wait(lambda: self.run("document.documentElement.scrollWidth") <= 360)
 
     def n_lines(self):
         paths = self.all("#network-chart .shapelayer path")
@@ -101,6 +117,8 @@ def test_events_lead_to_their_changes_and_links(page, network):
     assert "3 events" in page.one("#answer").text
     assert page.texts("#warnings p") == ["Column <i>flow</i> costs $5."]
     assert page.one("#event-title").text == "What changed at 2020-03-21?"
+    assert "no rows of the data" in page.one("#privacy").text
+    assert not page.one("#overview").is_displayed()
     Select(page.one("#level")).select_by_value("1")
     assert page.rows("changes") == [
         [markup, "reweighted", "0.10 → 0.45", ">99%"],
@@ -158,9 +176,7 @@ def test_the_slider_the_search_and_a_narrow_screen(page):
     page.click_on(page.all("#network-chart .trace:last-child .point")[2])
     page.wait(lambda: page.one("#search").get_attribute("value") == "flow")
 
-    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
-    page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
-    page.wait(lambda: page.run("document.documentElement.scrollWidth") <= 360)
+    page.fits_a_phone()
 
 
 @pytest.mark.parametrize(
@@ -182,3 +198,94 @@ def test_plain_networks(blank, network, event, links, tmp_path):
     assert blank.one("#event-title").text == event
     assert blank.rows("links") == links
     assert not blank.one("#level").is_displayed()
+
+
+def test_the_page_opens_on_the_data_and_on_what_is_sure(blank, network_with_data, rows, tmp_path):
+    page, network = blank, network_with_data
+    page.open(network, tmp_path / "report.html")
+    assert "thinned copy of your data" in page.one("#privacy").text
+    lines = np.array([trace["y"] for trace in page.named("data", "data")], float)
+    np.testing.assert_allclose(lines, rows, rtol=0, atol=0.02)
+    assert page.named("data", "data")[0]["x"][1] == "2020-01-02T00:00:00.000"
+    assert set(network.names) <= set(page.texts("#data-chart text")) and page.all("img") == []
+    assert {row[1] for row in page.rows("events")} == set(network.events()["description"])
+
+    # Every count is of what a false share of 10% keeps, out of what the tables list.
+    assert len(network.changes(fdr=0.1)) == 2 and len(network.changes()) == 3
+    assert page.one("#level-facts").text == "2 of 3 link changes"
+    assert [row[1] for row in page.rows("changes")] == ["reweighted", "added"]
+    Select(page.one("#level")).select_by_value("0.05")
+    page.one("#earlier").send_keys(Keys.ENTER)
+    assert len(network.edges(2, fdr=0.05)) == 3 and len(network.edges(2)) == 4
+    assert page.one("#links caption").text == "3 of 4 links in this period"
+    assert "3 to 4 links, 3 changes" in page.texts("pre")[0]
+
+    # Three stretches, since the factor moves valve's spread on day 50.
+    levels = [y for y in page.named("close", "level")[0]["y"] if y is not None]
+    assert levels == pytest.approx([1000.25] * 4 + [1000.75] * 2, abs=0.02)
+    assert any(trace["name"].startswith("in a window of") for trace in page.traces("link"))
+
+    marks = page.named("data", "marks")[0]
+    page.click_on(page.all("#data-chart .point")[marks["marker"]["symbol"].index("diamond")])
+    page.wait(lambda: page.one("#event-title").text == "What was unusual at 2020-02-03?")
+    assert page.one("#event-text").text == "flow was 25 standard deviations above normal."
+    assert max(page.named("close", "data")[0]["y"]) == pytest.approx(25, abs=0.02)
+    page.fits_a_phone()
+
+
+def test_a_large_network_is_a_matrix_with_a_search_for_neighbours(blank, tmp_path):
+    page, d = blank, 80
+    rows = np.random.default_rng(0).normal(size=(d, 30_000))
+    rows[40, 15_000] = 40
+    # Two chains: one of the even variables, and one of the odd.
+    i, j = np.r_[: d - 2, :d], np.r_[2:d, :d]
+    network = assemble(
+        PairSeries(i, j, np.where(i == j, 1, -0.3)[None]),
+        times=[0],
+        names=[f"v{k}" for k in range(d)],
+        labels=pd.RangeIndex(rows.shape[1]),
+        read=rows.__getitem__,
+    )
+    network.report(tmp_path / "large.html", {f"v{k}": f"<i>{k % 2}" for k in range(d)})
+    page.load(tmp_path / "large.html")
+    cells = np.hstack([[trace["x"], trace["y"]] for trace in page.traces("network")])
+    assert cells.shape[1] == 2 * len(network.edges())
+    assert ((cells[0] < d / 2) == (cells[1] < d / 2)).all()
+    assert {"<i>0", "<i>1"} <= set(page.texts("#network-chart text"))
+    assert page.all("#data-chart image")
+    page.click_on(page.one("#data-chart .nsewdrag"))
+    assert "times its usual swing" in page.one("#data-chart").get_attribute("title")
+
+    page.one("#search").send_keys("v40")
+    page.wait(lambda: sorted(page.texts("#network-chart text")) == ["v38", "v40", "v42"])
+    assert page.one("#links caption").text == "2 of 78 links in this period: those of v40"
+    assert max(filter(None, page.named("data", "range")[0]["y"])) == pytest.approx(40, abs=0.05)
+    page.fits_a_phone()
+
+
+def test_a_page_built_from_parts(blank, rows, tmp_path):
+    names, page = ["<img src=x>", *"bcde"], blank
+    chart = parts.DataChart(
+        sketch_of(rows.__getitem__, pd.Index([f"<b>{k}" for k in range(100)]), range(5)),
+        names,
+        marks=[parts.Mark(30, 35, "<img src=x>")],
+        ribbon=parts.Ribbon(np.arange(100) // 40 % 2, ["<img src=x>", "rest"]),
+    )
+    table = parts.Table(pd.DataFrame({"<img>": [names[:2]], "p": [-0.12345]}))
+    chain = np.eye(5, k=1) + np.eye(5, k=-1)
+    links = parts.LinkView(names, {"one": 0.3 * chain, "other": -0.2 * chain})
+    sections = [parts.Section("<img>", [chart, parts.Text("<img>"), table, links])]
+    parts.Page(kicker="<img>", title="<img>", lead=["<img>"], sections=sections).write(
+        tmp_path / "parts.html"
+    )
+    page.load(tmp_path / "parts.html")
+    assert page.all("img") == [] and page.texts("td")[:2] == ["<img src=x>, b", "−0.123"]
+    ribbon = page.run("arguments[0].layout.shapes", page.one(".data-chart"))[1:]
+    assert [shape["path"] for shape in ribbon] == [
+        "M0,0.1H40V1H0ZM80,0.1H100V1H80Z",
+        "M40,0.1H80V1H40Z",
+    ]
+    Select(page.one("select")).select_by_visible_text("other")
+    page.one("input").send_keys("e")
+    assert page.texts(".pair td") == ["d – e", "−0.20"]
+    page.fits_a_phone()
