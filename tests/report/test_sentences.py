@@ -1,7 +1,8 @@
+import pandas as pd
 import pytest
 
 from tvmrf._report.sentences import LinkMove, Move, describe, describe_outliers
-from tvmrf._report.words import listed, move_texts
+from tvmrf._report.words import listed, move_texts, variable_texts
 
 
 @pytest.mark.parametrize(
@@ -79,3 +80,8 @@ def test_long_lists_are_counted():
         "a, b, c and d",
         "a, b, c and 2 others",
     ]
+
+
+def test_a_number_is_called_a_column():
+    names = variable_texts(pd.RangeIndex(9), [7, 0])
+    assert describe_outliers(names, [5, 3]).startswith("Column 7 was 5 standard deviations above")

@@ -13,12 +13,12 @@ from tvmrf._network.false_share import is_sure
 from tvmrf._network.findings import SHIFT_KINDS
 from tvmrf._network.record import Record
 from tvmrf._report.sentences import LinkMove, Move, describe, describe_outliers
-from tvmrf._report.words import label_texts, printable, span_text
+from tvmrf._report.words import label_texts, printable, span_text, variable_texts
 
 
 def describe_events(record: Record, chosen: NDArray) -> list[str]:
     """Describe the `chosen` events by their sure parts, or else say that none is sure."""
-    names = label_texts(record.names, np.arange(record.n_variables))
+    names = variable_texts(record.names, np.arange(record.n_variables))
     parts: dict[tuple[int, bool], tuple[list[Move], list[LinkMove]]] = defaultdict(lambda: ([], []))
     for event, sure, move in _moves(record, names, chosen):
         parts[event, sure][0].append(move)
@@ -37,7 +37,7 @@ def describe_anomalies(record: Record, chosen: Iterable[int]) -> list[str]:
     number = record.rows.number if record.rows else None
     return [
         describe_outliers(
-            label_texts(record.names, anomalies.variables[k]),
+            variable_texts(record.names, anomalies.variables[k]),
             anomalies.sizes[k].tolist(),
             1 if number is None else number[anomalies.end[k]] - number[anomalies.start[k]] + 1,
         )

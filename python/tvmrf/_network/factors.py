@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvmrf._network.record import Record
-from tvmrf._report.words import label_texts, listed
+from tvmrf._report.words import listed, variable_texts
 
 _MEMBER = 0.5  # of the closest variable's correlation with the factor
 
@@ -27,14 +27,15 @@ def members_of_factors(record: Record) -> list[tuple[NDArray, NDArray]]:
 
 def factor_texts(record: Record) -> list[str]:
     """Write "JPM, BAC and 16 others" for each factor."""
-    return [listed(label_texts(record.names, each), 2) for each, _ in members_of_factors(record)]
+    return [listed(variable_texts(record.names, each), 2) for each, _ in members_of_factors(record)]
 
 
 def factor_sentences(record: Record) -> list[str]:
     sentences = []
     for number, (members, is_against) in enumerate(members_of_factors(record), 1):
         one, other = (
-            listed(label_texts(record.names, members[side])) for side in (~is_against, is_against)
+            listed(variable_texts(record.names, members[side]))
+            for side in (~is_against, is_against)
         )
         how = f"against {other}" if other else "together"
         sentences.append(f"Factor {number} moves {one} {how}.")

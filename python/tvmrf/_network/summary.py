@@ -16,7 +16,7 @@ from tvmrf._network.false_share import USUAL_LEVEL, is_sure
 from tvmrf._network.findings import SHIFT_KINDS, TYPES
 from tvmrf._network.record import Record
 from tvmrf._network.runs import CHANGE_KINDS, link_counts
-from tvmrf._report.words import counted, label_texts, listed, printable, within_day
+from tvmrf._report.words import counted, label_texts, listed, printable, variable_texts, within_day
 
 _N_ROWS = 5
 _WIDTH = 100  # of a line of text
@@ -70,7 +70,12 @@ def source_text(record: Record) -> str:
 
 def remarks(record: Record) -> list[str]:
     """Say what was fitted, what the model holds, and how sure its changes are."""
-    return [*_fitted(record), *_other_parts(record), *_certainty(record)]
+    return [
+        f"A network of {headline(record)}.",
+        *_fitted(record),
+        *_other_parts(record),
+        *_certainty(record),
+    ]
 
 
 def as_text(record: Record) -> str:
@@ -195,7 +200,7 @@ def _fitted(record: Record) -> list[str]:
         sentences.append(f"Fitted to: {source_text(record)}.")
     if record.types is not None:
         for code in np.unique(record.types[record.types > 0]):
-            names = label_texts(record.names, np.flatnonzero(record.types == code))
+            names = variable_texts(record.names, np.flatnonzero(record.types == code))
             sentences.append(f"Taken as {TYPES[code]}: {listed(names, _N_LISTED)}.")
     if (left_out := record.info.get("left_out")) and isinstance(left_out, list):
         sentences.append(f"Left out: {listed(list(map(printable, left_out)), _N_LISTED)}.")

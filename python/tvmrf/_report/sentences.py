@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvmrf._report.words import counted, listed, move_texts, rounded
+from tvmrf._report.words import NUMBERED, counted, listed, move_texts, rounded
 
 _MOST_CLAUSES = 3  # More do not read as one sentence.
 _MOST_TOLD_SINGLY = 2  # More moves of one kind are told together.
@@ -40,7 +40,7 @@ class LinkMove(NamedTuple):
 class _Clause(NamedTuple):
     importance: float
     text: str
-    opens_with_name: bool = False  # A name keeps its case at the start of a sentence.
+    opens_with_name: bool = False
 
 
 def describe(
@@ -58,8 +58,7 @@ def describe(
     if not clauses:
         return "No single variable or link stands out."
     texts = [clause.text for clause in clauses]
-    if not clauses[0].opens_with_name:
-        texts[0] = texts[0][0].upper() + texts[0][1:]
+    texts[0] = _opening(texts[0], clauses[0].opens_with_name)
     if len(texts) > 1:
         texts[-1] = f"and {texts[-1]}"
     return ("; " if any(", " in text for text in texts) else ", ").join(texts) + "."
@@ -74,7 +73,12 @@ def describe_outliers(names: Sequence[str], sizes: Sequence[float], n_rows: int 
     text = f"{names[0]} was {rounded(abs(sizes[0]))} standard deviations {side} normal{lasting}"
     if len(names) > 1:
         text += f", and {listed(names[1:], 2)} {'was' if len(names) == 2 else 'were'} also unusual"
-    return f"{text}."
+    return f"{_opening(text, True)}."
+
+
+def _opening(text: str, opens_with_name: bool) -> str:
+    """Begin a sentence with a capital, unless that would change a name."""
+    return text if opens_with_name and not text.startswith(NUMBERED) else text[0].upper() + text[1:]
 
 
 def _clauses(group: list[Move], n_variables: int | None) -> Iterator[_Clause]:

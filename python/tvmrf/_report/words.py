@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 N_NAMED = 3  # As many names as read well in a sentence.
+NUMBERED = "column "  # goes before a name that is a number
 _DAY_AND_CLOCK, _DAY = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d"), len("2024-01-31 ")
 
 
@@ -26,6 +27,12 @@ def label_texts(labels: pd.Index, positions: Any) -> list[str]:
         if labels.tz_localize(None).is_unique:
             chosen = labels.take(positions).tz_localize(None)
     return [printable(label) for label in chosen]
+
+
+def variable_texts(names: pd.Index, positions: Any) -> list[str]:
+    """Write variables' names for a sentence, in which a bare number would not read as one."""
+    prefix = NUMBERED if names.dtype.kind in "iuf" else ""
+    return [prefix + text for text in label_texts(names, positions)]
 
 
 def span_text(first: str, last: str) -> str:

@@ -14,7 +14,7 @@ from tvmrf._report.clock import on_the_clock
 from tvmrf._report.columns import numbers
 from tvmrf._report.data_view import sketch_content
 from tvmrf._report.sketch import Window
-from tvmrf._report.words import label_texts
+from tvmrf._report.words import variable_texts
 
 
 def excerpt_content(
@@ -24,7 +24,7 @@ def excerpt_content(
     if record.excerpt is None:
         return None
     levels, rolling = record.excerpt.levels, record.excerpt.rolling
-    names = label_texts(record.names, np.arange(record.n_variables))
+    names = variable_texts(record.names, np.arange(record.n_variables))
     found, number = record.anomalies or NO_ANOMALIES, row_numbers(record)
     row, earliest, latest = event_rows(record)[:, events].tolist()
     first, last = (number[end[anomalies]].tolist() for end in (found.start, found.end))

@@ -71,11 +71,15 @@ function colorKey(names) {
   return element("ul", { className: "key" }, ...names.map((name, k) => element("li", {}, swatch(k), name)));
 }
 
+// plotly.js draws a chart a second time if its labels need wider margins, so these are ample.
+const MARGIN = { l: 56, r: 14, t: 10, b: 44 };
+const roomFor = (labels) => 14 + 6 * Math.min(Math.max(4, ...labels.map((label) => label.length)), 16);
+
 /** Draw in the element `chart`. `onPoint` is given the `customdata` of a point that is clicked. */
 async function draw(chart, traces, layout, onPoint) {
   const shared = {
     font: { family: "system-ui, sans-serif", size: 12, color: color("muted") },
-    margin: { l: 52, r: 14, t: 10, b: 24 },
+    margin: MARGIN,
     hoverlabel: { bgcolor: "white", font: { color: color("ink") }, align: "left" },
     hovermode: "closest",
     showlegend: false,

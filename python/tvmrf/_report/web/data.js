@@ -12,6 +12,7 @@ class Sketch {
   constructor(content) {
     Object.assign(this, content);
     this.kept = new Map(rowsOf(content.variables).map((row) => [row.variable, row]));
+    this.xs = new Map();
     this.nRows = this.panels[0].edges.at(-1);
   }
 
@@ -33,8 +34,10 @@ class Sketch {
     return places[k] + ((places[k + 1] - places[k]) * (row - rows[k])) / (rows[k + 1] - rows[k]);
   }
 
+  /** A row's place as plotly.js takes it. Every line asks for the same rows. */
   x(row) {
-    return this.axis.isDates ? dateText(this.place(row)) : this.place(row);
+    if (!this.xs.has(row)) this.xs.set(row, this.axis.isDates ? dateText(this.place(row)) : this.place(row));
+    return this.xs.get(row);
   }
 
   text(row) {
@@ -254,9 +257,10 @@ function heatView(sketch, { variables, colorBy, groups }, top, pixels) {
     const what = Number.isFinite(cells[k]?.[b]) ? `${minus(cells[k][b].toFixed(1))} ${HEAT[colorBy].words}` : "no data";
     return b >= 0 && k in names ? `${names[k]}, ${sketch.text(sketch.panels[0].edges[b])}: ${what}` : "";
   };
+  const margin = { ...MARGIN, l: roomFor(yaxis2.ticktext) };
   // An axis is drawn only if a trace uses it.
   const anchor = { yaxis: "y2", x: [sketch.x(0)], y: [0], mode: "none", hoverinfo: "skip" };
-  return { traces: [anchor], layout: { yaxis2, images: [image] }, describe };
+  return { traces: [anchor], layout: { yaxis2, images: [image], margin }, describe };
 }
 
 /** Say in the chart's tooltip what lies under the pointer. */
@@ -328,7 +332,7 @@ async function drawData(chart, sketch, options) {
   const isHeat = n > MOST_LINES;
   const above = marks.length || ribbon ? MARKS_PIXELS : 0;
   const pixels = above + (isHeat ? Math.min(Math.max(13 * n, 240), 480) : Math.min(linePixels * Math.max(n, 2), 660));
-  chart.style.height = `${pixels + 50}px`;
+  chart.style.height = `${pixels + MARGIN.t + MARGIN.b}px`;
   chart.hidden = n === 0;
   if (n === 0) return "";
 

@@ -115,7 +115,7 @@ function graphView(scene, { focus, strongest, chosen, shifted, absent, ...view }
   const removed = changed.filter((row) => row.change === "removed");
   const shapes = [
     ...linkShapes(places, pairs.filter((pair) => !touches(pair)), strongest, true),
-    ...segments(places, changed, { color: color("changed"), width: changed.length > 40 ? 4 : 9 }, 0.8),
+    ...segments(places, changed, { color: color("changed"), width: changed.length > 40 ? 5 : 11 }, 0.8),
     ...linkShapes(places, near, strongest, false),
     ...segments(places, removed, { color: color("ink"), width: 1.5, dash: "2px,3px" }),
   ];
@@ -168,7 +168,8 @@ function matrixView(scene, { pairs, changed, strongest }, pixels) {
     range, automargin: true, showgrid: false, zeroline: false, mirror: true, linecolor: color("rule"), tickfont: { size: 9 },
   });
   const layout = { xaxis: { ...axis([-0.5, n - 0.5]), tickangle: -90 }, yaxis: axis([n - 0.5, -0.5]) };
-  return [[cells(changed, ring), ...traces], { ...layout, shapes, margin: { l: 10, r: 4, t: 4, b: 10 }, uirevision: "matrix" }];
+  const room = roomFor(layout.yaxis.ticktext);
+  return [[cells(changed, ring), ...traces], { ...layout, shapes, margin: { l: room, r: 4, t: 4, b: room }, uirevision: "matrix" }];
 }
 
 /**
