@@ -9,6 +9,9 @@ use super::gram::{LocalGram, Moment};
 const ROWS_PER_REGRESSOR: f64 = 4.0;
 /// Of a variance: ten times the rounding error of the moments.
 const ROUNDING: f64 = 1e-6;
+/// A series has unit variance over all rows. With less than this in a stretch, it holds only the
+/// rounding errors of what was taken out of it, and counts as absent.
+const STILL: f64 = 1e-10;
 
 /// A regression drops the rows that lack a regressor while this share of its rows remains. Beyond
 /// that, each moment comes from the rows that have both members, which keeps more but is noisier.
@@ -51,6 +54,7 @@ impl Pilot {
         };
         let variance: Vec<f64> = (0..seen.len())
             .map(|p| over(&squares[p]) * present(p))
+            .map(|variance| if variance > STILL { variance } else { 0.0 })
             .collect();
         // Moments from different rows disagree by about this much.
         let noise = |p: usize| {
