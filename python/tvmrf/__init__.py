@@ -8,6 +8,7 @@ from tvmrf._core import __version__ as __version__
 
 # Each name is imported at its first use, so that the command starts without numpy and pandas.
 _HOMES = {
+    "Comparison": "_groups.result",
     "ConstrainedGMRF": "_estimators.constrained",
     "DataWarning": "_runtime.messages",
     "DiscreteMRF": "discrete",
@@ -26,6 +27,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Comparison",
     "ConstrainedGMRF",
     "DataWarning",
     "DiscreteMRF",
@@ -52,6 +54,7 @@ if TYPE_CHECKING:
     from tvmrf._estimators.constrained import ConstrainedGMRF, ElementaryL1GMRF
     from tvmrf._estimators.penalized import PenalizedGMRF
     from tvmrf._groups.compare import compare
+    from tvmrf._groups.result import Comparison
     from tvmrf._monitor.monitor import Monitor
     from tvmrf._network.temporal import TemporalNetwork, load
     from tvmrf._reader import read_table

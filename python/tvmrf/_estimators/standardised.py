@@ -37,6 +37,7 @@ from tvmrf._selection.search import steady_network
 
 # Imagined rows of the usual size in each subject, so that a few rows are not scaled by themselves.
 _PRIOR_ROWS = 10.0
+_ROUNDING = 1e-4  # of a series of unit size
 _CHUNK_VALUES = 1 << 22
 
 
@@ -136,8 +137,12 @@ def _remove_subject_scales(work: WorkingCopy, subjects: np.ndarray) -> np.ndarra
     def by_subject(terms: np.ndarray) -> np.ndarray:
         return np.array([np.bincount(subjects, series) for series in terms])
 
-    def divide(_: slice, values: np.ndarray) -> np.ndarray:
+    def divide(panel: slice, values: np.ndarray) -> np.ndarray:
         squares, seen = by_subject(values**2), by_subject(values != 0)
+        # Of a series that a subject never varied, only rounding is left.
+        is_still = (squares <= _ROUNDING**2 * seen) & (seen > 0)
+        values[is_still[:, subjects]], squares[is_still] = 0.0, 0.0
+        work.has_holes[panel] |= is_still.any(axis=1)
         freedom = np.maximum(seen - 1, 0)
         # The geometric mean, which one subject on a far larger scale does not set.
         weights = freedom * (squares > 0)

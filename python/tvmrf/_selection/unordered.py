@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from tvmrf._solvers.exact import solve_penalized
 
@@ -23,7 +22,7 @@ _PRIOR_COUNT = (
 _PRICE_OF_VALUE = 6.0  # twice the log of odds of 20 to 1
 _HALVINGS = 6  # of the prices, for a parameter that probably differs but cannot pay them
 _CHUNK_VALUES = 1 << 19
-_TINY = 1e-300
+_TINY, _ROUNDING = 1e-300, 1e-14
 
 
 def solve_unordered(
@@ -41,9 +40,9 @@ def solve_unordered(
     is_seen = np.isfinite(errors)
     estimates = np.where(is_seen, estimates, np.inf)
     order = np.lexsort((errors, estimates), axis=0)
-    in_order = (np.take_along_axis(part, order, 0) for part in (estimates, errors))
+    ranked, noise = (np.take_along_axis(part, order, 0) for part in (estimates, errors))
     values = np.empty(estimates.shape)
-    solved = solve_penalized(*in_order, edge_penalty, change_penalty, n_threads=1)
+    solved = solve_penalized(ranked, noise, edge_penalty, change_penalty, n_threads=1)
     np.put_along_axis(values, order, solved, 0)
     holed = np.flatnonzero(~is_seen.all(axis=0))
     some = np.sort(values[:, holed], axis=0)
@@ -166,11 +165,12 @@ def _infer(estimates: np.ndarray, errors: np.ndarray, prior: _Prior) -> _Posteri
     stays -= stays.max(axis=2, keepdims=True)
     fits = np.exp(stays)
     departed = np.maximum(fits @ leads.T, _TINY)
-    odds = np.log(departed) - stays
-    none, either = stays.sum(axis=0), np.logaddexp(0.0, odds)
-    one, any_ = logsumexp(odds, axis=0), either.sum(axis=0)
+    odds, either = np.log(departed) - stays, departed + fits
+    none, best = stays.sum(axis=0), odds.max(axis=0)
+    odds = np.exp(odds - best)
+    one, any_ = best + np.log(odds.sum(axis=0)), np.log(either).sum(axis=0) - none
     # All the ways in which sets may depart, less the one in which none does.
-    some = -np.expm1(-np.maximum(any_, _TINY))
+    some = -np.expm1(-np.maximum(any_, _ROUNDING))
     n_ways = n_sets * np.log(2) + np.log1p(-(0.5**n_sets))
     logs = np.array([none, none + one - np.log(n_sets), none + any_ + np.log(some) - n_ways])
     is_value = prior.values != 0
@@ -180,7 +180,7 @@ def _infer(estimates: np.ndarray, errors: np.ndarray, prior: _Prior) -> _Posteri
     weights /= weights.sum(axis=(0, 2), keepdims=True)
 
     usual, totals = weights.sum(axis=0), weights.sum(axis=1)
-    leaves = weights[1] * np.exp(odds - one) + weights[2] * np.exp(odds - either) / some
+    leaves = weights[1] / odds.sum(axis=0) * odds + weights[2] / some * (departed / either)
     ratio = leaves / departed
     to_zero = ratio @ leads[:, 0] * fits[..., 0]
     appeared = leads[0] * np.einsum("gn,gnk->k", ratio[..., 0], fits)

@@ -7,11 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvmrf._evidence.pairs import PairEvidence
+from tvmrf._evidence.regression.estimates import _on_test_scale, _regress
+from tvmrf._evidence.regression.neighbours import Neighbours
 from tvmrf._prepare.factor_model import FactorModel
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
 from tvmrf._selection.search import ALL_PAIRS_UP_TO, GraphSearch
+
+_STRONGEST = 0.999  # partial correlation; a noisy estimate may pass one
 
 
 def link_sums(
@@ -32,7 +36,21 @@ def link_sums(
     place = _places(labels)
     search, bounds = _search(values, place[labels], runner, subjects, factors)
     search.run(bounds)
-    return _in_order(search.of_sets(bounds), place)
+    found = search.of_sets(bounds)
+    moved = {name: getattr(found, name)[place] for name in ("estimates", "errors", "diagonal")}
+    return replace(found, **moved)
+
+
+@dataclass(frozen=True)
+class NestedSums:
+    """Partial correlations as Fisher's z, which no set's or part's scales move."""
+
+    i: np.ndarray  # (n_pairs,)
+    j: np.ndarray
+    estimates: np.ndarray  # (n_sets, n_pairs)
+    errors: np.ndarray  # infinite where the pair was not seen
+    diagonal: np.ndarray  # (n_sets, d): the precision's
+    steps: np.ndarray  # (n_parts, n_pairs): from the part's set to the part; NaN where unseen
 
 
 def nested_sums(
@@ -42,20 +60,34 @@ def nested_sums(
     runner: Runner,
     *,
     factors: FactorModel | None = None,
-) -> tuple[PairEvidence, PairEvidence]:
+) -> NestedSums:
     """As `link_sums`, for sets that each have their own regression, and for their parts.
 
-    `sets` and `parts` label the rows, and a part lies within one set. Its estimates are linear in
-    its products of values, around its set's regression, so a part may be as short as one row.
+    `sets` and `parts` label the rows, and a part lies within one set. Its step is taken to first
+    order in its products of values, so a part may be as short as one row.
     """
-    set_of = np.zeros(parts.max() + 1, int)
-    set_of[parts] = set_place = _places(sets)[sets]
+    set_of, set_place = np.zeros(parts.max() + 1, int), _places(sets)
+    set_of[parts] = set_place[sets]
     place = np.argsort(np.argsort(set_of, kind="stable"))
     search, bounds = _search(values, place[parts], runner, None, factors)
-    search.walls = np.append(0, np.cumsum(np.bincount(set_place)))
+    search.walls = np.append(0, np.cumsum(np.bincount(set_place[sets])))
     search.run(search.walls)
-    whole = _in_order(search.of_sets(search.walls), _places(sets))
-    return whole, _in_order(search.of_sets(bounds), place)
+    whole, each = search.of_sets(search.walls), search.of_sets(bounds)
+    i, j, noise = whole.i, whole.j, search.noise(bounds)[place]
+
+    entries = whole.expand(whole.estimates)[0]
+    size = np.sqrt(whole.diagonal[:, i] * whole.diagonal[:, j])
+    rho = np.clip(-entries / size, -_STRONGEST, _STRONGEST)
+    # From the test scale to an entry over its size, which is minus the partial correlation.
+    slope = whole.unit / _on_test_scale(entries / whole.unit, rho)[1] / size
+    # A part's larger residuals lower that size, by half their excess at each end.
+    steps = (whole.estimates[set_of] - each.estimates[place]) * slope[set_of]
+    steps += rho[set_of] * ((noise[:, i] + noise[:, j]) / 2 - 1)
+    steps = np.where(np.isfinite(each.errors[place]), steps / (1 - rho[set_of] ** 2), np.nan)
+    # One row gives an entry over its size the variance 1 + rho^2, and Fisher's z the variance 1.
+    errors = whole.errors * slope / np.sqrt(1 + rho**2)
+    estimates, diagonal = np.arctanh(rho)[set_place], whole.diagonal[set_place]
+    return NestedSums(i, j, estimates, errors[set_place], diagonal, steps)
 
 
 @dataclass
@@ -63,7 +95,18 @@ class _SetSearch(GraphSearch):
     walls: np.ndarray | None = None  # the rows between regressions, if the caller chooses them
 
     def of_sets(self, bounds: np.ndarray) -> PairEvidence:
-        return self.evidence(bounds, self.neighbours if self.n_targets <= ALL_PAIRS_UP_TO else None)
+        return self.evidence(bounds, self._judged())
+
+    def noise(self, bounds: np.ndarray) -> np.ndarray:
+        """(n_sets, d): each set's residual variance over that of its regression."""
+        neighbours, noise = self._judged(), np.ones((self.n_targets, len(bounds) - 1))
+        found = _regress(self.design(bounds), neighbours, self.serial, self.work.n_threads)[0]
+        noise[neighbours.target] = found.noise[:-1]
+        return noise.T
+
+    def _judged(self) -> Neighbours:
+        assert self.neighbours is not None
+        return self.neighbours if self.n_targets <= ALL_PAIRS_UP_TO else self.plausible()
 
     def _stretches(self, bounds: np.ndarray) -> np.ndarray:
         if self.walls is None:
@@ -95,8 +138,3 @@ def _search(
         doubt = factors.doubt()
         search.doubt, search.hidden = lambda _: (doubt, None), factors.hidden_shares()
     return search, np.append(0, np.cumsum(np.bincount(labels)))
-
-
-def _in_order(found: PairEvidence, place: np.ndarray) -> PairEvidence:
-    moved = {name: getattr(found, name)[place] for name in ("estimates", "errors", "diagonal")}
-    return replace(found, **moved)
