@@ -16,7 +16,7 @@ import pytest
 import tvmrf
 from tvmrf._cli import main
 
-TABLES = ["changes.csv", "edges.csv", "events.csv", "network.npz", "shifts.csv"]
+TABLES = ["anomalies.csv", "changes.csv", "edges.csv", "events.csv", "network.npz", "shifts.csv"]
 DATES = pd.bdate_range("2020-01-01", periods=801, name="Date")
 CHANGE = str(DATES[401].date())
 
@@ -44,7 +44,7 @@ def folder(tmp_path, monkeypatch):
 def run(capsys, monkeypatch):
     """Run a command line and return (status, stdout, stderr). Drawing is slow, so it is off."""
     for drawing in ("_draw", "_write_report"):
-        monkeypatch.setattr(f"tvmrf._cli.results.{drawing}", lambda model, path: None)
+        monkeypatch.setattr(f"tvmrf._cli.results.{drawing}", lambda *_, **__: None)
 
     def run(line):
         try:
@@ -191,6 +191,10 @@ MISTAKES = {
             "--fdr 1": "not between 0 and 1",
             "--method l1 --fdr 0.1": "--fdr does not apply to --method l1, only to penalized or",
             "--method discrete --covariates oil": "--covariates does not apply",
+            "--returns --differences": "not allowed with argument --returns",
+            "--types oil=liquid": "kinds are continuous, binary",
+            "--n-events few": "not a whole number",
+            "--colour-by prices.csv": "names none of the variables",
             "--lags -1": "not a whole number",
             "--subjects who": "no single column 'who'",
             "--method discrete --returns": "--returns does not apply",
@@ -232,7 +236,7 @@ FIRST_VALUE = CSV.split("\n")[1].split(",")[1]
         (CSV.replace(FIRST_VALUE, "no reading"), "--na-values 'no reading'"),
         (CSV.replace(FIRST_VALUE, "-inf"), "--na-values=-inf"),
         (CSV.replace(FIRST_VALUE, "closed"), "--drop oil"),
-        (CSV.replace("\n", "\nday,l,m3,oz,t\n", 1).replace("day", "Day"), "--header-row 1"),
+        (CSV.replace("\n", "\nday,CL,NG,GC,SN\n", 1).replace("day", "Day"), "--header-row 1"),
     ],
     ids=range(9),
 )
@@ -260,6 +264,53 @@ def test_a_column_of_labels_is_told_from_one_of_counts(run):
     RETURNS.assign(batch=np.arange(800) // 200, calls=counts).to_csv("labelled.csv")
     assert "pass --drop batch." in run("fit labelled.csv --period 200 --out result")[2]
     assert "labels" not in run("fit labelled.csv --period 200 --out other --drop batch")[2]
+
+
+def test_differences_are_the_advice_for_levels_that_cross_zero(run):
+    RETURNS.cumsum().to_csv("levels.csv")
+    assert "or else --differences" in run("fit levels.csv --period 200 --out first")[2]
+    status, out, err = run("fit levels.csv --differences --period 200 --out result")
+    assert (status, err) == (0, "") and "Took differences." in out
+    assert_same_fit("result", tvmrf.PenalizedGMRF(period=200).fit(RETURNS[1:]))
+    info = tvmrf.load("result/network.npz").info
+    assert (info["file"], info["values"]) == ("levels.csv", "differences")
+
+
+def test_units_and_unused_columns_are_recorded(run):
+    RETURNS.assign(oil=RETURNS["oil"].map("{} bar".format), note="ok").to_csv("units.csv")
+    assert run("fit units.csv --period 200 --out result")[0] == 0
+    info = tvmrf.load("result/network.npz").info
+    assert (info["values"], info["units"], info["left_out"]) == ("levels", {"oil": "bar"}, ["note"])
+
+
+@pytest.mark.parametrize("method", ["penalized", "l1"])
+def test_files_are_subjects(run, method):
+    os.mkdir("scans")
+    tables = {name: RETURNS.reset_index(drop=True)[k::2] + k for k, name in enumerate("ab")}
+    for name, table in tables.items():
+        table.to_csv(f"scans/{name}.tsv", sep="\t", index=False)
+    status, out, _ = run(f"fit scans --method {method} --period 100 --out result")
+    assert status == 0 and "Read 2 files: 2 subjects, 800 rows of 4 variables" in out
+    model = {"penalized": tvmrf.PenalizedGMRF, "l1": tvmrf.ElementaryL1GMRF}[method](period=100)
+    rows = [table.reset_index(drop=True) for table in tables.values()]
+    assert_same_fit("result", model.fit(pd.concat(rows, keys=["a", "b"], names=["who", "time"])))
+    assert "among the tables" in run("fit scans --out scans")[2]
+
+
+def test_parts_are_one_recording(run):
+    PRICES[:300].to_csv("first.csv")
+    PRICES[300:].to_csv("second.csv")
+    assert run("fit second.csv first.csv --parts --returns --period 200 --out result")[0] == 0
+    assert_same_fit("result", tvmrf.PenalizedGMRF(period=200).fit(RETURNS))
+
+
+def test_groups_reach_the_report_and_the_data_can_stay_out(run, monkeypatch):
+    seen = []
+    monkeypatch.setattr("tvmrf._cli.results._write_report", lambda *_, groups: seen.append(groups))
+    monkeypatch.setattr(tvmrf.TemporalNetwork, "without_data", lambda it: seen.append("out") or it)
+    Path("kinds.csv").write_text("oil;fuel\ngas;fuel\ngold;metal\n")
+    assert run("fit returns.csv --colour-by kinds.csv --no-data --period 200 --out result")[0] == 0
+    assert seen == ["out", {"oil": "fuel", "gas": "fuel", "gold": "metal"}]
 
 
 def test_an_earlier_result_is_replaced_only_with_force(run):
@@ -344,7 +395,7 @@ def test_without_the_drawing_libraries_the_rest_is_written(monkeypatch, capsys):
 
 @pytest.mark.parametrize("name", ["overview.png", "report.html"])
 def test_a_drawing_that_fails_does_not_lose_the_fit(run, monkeypatch, name):
-    def fail(model, path):
+    def fail(model, path, **_):
         path.write_text("half")
         raise FileNotFoundError(errno.ENOENT, "No such font")
 

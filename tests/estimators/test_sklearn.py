@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, StratifiedKFold
@@ -57,3 +58,25 @@ def test_grid_search_prefers_the_sensible_setting(estimator, name, sensible, emp
     search = GridSearchCV(estimator(), {name: [empty, sensible]}, cv=StratifiedKFold(3))
     search.fit(X.reshape(-1, 10), np.repeat([0, 1, 2], 400))
     assert search.best_params_ == {name: sensible}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_search_routes_subjects_and_covariates_to_score():
+    rng = np.random.default_rng(0)
+    who, heat = np.arange(400) % 2, rng.normal(size=400)
+    rows = rng.normal(size=(400, 3)) + (4 * who + 3 * heat)[:, None]
+    train, test = np.arange(300), np.arange(300, 400)
+    model = PenalizedGMRF(n_jobs=1).fit(rows[train], subjects=who[train], covariates=heat[train])
+    search = GridSearchCV(clone(model), {"lags": [0]}, cv=[(train, test)], refit=False)
+    with config_context(enable_metadata_routing=True):
+        search.fit(rows, subjects=who, covariates=heat)
+        GridSearchCV(ConstrainedGMRF(), {"radius": [0.1]}, cv=2).fit(rows)
+    assert search.best_score_ == model.score(rows[test], subjects=who[test], covariates=heat[test])
+
+
+@pytest.mark.parametrize("estimator", [PenalizedGMRF, ConstrainedGMRF])
+def test_showing_an_estimator_builds_no_dense_matrix(estimator, monkeypatch):
+    model = estimator(n_jobs=1).fit(X)
+    monkeypatch.setattr(type(model.network_), "to_dense", lambda _: pytest.fail("it was built"))
+    assert {"network_", "fit"} <= set(dir(model))
+    assert "text/html" in model._repr_mimebundle_() and model._repr_html_()

@@ -54,3 +54,18 @@ def test_refusal_gives_the_need_and_the_remedy(write):
     assert str(refusal.value) == (
         "The fit needs about 1.5 TiB of memory, but 8.0 GiB is available. Use fewer variables."
     )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux says how much is in use")
+@pytest.mark.parametrize(("name", "counter"), [("RLIMIT_AS", "VmSize"), ("RLIMIT_DATA", "VmData")])
+def test_a_limit_on_the_process_counts(tmp_path, monkeypatch, name, counter):
+    import resource
+
+    (tmp_path / "self").mkdir()
+    (tmp_path / "self" / "status").write_text(f"Name:\tpython\n{counter}:\t    3000 kB\n")
+    monkeypatch.setattr(_memory, "_PROC", tmp_path)
+    limits = {getattr(resource, name): 5000 * 1024}
+    monkeypatch.setattr(
+        resource, "getrlimit", lambda k: [limits.get(k, resource.RLIM_INFINITY)] * 2
+    )
+    assert _memory.available_memory() == 2000 * 1024

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import re
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -13,7 +14,9 @@ from tvmrf._core import __version__
 # and the like only inside `run`, so that --help answers at once.
 SUBCOMMANDS = ("fit", "compare", "show")
 # The library's options that messages spell as flags. `add_flags` enters them.
-OPTIONS_WITH_FLAGS = {"fdr"}
+OPTIONS_WITH_FLAGS = {"fdr", "parts"}
+
+_KINDS = ("continuous", "binary", "ordinal", "count", "angle")
 
 METHODS = {
     "penalized": "PenalizedGMRF",
@@ -68,6 +71,15 @@ def _share(text: str) -> float:
     return share
 
 
+def _kinds(text: str) -> dict[str, str]:
+    """Read "auto", or pairs such as "valve=binary,wind=angle". A name may hold commas too."""
+    pair = rf"(.+?)=\s*({'|'.join(_KINDS)})(?:\s*,\s*|$)"
+    if text != "auto" and not re.fullmatch(f"(?:{pair})++", text):
+        kinds = ", ".join(_KINDS)
+        raise argparse.ArgumentTypeError(f"{text!r} is not auto or COLUMN=KIND; kinds are {kinds}")
+    return {name.strip(): kind for name, kind in re.findall(pair, text)}
+
+
 def _column_or_none(text: str) -> str | bool:
     return False if text == "none" else text
 
@@ -106,6 +118,15 @@ ESTIMATOR_FLAGS = {
     "season": flag(
         "penalized: remove a cycle; repeat for more", "ROWS", type=_cycle, action="append"
     ),
+    "n_events": flag(
+        "penalized, discrete: events to find (default: auto)", "K", type=count_or_auto
+    ),
+    "types": flag(
+        f"penalized: auto, or a column's kind ({', '.join(_KINDS)}); repeat for more",
+        "COLUMN=KIND",
+        type=_kinds,
+        action="append",
+    ),
     "edge_penalty": flag(
         "penalized, discrete: higher gives fewer links", "NUMBER", type=number_or_auto
     ),
@@ -138,6 +159,7 @@ READER_FLAGS = {
     "delimiter": flag("what separates cells: a character, tab or space", "CHAR", type=_delimiter),
     "encoding": flag("the text's encoding, such as cp1251", "NAME"),
     "sheet": flag("the workbook's sheet, or the archive's file", "NAME"),
+    "dataset": flag("the array or table, in a file that holds several", "NAME"),
 }
 
 
@@ -158,9 +180,17 @@ def build_parser() -> argparse.ArgumentParser:
 def add_files(parser: argparse.ArgumentParser) -> None:
     """Add FILE, which `inputs.read_input` reads."""
     parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or .npy; - for standard input"
+        "file",
+        metavar="FILE",
+        nargs="+",
+        help="a table, or - for standard input; several files, or a folder, are subjects",
     )
-    parser.add_argument("--returns", action="store_true", help="FILE holds prices: fit log returns")
+    parser.add_argument("--parts", action="store_true", help="the files are one recording in parts")
+    values = parser.add_mutually_exclusive_group()
+    values.add_argument("--returns", action="store_true", help="FILE holds prices: fit log returns")
+    values.add_argument(
+        "--differences", action="store_true", help="FILE holds levels that wander: fit their steps"
+    )
 
 
 def add_output(parser: argparse.ArgumentParser, *, required: bool = True) -> None:

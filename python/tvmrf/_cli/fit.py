@@ -12,9 +12,10 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "fit",
         help="find the links in a table, and when they changed",
-        usage="tvmrf fit FILE --out DIR [options]",
+        usage="tvmrf fit FILE... --out DIR [options]",
         description="Find which columns of a table depend directly on which, and when that "
-        "changed. Writes report.html, tables of events, links and changes, and network.npz.",
+        "changed. Writes report.html, tables of events, anomalies, links and changes, "
+        "and network.npz.",
         epilog="example: tvmrf fit prices.csv --returns --out result",
         allow_abbrev=False,
     )
@@ -24,6 +25,12 @@ def add_parser(commands: Any) -> None:
         "--method", choices=flags.METHODS, default="penalized", help="default: penalized"
     )
     flags.add_fdr(parser, "list links and changes with this false share at most")
+    parser.add_argument(
+        "--colour-by", metavar="FILE", help="a table of variables and their groups, for the report"
+    )
+    parser.add_argument(
+        "--no-data", action="store_true", help="keep the rows out of the report and network.npz"
+    )
     title = "the fit (a setting for one method is an error with another)"
     flags.add_flags(parser, title, flags.ESTIMATOR_FLAGS | flags.ROW_FLAGS)
     flags.add_reader_flags(parser)

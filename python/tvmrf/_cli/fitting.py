@@ -16,7 +16,7 @@ from tvmrf._times.meaning import as_dates
 
 from .arguments import ESTIMATOR_FLAGS, METHODS, ROW_FLAGS, flag_of, given
 from .folder import ResultFolder
-from .inputs import read_input, rows_to_a_time
+from .inputs import read_groups, read_input, rows_to_a_time
 from .results import FILES, writers_of
 from .terminal import say
 
@@ -30,7 +30,6 @@ def run_fit(arguments: argparse.Namespace, notes: list[str]) -> None:
     _check_flags(arguments)
     if len(settings.get("season", ())) == 1:
         settings["season"] = settings["season"][0]
-    estimator = getattr(tvmrf, METHODS[arguments.method])(**settings)
     folder = ResultFolder(arguments, FILES)
 
     data = read_input(arguments, keep_text=arguments.method == "discrete")
@@ -40,24 +39,40 @@ def run_fit(arguments: argparse.Namespace, notes: list[str]) -> None:
             f"found no dates for --period {period}; name their column with --time-column and their "
             "spelling with --date-format, or give --period a number of rows"
         )
-    if data.subjects is not None:
-        row_options["subjects"] = data.subjects
+    groups = read_groups(arguments.colour_by, frame.columns) if arguments.colour_by else None
+    if "types" in settings:
+        settings["types"] = _kinds_by_column(settings["types"], frame.columns)
+    estimator = getattr(tvmrf, METHODS[arguments.method])(**settings)
     labels = _shared_labels(frame, period, data.subjects)
+    if data.subjects is not None and "subjects" in _options_of(arguments.method):
+        row_options["subjects"] = data.subjects
+    elif data.subjects is not None:  # the paper's estimators take them from the index
+        frame = frame.set_index(data.subjects, append=True)
     if labels is not None:
         say(f"Grouped the rows by their {counted(labels.nunique(), 'time label')}.")
     network = estimator.fit(frame, labels, **row_options).network_
+    network.info = network.info | data.info
+    network = network.without_data() if arguments.no_data else network
     # The saved network and the report hold the reader's warnings too, and all in terms of flags.
     estimator.network_ = with_notes(network, notes)
-    written = folder.write(writers_of(estimator, arguments.fdr))
+    written = folder.write(writers_of(estimator, arguments.fdr, groups))
 
     say(f"{with_notes(network, []).summary()}\n\nWrote {', '.join(written)} to {folder.directory}")
     if network.n_times == 1 and period != "auto":
         say("Hint: one period can show no change; set a shorter --period.")
 
 
+def _kinds_by_column(typed: list[dict[str, str]], columns: pd.Index) -> dict | str:
+    """Columns without a name are numbers, but are typed as text."""
+    labels = {str(label): label for label in columns}
+    return {labels.get(n, n): kind for pairs in typed for n, kind in pairs.items()} or "auto"
+
+
 def _check_flags(arguments: argparse.Namespace) -> None:
     names = [*given(arguments, ESTIMATOR_FLAGS | ROW_FLAGS)]
-    for name in names + [name for name in ("returns", "fdr") if getattr(arguments, name)]:
+    for name in names + [
+        name for name in ("returns", "differences", "fdr") if getattr(arguments, name)
+    ]:
         if name not in _options_of(arguments.method):
             others = " or ".join(other for other in METHODS if name in _options_of(other))
             raise ValueError(
@@ -68,7 +83,7 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 def _options_of(method: str) -> list[str]:
     estimator = getattr(tvmrf, METHODS[method])
     options = [*signature(estimator).parameters, *signature(estimator.fit).parameters]
-    options += [] if method == "discrete" else ["returns"]
+    options += [] if method == "discrete" else ["returns", "differences"]
     # Probabilities come with the penalties' posterior.
     return [*options, "fdr"] if "edge_penalty" in options else options
 

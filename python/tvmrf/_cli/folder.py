@@ -15,6 +15,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from tvmrf._reader import list_files
+
 Writer = Callable[[Path], object]
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -31,7 +33,12 @@ class ResultFolder:
     def __init__(self, arguments: argparse.Namespace, names: Iterable[str]) -> None:
         self.directory, self._force = Path(arguments.out).expanduser(), arguments.force
         self._names = tuple(names)
-        _check_spares_input(self.directory, self._names, arguments.file)
+        for file in list_files(arguments.file):
+            _check_spares_input(self.directory, self._names, file)
+        if any(_is_same(self.directory, Path(name).expanduser()) for name in arguments.file):
+            raise ValueError(
+                "the result would lie among the tables that are read; choose another --out"
+            )
         _check_destination(self.directory, self._names, force=self._force)
 
     def write(self, writers: dict[str, Writer]) -> list[str]:
@@ -71,6 +78,10 @@ def if_possible(draw: Writer) -> Writer:
             warnings.warn(f"{path.name} could not be drawn: {error}", stacklevel=1)
 
     return write
+
+
+def _is_same(directory: Path, other: Path) -> bool:
+    return directory.is_dir() and other.is_dir() and directory.samefile(other)
 
 
 def _check_spares_input(directory: Path, names: tuple[str, ...], file: str) -> None:
@@ -135,11 +146,13 @@ def _swap_in(names: list[str], known: tuple[str, ...], staging: Path, directory:
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    table, needs_mark = table.copy(deep=False), False
-    for name, column in table.items():
+    table, needs_mark = table.rename(columns=_inert), not all(str(name).isascii() for name in table)
+    for position, (_, column) in enumerate(table.items()):
         if column.dtype.kind == "O":
-            table[name] = column.map({label: _inert(label) for label in column.unique()}.get)
-            needs_mark = needs_mark or not all(str(label).isascii() for label in column.unique())
+            cells = column.map(lambda cell: tuple(cell) if isinstance(cell, list) else cell)
+            spelt = {label: _inert(label) for label in cells.unique()}
+            table.isetitem(position, cells.map(spelt.get))
+            needs_mark = needs_mark or not all(str(text).isascii() for text in spelt.values())
     # Excel reads UTF-8 as such only after a byte-order mark.
     with path.open("w", encoding="utf-8-sig" if needs_mark else "utf-8", newline="") as file:
         table.to_csv(file, index=False)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tvmrf._network.summary import counted, label_texts
-from tvmrf._reader import read_table
+from tvmrf._reader import list_files, read_pairs, read_table
 from tvmrf._runtime.messages import Message, Option, listing, show, warn
 from tvmrf._times.meaning import as_dates
 
@@ -38,22 +39,49 @@ def read_input(
     """The columns in `keep`, and those of --subjects and --covariates, are not variables."""
     subjects = getattr(arguments, "subjects", None)
     kept = [*([subjects] if subjects else []), *getattr(arguments, "covariates", ()), *keep]
-    kept = list(dict.fromkeys(kept))
-    reading = given(arguments, READER_FLAGS) | {"keep_text": keep_text}
-    frame = read_table(arguments.file, keep=kept, **reading)
+    kept, files = list(dict.fromkeys(kept)), list_files(arguments.file)
+    reading = given(arguments, READER_FLAGS) | {"keep_text": keep_text, "parts": arguments.parts}
+    frame = read_table(files, keep=kept, **reading)
+    info, frame.attrs = dict(frame.attrs), {}
+    if frame.index.nlevels > 1 and subjects:  # the column tells more than the files' names
+        frame = frame.droplevel(0)
+    elif frame.index.nlevels > 1:
+        kept.append(subjects := str(frame.index.names[0]))
+        frame = frame.reset_index(0)
     variables = frame.drop(columns=kept) if kept else frame
+    source = files[0] if len(files) == 1 else counted(len(files), "file")
     if variables.shape[1] < 2:
         raise ValueError(
-            f"{arguments.file}: the only variable is {show(variables.columns[0])}, and a network "
-            "needs two or more, one in each column; for categories pass --method discrete"
+            f"{source}: the only variable is {show(variables.columns[0])}, and a network needs two "
+            "or more, one in each column; for columns of categories pass --method discrete"
         )
-    say(_describe(variables, arguments.file))
+    whose = f"{counted(frame[subjects].nunique(), 'subject')}, " if subjects else ""
+    say(f"Read {source}: {whose}{_describe(variables)}.")
     if not keep_text:
         _doubt_labels(variables)
+    info["file"] = "standard input" if source == "-" else Path(source).name
     if arguments.returns:
-        frame = _log_returns(frame, variables, subjects)
-        say("Took log returns.")
-    return Input(frame, subjects, {})
+        logs = np.log(_as_prices(variables))
+        frame, info["values"] = _steps(frame, logs, subjects), "log returns"
+        info.pop("units", None)
+    elif arguments.differences:
+        frame, info["values"] = _steps(frame, variables.astype(float), subjects), "differences"
+    if "values" in info:
+        say(f"Took {info['values']}.")
+    elif not keep_text:
+        info["values"] = "levels"
+    return Input(frame, subjects, info)
+
+
+def read_groups(path: str, variables: pd.Index) -> dict[str, str]:
+    """Each variable's group, from the first two columns of a table with or without a header."""
+    groups = read_pairs(path)
+    if not any(str(name) in groups for name in variables):
+        raise ValueError(
+            f"{path}: its first column names none of the variables, such as {show(variables[0])}; "
+            "give a variable and its group in each row"
+        )
+    return groups
 
 
 def _doubt_labels(frame: pd.DataFrame) -> None:
@@ -71,17 +99,18 @@ def _doubt_labels(frame: pd.DataFrame) -> None:
     if names:
         problem = (
             "These columns hold whole numbers that seldom change, as labels do, but are fitted as "
-            f"variables: {listing(map(show, names))}. If they are labels, pass "
+            f"variables: {listing(map(show, names))}. If one tells runs or people apart, pass "
         )
-        warn(Message(problem, Option("drop", names[:_MOST_FLAGS]), "."))
+        remedies = Option("keep", names[:1]), "; to leave them out, pass "
+        warn(Message(problem, *remedies, Option("drop", names[:_MOST_FLAGS]), "."))
 
 
-def _describe(frame: pd.DataFrame, path: str) -> str:
+def _describe(frame: pd.DataFrame) -> str:
     parts = [f"{counted(len(frame), 'row')} of {counted(frame.shape[1], 'variable')}"]
     if isinstance(frame.index, pd.RangeIndex):
         parts.append("no time column")
     else:
-        first, last = label_texts(frame.index, [0, -1])
+        first, last = label_texts(_in_order(frame.index), [0, -1])
         column = "times" if frame.index.name is None else show(frame.index.name)
         parts.append(f"{column} from {first} to {last}")
     # In slices, so that a memory map is never held whole.
@@ -89,14 +118,15 @@ def _describe(frame: pd.DataFrame, path: str) -> str:
     slices = (frame.iloc[start : start + step] for start in range(0, len(frame), step))
     if n_missing := sum(int(rows.isna().to_numpy().sum()) for rows in slices):
         parts.append(counted(n_missing, "missing cell"))
-    return f"Read {path}: {', '.join(parts)}."
+    return ", ".join(parts)
 
 
-def _log_returns(frame: pd.DataFrame, prices: pd.DataFrame, subjects: str | None) -> pd.DataFrame:
-    """Replace the `prices` in `frame`, whose rows are in time order, by each subject's returns.
+def _in_order(times: pd.Index) -> pd.Index:
+    """The subjects of several files follow one another, each with its own times."""
+    return times.sort_values() if times.dtype.kind in "Miuf" else times
 
-    A return is dated by its later price. A gap stays a gap: bridging it would span days.
-    """
+
+def _as_prices(prices: pd.DataFrame) -> pd.DataFrame:
     values = prices.to_numpy(dtype=float)
     not_positive = values <= 0
     if not_positive.any():
@@ -107,19 +137,28 @@ def _log_returns(frame: pd.DataFrame, prices: pd.DataFrame, subjects: str | None
         price = values[row, column]
         raise ValueError(
             f"--returns needs positive prices, but column {show(prices.columns[column])} is "
-            f"{price:g} {place}; leave out --returns if these are not prices, or pass "
+            f"{price:g} {place}; pass --differences instead if these are not prices, or "
             f"--na-values={price:g} if that marks a missing one"
         )
+    return pd.DataFrame(values, prices.index, prices.columns, copy=False)
+
+
+def _steps(frame: pd.DataFrame, levels: pd.DataFrame, subjects: str | None) -> pd.DataFrame:
+    """Replace the variables in `frame`, which is in time order, by the steps of their `levels`.
+
+    A step is dated by its later row, and stays within a subject. A missing level leaves two steps
+    missing: bridging it would span days.
+    """
     if subjects is None and as_dates(frame.index) is not None and rows_to_a_time(frame) > 1:
-        warn("Returns were taken between rows of one time. If those are subjects, pass --subjects.")
+        warn("Steps were taken between rows of one time. If those are subjects, pass --subjects.")
     owners = np.zeros(len(frame)) if subjects is None else pd.factorize(frame[subjects])[0]
     previous = pd.Series(np.arange(len(frame))).groupby(owners).shift(fill_value=-1).to_numpy()
-    later, logs = np.flatnonzero(previous >= 0), np.log(values)
+    later, values = np.flatnonzero(previous >= 0), levels.to_numpy()
     index = frame.index[1:] if subjects is None else frame.index[later]
-    returns = pd.DataFrame(logs[later] - logs[previous[later]], index, prices.columns, copy=False)
-    for name in frame.columns.difference(prices.columns):
-        returns[name] = frame[name].array[later]
-    return returns
+    steps = pd.DataFrame(values[later] - values[previous[later]], index, levels.columns, copy=False)
+    for name in frame.columns.difference(levels.columns):
+        steps[name] = frame[name].array[later]
+    return steps
 
 
 def rows_to_a_time(frame: pd.DataFrame) -> float:

@@ -10,14 +10,17 @@ from tvmrf._estimators.base import NetworkEstimator
 
 from .folder import Writer, as_csv, if_possible
 
-_TABLES = ("events", "edges", "changes", "shifts", "lagged_edges", "lagged_changes")
+_TABLES = ("events", "anomalies", "edges", "changes", "shifts", "lagged_edges", "lagged_changes")
 FILES = ("report.html", *(f"{table}.csv" for table in _TABLES), "network.npz", "overview.png")
 
 
-def writers_of(model: NetworkEstimator, fdr: float | None) -> dict[str, Writer]:
+def writers_of(
+    model: NetworkEstimator, fdr: float | None, groups: dict[str, str] | None
+) -> dict[str, Writer]:
     network = model.network_
     tables = {
         "events": network.events(),
+        "anomalies": network.anomalies(),
         "edges": network.edges(fdr=fdr),
         "changes": network.changes(fdr=fdr),
         "shifts": network.shifts(),
@@ -29,7 +32,7 @@ def writers_of(model: NetworkEstimator, fdr: float | None) -> dict[str, Writer]:
         **{f"{name}.csv": as_csv(table) for name, table in tables.items()},
         "network.npz": network.save,
         "overview.png": if_possible(partial(_draw, model)),
-        "report.html": if_possible(partial(_write_report, model)),
+        "report.html": if_possible(partial(_write_report, model, groups=groups)),
     }
 
 
@@ -44,5 +47,5 @@ def _draw(model: NetworkEstimator, path: Path) -> None:
     overview(model, figure=figure).savefig(path, dpi=120)
 
 
-def _write_report(model: NetworkEstimator, path: Path) -> None:
-    model.network_.report(path)
+def _write_report(model: NetworkEstimator, path: Path, groups: dict[str, str] | None) -> None:
+    model.network_.report(path, groups)

@@ -74,6 +74,8 @@ def _as_flag(option: Option) -> str:
         return flag
     if value is None or value is False:
         return f"{flag} none" if name in READER_FLAGS else f"no {flag}"
+    if isinstance(value, dict):
+        value = [f"{column}={kind}" for column, kind in value.items()]
     texts = map(str, value if isinstance(value, list) else [value])
     # After a space, argparse would take a value such as -inf for another flag.
     return " ".join(flag + ("=" if text[:1] == "-" else " ") + shlex.quote(text) for text in texts)

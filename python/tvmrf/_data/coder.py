@@ -13,6 +13,9 @@ from tvmrf._runtime.messages import Message, Option, listing, show
 
 # The share of a covariate's variance that is its own, below which only rounding is left.
 _COLLINEAR = 1e-10
+ROUTING = (
+    "In GridSearchCV, name columns of X, or call sklearn.set_config(enable_metadata_routing=True)."
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Coder:
     subject_columns: list[Hashable] = field(default_factory=list)  # if they were named in X
     covariate_columns: list[Hashable] = field(default_factory=list)
     is_timed: bool = False  # whether the periods are labelled by the times in X's index
+    is_numbered: bool = False  # whether they are labelled by row numbers that rise
 
     @property
     def covariate_names(self) -> list[str]:
@@ -47,7 +51,9 @@ class Coder:
                 raise _error(" were given, but the model was fitted without any.")
             return None
         fitted = list(self.categories)
-        if covariates is None or covariates.shape[1] != len(fitted):
+        if covariates is None:
+            raise _error(f" must be those of the fit: {listing(map(show, fitted))}. {ROUTING}")
+        if covariates.shape[1] != len(fitted):
             raise _error(f" must be those of the fit: {listing(map(show, fitted))}.")
         if set(covariates.columns) == set(fitted):
             covariates = covariates[fitted]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tvmrf._runtime.messages import Message, Option, listing, show
-from tvmrf._times.frames import as_pandas
+from tvmrf._times.frames import as_pandas, in_native_order, plain_labels
 from tvmrf._times.meaning import as_dates, names_time
 
 
@@ -83,7 +83,7 @@ def split_index(index: pd.Index) -> tuple[pd.Index, pd.DataFrame | None]:
     """The times and the subjects in a (subject, date) index. Any other is returned whole."""
     if not isinstance(index, pd.MultiIndex):
         return index, None
-    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    levels = [plain_labels(index.get_level_values(k)) for k in range(index.nlevels)]
     # The type outweighs the spelling, since an identifier can look like 202401.
     marks = [
         (level.dtype.kind in "mM", as_dates(level) is not None, names_time(level.name))
@@ -131,7 +131,7 @@ def _comes_in_blocks(given: Any, lengths: list[int]) -> bool:
 def _as_frame(values: Any, block: Any, option: str) -> pd.DataFrame:
     values = as_pandas(values)
     try:
-        frame = pd.DataFrame(values)
+        frame = in_native_order(pd.DataFrame(values))
     except (ValueError, TypeError):
         raise ValueError(
             Message(Option(option), " must be names of columns, or values with one row a row of X.")

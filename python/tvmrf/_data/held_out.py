@@ -44,8 +44,11 @@ def assign_rows(
         windows = [Window(block, part, len(part)) for block, part in rows.pieces]
     else:
         timeline = order_rows(table, y)
-        is_dated = as_dates(timeline.labels) is not None and as_dates(times) is not None
-        if y is not None or is_dated or (timeline.is_timed and coder.is_timed):
+        if (
+            y is not None
+            or (timeline.is_timed and coder.is_timed)
+            or share_a_clock(timeline.labels, times, coder)
+        ):
             owner = _locate(timeline.labels, times, nearest)
         else:
             owner = _share_out(timeline, shares)
@@ -53,6 +56,19 @@ def assign_rows(
         rows = describe_new_rows(table, timeline, coder)
         windows = block_windows(timeline.order, np.asarray(timeline.boundaries))
     return Periods(blocks, windows, times[fitted], names, rows), fitted
+
+
+def share_a_clock(labels: pd.Index, times: pd.Index, coder: Coder | None) -> bool:
+    """Whether new rows' labels place them among the fitted `times`: as dates, or as row numbers.
+
+    0, 1, 2 and so on is what any array or new frame has. It tells where the rows belong only if it
+    ends just where the fitted rows begin.
+    """
+    if as_dates(labels) is not None and as_dates(times) is not None:
+        return True
+    if coder is None or not coder.is_numbered or labels.dtype.kind not in "iu":
+        return False
+    return len(labels) == times[0] or not labels.equals(pd.RangeIndex(len(labels)))
 
 
 def _place_blocks(

@@ -72,11 +72,16 @@ def describe_fitted_rows(table: Table, timeline: Timeline, labels: pd.Index) -> 
         table.subject_columns,
         table.covariate_columns,
         timeline.is_timed and timeline.boundaries is None,
+        timeline.boundaries is None and timeline.subjects is None and _are_rising_numbers(labels),
     )
     rows = _describe(table, timeline, labels, coder, timeline.subjects)
     if rows.covariates is not None:
         refuse_collinear(rows.covariates, rows.covariate_names, rows.subjects)
     return rows
+
+
+def _are_rising_numbers(labels: pd.Index) -> bool:
+    return labels.dtype.kind in "iu" and labels.is_monotonic_increasing and labels.is_unique
 
 
 def describe_new_rows(table: Table, timeline: Timeline, coder: Coder) -> Rows:

@@ -14,7 +14,7 @@ from tvmrf._data.coder import Coder
 from tvmrf._data.extras import gather, has_names, names_in, split_index, without
 from tvmrf._runtime.limits import check_columns
 from tvmrf._runtime.messages import Message, Option, listing, show
-from tvmrf._times.frames import as_pandas
+from tvmrf._times.frames import as_pandas, in_native_order, plain_labels
 from tvmrf._times.meaning import DATE_INDEXES, as_dates
 
 Converter = Callable[[list[Any], pd.Index], list[np.ndarray]]
@@ -56,7 +56,7 @@ def as_table(
 
     With the `coder` of a fit, the columns that the fit named are taken out of X unasked.
     """
-    blocks, is_split = _as_blocks(X)
+    blocks, is_split = as_blocks(X)
     fitted = coder or Coder()
     subject_columns = names_in(subjects, blocks, "subjects")
     covariate_columns = names_in(covariates, blocks, "covariates")
@@ -112,7 +112,7 @@ def join_blocks(blocks: list[np.ndarray]) -> np.ndarray:
     return np.concatenate(blocks)
 
 
-def _as_blocks(X: Any) -> tuple[list[Any], bool]:
+def as_blocks(X: Any) -> tuple[list[Any], bool]:
     """X as frames or 2-D arrays, and whether it came as several."""
     if scipy.sparse.issparse(X):
         raise TypeError("Sparse input is not supported: pass X.toarray().")
@@ -127,6 +127,9 @@ def _as_blocks(X: Any) -> tuple[list[Any], bool]:
     return blocks, is_split
 
 
+_as_blocks = as_blocks
+
+
 def _is_matrix(part: Any) -> bool:
     if isinstance(part, list | tuple):
         return len(part) > 0 and np.ndim(part[0]) == 1
@@ -136,7 +139,9 @@ def _is_matrix(part: Any) -> bool:
 def _as_block(X: Any) -> Any:
     X = as_pandas(X)
     if isinstance(X, pd.DataFrame):
-        return X
+        index, names = plain_labels(X.index), plain_labels(X.columns)
+        is_plain = index is X.index and names is X.columns
+        return in_native_order(X if is_plain else X.set_axis(index).set_axis(names, axis=1))
     if isinstance(X, np.ma.MaskedArray):
         return np.ma.filled(X.astype(float), np.nan)
     try:

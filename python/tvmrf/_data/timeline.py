@@ -12,7 +12,7 @@ import pandas as pd
 from tvmrf._data.table import Table
 from tvmrf._data.unnamed_subjects import infer_subjects
 from tvmrf._runtime.messages import Message, Wording
-from tvmrf._times.frames import as_pandas
+from tvmrf._times.frames import as_pandas, plain_labels
 from tvmrf._times.order import Ranking, rank_index, rank_labels
 
 MIN_ROWS = 3  # in a period: with two, every correlation is 1 or -1
@@ -94,7 +94,7 @@ def as_labels(y: Any, length: int, unit: str) -> pd.Index:
     shape = (len(values),) if isinstance(values, list) else values.shape
     if shape != (length,):
         raise ValueError(f"y must hold one time label per {unit} of X ({length}): {shape}.")
-    labels = pd.Index(values, tupleize_cols=False)
+    labels = plain_labels(pd.Index(values, tupleize_cols=False))
     if labels.hasnans:
         raise ValueError(f"y has no time label for {unit} {np.argmax(labels.isna())}.")
     return labels

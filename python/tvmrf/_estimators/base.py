@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,15 @@ class NetworkEstimator(BaseEstimator):
     bandwidth: float | str
     causal: bool
     n_jobs: int | None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # Nobody passes subjects or covariates to a search for them to be dropped, so scikit-learn's
+        # metadata routing is asked for them by default, in each method that takes them.
+        for method in ("fit", "score"):
+            taken = signature(getattr(cls, method)).parameters if hasattr(cls, method) else ()
+            wanted = {name: True for name in ("subjects", "covariates") if name in taken}
+            setattr(cls, f"_{cls.__name__}__metadata_request__{method}", wanted)
+        super().__init_subclass__(**kwargs)
 
     def _split(self, X: Any, y: Any, convert: Converter = to_numbers, **more: Any) -> Periods:
         return read_periods(

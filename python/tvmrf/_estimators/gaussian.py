@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from tvmrf._data.coder import Coder
-from tvmrf._data.held_out import assign_rows
+from tvmrf._data.coder import ROUTING, Coder
+from tvmrf._data.held_out import assign_rows, share_a_clock
 from tvmrf._data.rows import Rows
 from tvmrf._data.table import as_table
 from tvmrf._data.windows import Periods
@@ -31,6 +31,10 @@ class GaussianEstimator(NetworkEstimator):
     _coder: Coder | None = None
     _ranked = False
     _is_definite = False
+
+    def __dir__(self) -> list[str]:
+        """scikit-learn's `dir`, and its display in a notebook, read every name that is listed."""
+        return [n for n in object.__dir__(self) if n != "precision_" and hasattr(self, n)]
 
     def _publish_gaussian(
         self,
@@ -109,11 +113,13 @@ class GaussianEstimator(NetworkEstimator):
         ----------
         X : array or DataFrame of shape (n_rows, d), or array of shape (n_times, n_rows, d)
             New observations, in any form that `fit` takes. Rows go to periods by `y`, else by
-            their dates, else by their relative position. Missing values are integrated out.
+            their dates or by the row numbers that a slice of the fitted frame keeps, else by
+            their relative position. Missing values are integrated out.
         y : array of shape (n_rows,) or (n_times,), optional
             Time labels. One that was not fitted falls to the period that it lies in.
         subjects, covariates : array, optional
             Needed if `fit` was given arrays for them. Named columns are found in `X` again.
+            `GridSearchCV` passes arrays on only if scikit-learn's metadata routing is enabled.
 
         Returns
         -------
@@ -131,7 +137,10 @@ class GaussianEstimator(NetworkEstimator):
             )
         named = None if self._coder is None else self._coder.subjects
         if named is not None and len(named) > 1 and table.subjects is None:
-            warn("The model has a mean for each subject, but these rows name none: pass subjects.")
+            warn(
+                "The model has a mean for each subject, but these rows name none: pass subjects. "
+                + ROUTING
+            )
         nearest = self.bandwidth_ is not None and not self.causal
         periods, fitted = assign_rows(
             table, y, self.times_, self.network_.names, self._shares, nearest, self._coder
@@ -144,6 +153,7 @@ class GaussianEstimator(NetworkEstimator):
         period = np.repeat(fitted, [len(rows) for rows in parts])
         labels = periods.rows.labels
         is_timed = y is not None or isinstance(labels, pd.DatetimeIndex)
+        is_timed |= share_a_clock(labels, self.times_, self._coder)
         is_timed |= not isinstance(labels, pd.RangeIndex) and bool(
             self._coder and self._coder.is_timed
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tvmrf._prepare.means import Paths
+from tvmrf._times.meaning import as_clock
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class MeanPaths:
 
 
 def _as_numbers(labels: pd.Index | None) -> np.ndarray | None:
-    if isinstance(labels, pd.DatetimeIndex):
-        return labels.as_unit("us").asi8
-    return labels.to_numpy(float) if labels is not None and labels.dtype.kind in "iuf" else None
+    times = None if labels is None else as_clock(labels)
+    if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return times.as_unit("us").asi8
+    return None if times is None else times.to_numpy()

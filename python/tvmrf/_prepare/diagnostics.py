@@ -105,7 +105,7 @@ def walks(names: pd.Index) -> Iterator[str]:
             "between such levels are mostly spurious: ",
             Wording(
                 "use differences (differencing with X.diff(), or log returns, np.log(X).diff())",
-                "pass --returns for prices, or take differences first",
+                "pass --returns for prices, or else --differences",
             ),
             ".",
         )

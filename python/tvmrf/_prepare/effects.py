@@ -15,8 +15,10 @@ from tvmrf._data.rows import Rows
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_number
+from tvmrf._times.meaning import as_clock
 
 _CYCLES_FOR_ANY_SHAPE = 8  # with fewer, a mean for each phase would take an eighth of the rows
+_MONTH = pd.Timedelta(days=365.2425 / 12)  # the median month is longer, and would drift
 _HARMONICS = 10
 _ROWS_PER_EFFECT = 2
 _ROUNDS_FOR_HOLES = 30  # each leaves the missing share of the error
@@ -71,10 +73,13 @@ class Terms:
         return scipy.sparse.hstack(list(map(scipy.sparse.csr_array, parts)), format="csr")
 
     def _times(self, rows: Rows) -> np.ndarray:
-        if self.clock is not None and _has_clock(rows.labels):
+        if self.clock is not None:
             first, step = self.clock
-            if isinstance(first, pd.Timestamp) == isinstance(rows.labels, pd.DatetimeIndex):
-                return np.asarray((_wall_times(rows.labels) - first) / step, float)
+            # Numbers stay numbers if the fit took them so, even where they could be dates.
+            is_plain = isinstance(first, float) and rows.labels.dtype.kind in "iuf"
+            times = rows.labels.astype(float) if is_plain else as_clock(rows.labels, local=True)
+            if times is not None and times.dtype.kind == pd.Index([first]).dtype.kind:
+                return np.asarray((times - first) / step, float)
         count = np.arange(len(rows))
         return count if rows.ticks is None else np.searchsorted(rows.ticks, count, "right") - 1
 
@@ -102,17 +107,20 @@ def choose_terms(work: WorkingCopy, rows: Rows, seasons: list[float]) -> Terms |
             f"The subjects, covariates and seasons need {n_terms} means, too many for "
             f"{len(rows)} rows. Use fewer, or give each subject more rows."
         )
-    if not seasons or not _has_clock(rows.labels):
+    times = as_clock(rows.labels, local=True) if seasons else None
+    if times is None or len(distinct := times.unique().sort_values()) < 2:
         return terms
-    # Missing hours break a count of rows, and weekends a count of days: keep what fits better.
-    distinct = _wall_times(rows.labels).unique().sort_values()
-    timed = replace(terms, clock=(distinct[0], pd.Series(distinct).diff().median()))
+    steps = [pd.Series(distinct).diff().median()]
+    if isinstance(distinct, pd.DatetimeIndex) and (months := round(steps[0] / _MONTH)):
+        steps.append(months * _MONTH)
     some = work.read(slice(0, 32))
 
     def left_by(choice: Terms) -> float:
         return float(np.square(some - explainer(rows, choice)(some)).sum())
 
-    return timed if len(distinct) > 1 and left_by(timed) <= 1.0001 * left_by(terms) else terms
+    # Missing hours break a count of rows, and weekends a count of days: keep what fits better.
+    timed = min((replace(terms, clock=(distinct[0], step)) for step in steps), key=left_by)
+    return timed if left_by(timed) <= 1.0001 * left_by(terms) else terms
 
 
 def remove_effects(work: WorkingCopy, rows: Rows, terms: Terms) -> Effects:
@@ -158,13 +166,3 @@ def _indicators(codes: np.ndarray, count: int) -> scipy.sparse.csr_array:
     """A code of -1, such as an unseen subject, gets the average of the others."""
     known = np.flatnonzero(codes >= 0)
     return scipy.sparse.csr_array((np.ones(len(known)), (known, codes[known])), (len(codes), count))
-
-
-def _has_clock(labels: pd.Index) -> bool:
-    return isinstance(labels, pd.DatetimeIndex) or labels.dtype.kind in "iuf"
-
-
-def _wall_times(labels: pd.Index) -> pd.Index:
-    return (
-        labels.tz_localize(None) if isinstance(labels, pd.DatetimeIndex) else labels.astype(float)
-    )

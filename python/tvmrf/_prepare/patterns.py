@@ -9,30 +9,69 @@ from scipy.ndimage import median_filter, uniform_filter1d
 # Dickey and Fuller: n * (1 - rho) of a random walk averages about 5, and is above 20 once in 100.
 _UNIT_ROOT = 20.0
 _WALK_RATIO = 0.4  # of the variance of a long step to that of a walk's; a shift or trend has less
+_JUMP = 8.0  # median steps, or 5.4 deviations of a Gaussian step
+_RETURN = 0.25  # of the largest squared distance at any shorter lag
+_WALK_ROWS = 2048  # every k-th row of a walk is a walk too
 _CYCLE_SHARE = 0.05  # of a variance; a weaker cycle makes a correlation of under 0.05
 _OVER_BACKGROUND = 40.0  # a periodogram of noise passes this once in 1e12
+_OVER_BACKGROUND_THERE = 12.0  # once in 4,000, which is enough at a few given frequencies
 _LEAST_CYCLES = 6
+_HIGHEST_HARMONIC = 4  # that is ever stronger than the cycle itself: a day with two peaks, say
 _PADDING = 8  # which places a peak to an eighth of a frequency
 
 
 def are_walks(values: np.ndarray) -> np.ndarray:
-    """For series of unbroken rows, (n_series, n_rows)."""
-    n_rows = values.shape[1]
+    """Which series wander, given whole, as (n_series, n_rows) with 0 or NaN where one is missing.
+
+    A level that steps, a trend and a slow cycle all look like a walk from one row to the next.
+    """
+    values = np.nan_to_num(values[:, :: -(-values.shape[1] // _WALK_ROWS)])
     steps = np.diff(values, axis=1) * ((values[:, 1:] != 0) & (values[:, :-1] != 0))
-    energy = np.vecdot(steps, steps)
-    suspects = np.flatnonzero((energy > 0) & (energy < 2 * _UNIT_ROOT * values.var(axis=1)))
-    found, lag = np.zeros(len(values), bool), int(np.clip(n_rows // 32, 4, 64))
-    if len(suspects) and n_rows > 16 * lag:
-        long = np.median(np.abs(values[suspects, lag:] - values[suspects, :-lag]), axis=1)
-        found[suspects] = (
-            long**2 > _WALK_RATIO * lag * np.median(np.abs(steps[suspects]), axis=1) ** 2
-        )
+    found = np.zeros(len(values), bool)
+    for k in np.flatnonzero(_has_unit_root(values, steps)):
+        found[k] = _wanders(values[k][values[k] != 0].astype(float))
     return found
 
 
+def _has_unit_root(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    energy = np.vecdot(steps, steps)
+    return (energy > 0) & (energy < 2 * _UNIT_ROOT * values.var(axis=-1))
+
+
+def _wanders(series: np.ndarray) -> bool:
+    """A walk goes further the longer one waits, does so by its ordinary steps, and never recurs."""
+    n_rows, steps = len(series), np.diff(series)
+    lag = int(np.clip(n_rows // 32, 4, 64))
+    # A rounded reading stands still in many rows, and a switch in nearly all.
+    if n_rows <= 16 * lag or np.count_nonzero(steps) < n_rows / lag * 4:
+        return False
+    long = np.median(np.abs(series[lag:] - series[:-lag]))
+    if long**2 <= _WALK_RATIO * lag * np.median(np.abs(steps)) ** 2:
+        return False
+    ordinary = steps * (np.abs(steps) < _JUMP * np.median(np.abs(steps[steps != 0])))
+    if not _has_unit_root(np.cumsum(ordinary), ordinary):
+        return False
+    distances = _variogram(series)[: n_rows * 2 // 5]
+    return bool((distances >= _RETURN * np.maximum.accumulate(distances)).all())
+
+
+def _variogram(series: np.ndarray) -> np.ndarray:
+    """The mean squared distance between rows that are 1, 2, ... rows apart."""
+    series, n_rows = series - series.mean(), len(series)
+    products = scipy.fft.irfft(np.abs(scipy.fft.rfft(series, 2 * n_rows)) ** 2)[1:n_rows]
+    early, late = (np.cumsum(part**2)[-2::-1] for part in (series, series[::-1]))
+    return (early + late - 2 * products) / np.arange(n_rows - 1, 0, -1)
+
+
 def shared_cycle(values: np.ndarray) -> tuple[float, np.ndarray] | None:
-    """The length of the strongest cycle that two or more series have, and which have it."""
+    """The length of the strongest cycle that two or more series have, and which have it.
+
+    `values`, (n_series, n_rows), may still hold their levels and trends. 0 or NaN is missing.
+    """
     n_rows = values.shape[1]
+    if n_rows < 2 * _LEAST_CYCLES:
+        return None
+    values = _without_slow_moves(np.nan_to_num(values))
     power = np.abs(scipy.fft.rfft(values)) ** 2
     power /= np.maximum(power.sum(axis=1, keepdims=True), 1e-30)
     # A line that falls between two frequencies is spread over its neighbours.
@@ -48,7 +87,8 @@ def shared_cycle(values: np.ndarray) -> tuple[float, np.ndarray] | None:
         - 5 * uniform_filter1d(power[rows], 5, axis=1)
     ) / 8
     background = np.maximum(background, near / 2)
-    is_line = (share[rows] > _CYCLE_SHARE) & (power[rows] > _OVER_BACKGROUND * background)
+    height = power[rows] / np.maximum(background, 1e-30)
+    is_line = (share[rows] > _CYCLE_SHARE) & (height > _OVER_BACKGROUND)
     shared = np.flatnonzero(is_line.sum(axis=0) >= 2)
     if len(shared) == 0:
         return None
@@ -58,6 +98,33 @@ def shared_cycle(values: np.ndarray) -> tuple[float, np.ndarray] | None:
     carriers = rows[is_line[:, line]]
     fine = (np.abs(scipy.fft.rfft(values[carriers[:16]], _PADDING * n_rows)) ** 2).sum(axis=0)
     around = slice(_PADDING * (line - 1), _PADDING * (line + 2))
-    length = _PADDING * n_rows / (around.start + np.argmax(fine[around]))
-    is_whole = abs(length - round(length)) < length**2 / n_rows / 4
+    frequency = (around.start + np.argmax(fine[around])) / _PADDING
+    is_faint_line = np.median(height[is_line[:, line]], axis=0) > _OVER_BACKGROUND_THERE
+    length = n_rows / frequency * _harmonic(frequency, is_faint_line)
+    is_whole = abs(length - round(length)) < length / frequency / 4
     return float(round(length) if is_whole else round(length, 2)), carriers
+
+
+def _without_slow_moves(values: np.ndarray) -> np.ndarray:
+    """Subtract what is slower than any cycle: a level, a trend, and a few lasting steps."""
+    is_known = values != 0
+    steps = np.diff(values, axis=1, prepend=values[:, :1]) * (is_known & np.roll(is_known, 1, 1))
+    is_jump = np.abs(steps) > _JUMP * np.median(np.abs(steps), axis=1, keepdims=True)
+    is_jump &= is_jump.sum(axis=1, keepdims=True) < _LEAST_CYCLES  # more may be the cycle itself
+    values = (values - np.cumsum(steps * is_jump, axis=1)) * is_known
+    mean = values.sum(axis=1, dtype=float) / np.maximum(is_known.sum(axis=1), 1)
+    centred = ((values - mean[:, None]) * is_known).astype(np.float32)
+    # Cosines, unlike a Fourier series, do not take the two ends of a trend for a jump.
+    waves = scipy.fft.dct(centred)
+    waves[:, : 2 * (_LEAST_CYCLES - 2)] = 0.0
+    return scipy.fft.idct(waves) * is_known
+
+
+def _harmonic(frequency: float, is_line: np.ndarray) -> int:
+    """Which harmonic a line is, going by fainter lines that lie between its own multiples."""
+    lines = np.flatnonzero(is_line)
+    for order in range(_HIGHEST_HARMONIC, 1, -1):
+        beside = frequency / order * np.array([[1], [order + 1]])
+        if frequency / order > _LEAST_CYCLES / 2 and (np.abs(lines - beside) <= 0.5).any():
+            return order
+    return 1

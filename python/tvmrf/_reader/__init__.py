@@ -21,10 +21,10 @@ from tvmrf._runtime.messages import Message
 from .dialect import Dialect
 from .several import Paths, list_files, read_several
 from .source import open_source
-from .table import CellGrid, Options
+from .table import CellGrid, Options, as_text
 from .tidy import tidy
 
-__all__ = ["Dialect", "list_files", "read_table", "read_with_dialect"]
+__all__ = ["Dialect", "list_files", "read_pairs", "read_table", "read_with_dialect"]
 
 
 def read_table(
@@ -111,7 +111,7 @@ def read_table(
     ValueError
         If a file is damaged or ambiguous, a cell cannot be read, or the files do not match.
     """
-    options = _options(**{k: v for k, v in locals().items() if k not in ("path", "parts")})
+    options = _options(**{k: v for k, v in locals().items() if k != "path"})
     files = list_files(path)
     if len(files) == 1:
         return _read_one(files[0], options)
@@ -120,9 +120,7 @@ def read_table(
 
 def read_with_dialect(path: str | os.PathLike[str], **given: Any) -> tuple[pd.DataFrame, Dialect]:
     """`read_table` for one file, and the means to read more lines like its own."""
-    settings = {**(read_table.__kwdefaults__ or {}), **given}
-    del settings["parts"]
-    options = _options(**settings)
+    options = _options(**given)
     with _naming(path):
         found, content = open_source(path, options)
         table = found.read(content, options)
@@ -135,7 +133,22 @@ def read_with_dialect(path: str | os.PathLike[str], **given: Any) -> tuple[pd.Da
         )
 
 
-def _options(**given: Any) -> Options:
+def read_pairs(path: str) -> dict[str, str]:
+    """The second column of a table by its first, both as text."""
+    options = _options()
+    with _naming(path):
+        found, content = open_source(path, options)
+        # In a table of words, a header cannot be told from a pair, and does no harm as one.
+        table = found.read(content, replace(options, header_row=False))
+        if not isinstance(table, CellGrid) or len(table.columns) < 2:
+            raise ValueError("two columns are needed: names, and their groups")
+    keys, values = (map(as_text, column.values) for column in table.columns[:2])
+    return {key: value for key, value in zip(keys, values, strict=True) if key and value}
+
+
+def _options(**chosen: Any) -> Options:
+    given = {**(read_table.__kwdefaults__ or {}), **chosen}
+    del given["parts"]
     given["na_values"] = frozenset(str(value).strip() for value in _as_list(given["na_values"]))
     return Options(**given | {"drop": _as_list(given["drop"]), "keep": _as_list(given["keep"])})
 

@@ -127,13 +127,14 @@ def read_arrays(arrays: list[Array], options: Options) -> CellGrid | pd.DataFram
             frame.index = times
         return grid_of(frame, units)
     if first.kind == "V":
-        return grid_of(records(first.values))
+        return grid_of(records(first.values, options))
     return _read_matrix(first, beside, options)
 
 
-def records(values: np.ndarray) -> pd.DataFrame:
+def records(values: np.ndarray, options: Options) -> pd.DataFrame:
     """The fields of a structured array that hold one value in each row."""
     fields = {name: values[name] for name in values.dtype.names or ()}
+    options.check_size(len(fields), len(values))
     if nested := [name for name, cells in fields.items() if cells.ndim > 1]:
         warn(f"fields that hold several values in a row were left out: {listing(nested)}")
     return pd.DataFrame({n: Array.of(n, v).values for n, v in fields.items() if n not in nested})

@@ -121,7 +121,7 @@ def read_npy(content: Content, options: Options) -> CellGrid | pd.DataFrame:
         mode = "r" if isinstance(content, Path) else None
         array = native(np.load(stream(content), mmap_mode=mode, allow_pickle=False))  # type: ignore[arg-type]
     if array.dtype.names and array.ndim == 1:
-        return grid_of(records(array))
+        return grid_of(records(array, options))
     if array.ndim not in (2, 3) or array.size == 0 or array.dtype.kind not in "biufU":
         needed = "real numbers in shape (rows, variables) or (periods, rows, variables)"
         raise ValueError(f"the array holds {array.dtype} in shape {array.shape}, not {needed}")

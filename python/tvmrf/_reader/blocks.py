@@ -67,6 +67,7 @@ def _find_tables(row_at: RowAt, filled: np.ndarray, wordy: np.ndarray) -> list[_
     # A file with more gaps than the sample has rows is double-spaced.
     cuts = {*(np.flatnonzero(np.diff(filled) > 1)[:SAMPLE_ROWS] + 1).tolist()}
     cuts = sorted({0, *cuts, *names, *names.values()})
+    titles = {*names.values()} - {*names}
     tables: list[_Table] = []
     top = int(filled[0])
     for cut, run in zip(cuts, np.split(filled, cuts[1:]), strict=True):
@@ -75,7 +76,8 @@ def _find_tables(row_at: RowAt, filled: np.ndarray, wordy: np.ndarray) -> list[_
         top = next((k for k in candidates if sum(map(bool, row_at(k))) > 1), top)
         probes = run[len(run) // 2 :: 1 + len(run) // 10]
         is_table = 2 * sum(len(_valued(row_at(k))) > 1 for k in probes) >= len(probes)
-        body = run[len(head) :]
+        is_title = cut in titles and len(run) <= _HEADER_ROWS
+        is_table, body = is_table and not is_title, run[: 0 if is_title else None][len(head) :]
         if tables and len(body) and top > tables[-1].last:
             between = filled[slice(*np.searchsorted(filled, [tables[-1].last + 1, body[0]]))]
             if _goes_on(row_at, filled, tables[-1].top, between, body):
@@ -103,8 +105,14 @@ def _names_within(
             names = {row[p] for p in valued if p < len(row) and kind_of(row[p]) == "word"}
             if len(names) > max(1, len(valued) / 2) and not REMARK.match(row[0]):
                 scores[place] = len(row) == len(below), len(names)
+        title = int(run[0])
+        # A logger's line about itself may hold numbers, but does not begin as its rows do.
+        while (
+            scores and valued[0] == 0 and title and kind_of(row_at(filled[title - 1])[0]) == "word"
+        ):
+            title -= 1
         if scores:
-            yield max(scores, key=scores.__getitem__), int(run[0])
+            yield max(scores, key=scores.__getitem__), title
 
 
 def _goes_on(
@@ -133,7 +141,7 @@ def _goes_on(
 
 def _without_preamble(row_at: RowAt, filled: np.ndarray) -> np.ndarray:
     """Cut a long preamble down to its last rows, among which the names are."""
-    probes = [row_at(filled[len(filled) * eighths // 8]) for eighths in (4, 6, 7)]
+    probes = [row_at(k) for k in (filled[len(filled) // 2], filled[-ROWS_ON_A_COVER:][0])]
     probe = max(probes, key=lambda row: len(_valued(row)))
     valued, first = _valued(probe), kind_of(probe[0])
     if len(valued) < 2:

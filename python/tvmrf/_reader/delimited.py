@@ -92,14 +92,14 @@ def _lines_without_numbers(lines: list[bytes], delimiter: str) -> np.ndarray:
 
 def _find_delimiter(lines: list[bytes]) -> str:
     """The opening lines decide, unless they are a preamble: then later ones hold more values."""
-    starts = [0, len(lines) // 2, len(lines) * 7 // 8] if len(lines) > 40 else [0]
+    starts = [0, len(lines) // 2, len(lines) - 30] if len(lines) > 40 else [0]
     samples = [lines[start : start + 10 * SAMPLE_ROWS] if start else lines for start in starts]
     (first, n_first), *later = map(_likeliest_delimiter, samples)
     return max([(first, 2 * n_first), *later], key=itemgetter(1))[0]
 
 
 def _likeliest_delimiter(lines: list[bytes]) -> tuple[str, float]:
-    """The character that splits most lines alike, and the values that it finds in a line."""
+    """The character that splits most lines alike, and a score for the values that it finds."""
     plain = (line[:2000] for line in lines if line.strip() and not REMARK.match(str(line[:9])[2:]))
     filled = list(islice(plain, SAMPLE_ROWS))
     filled = filled if len(filled) <= 40 else filled[len(filled) // 2 :][:40]
@@ -112,7 +112,7 @@ def _likeliest_delimiter(lines: list[bytes]) -> tuple[str, float]:
             alike = [row for row in rows if len(row) == width]
             kinds = [kind_of(cell) for row in alike[-8:] for cell in row]
             scores[delimiter] = (n_alike, 1 - kinds.count("word") / len(kinds))
-            n_values[delimiter] = width * scores[delimiter][1] * n_alike / len(rows)
+            n_values[delimiter] = width * scores[delimiter][1] ** 2 * n_alike / len(rows)
     spaces = scores.pop(" ", None)
     best = max(scores, key=scores.__getitem__, default=",")
     # Spaces also stand inside dates and names, so they must do clearly better.

@@ -204,6 +204,7 @@ def _header_above_values(sample: _Sample, unit: str) -> int | None:
     best = max(map(sample.naming_score, candidates))
     first, *others = [k for k in candidates if sample.naming_score(k) == best]
     others = [k for k in others if sample.rows[k] != sample.rows[first]]
+    others = [k for k in others if not looks_like_units(sample.rows[k][1:])]
     if others and not _has_repeats(sample.rows[first]):
         lines = first + 1, others[-1] + 1
         raise _which_header(f"the names could be in {unit} {lines[0]} or {lines[1]}", *lines)

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -22,8 +23,8 @@ _CGROUP_FILES = {
 
 
 def available_memory() -> int:
-    """Bytes this process can still allocate without swapping or breaking a container's limit."""
-    return max(0, min([_system_memory(), *_cgroup_headroom()]))
+    """Bytes this process can still allocate without swapping or breaking a limit."""
+    return max(0, min([_system_memory(), *_cgroup_headroom(), *_process_headroom()]))
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
@@ -83,6 +84,22 @@ def _cgroup_headroom() -> Iterator[int]:
             except (OSError, ValueError):  # Not mounted here, or the limit is "max".
                 continue
             yield limit - usage + sum(counters.get(key, 0) for key in cache_keys)
+
+
+def _process_headroom() -> Iterator[int]:
+    """Yield the room left under ``ulimit -v`` and ``ulimit -d``, as batch systems set them."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    try:
+        status = (_PROC / "self" / "status").read_text()
+    except OSError:  # Only Linux says how much is in use.
+        status = ""
+    for kind, counter in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            used = re.search(rf"{counter}:\s*(\d+) kB", status)
+            yield limit - 1024 * int(used[1] if used else 0)
 
 
 def _read_counters(path: Path) -> dict[str, int]:

@@ -34,6 +34,14 @@ def as_dates(labels: pd.Index, *, local: bool = False) -> pd.Index | None:
     return read_dates(labels, local=local)[0]
 
 
+def as_clock(labels: pd.Index, *, local: bool = False) -> pd.Index | None:
+    """Labels of any kind as times that can be subtracted: dates, durations or floats; else None."""
+    dates = as_dates(labels, local=local)
+    if dates is None:
+        return labels.astype(float) if labels.dtype.kind in "iuf" else None
+    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+
+
 def read_dates(labels: pd.Index, *, local: bool = False) -> tuple[pd.Index | None, str | None]:
     """`as_dates`, and a sentence for the user if the order of day and month was a guess."""
     if isinstance(labels, pd.PeriodIndex | pd.TimedeltaIndex):
