@@ -1,4 +1,4 @@
-"""Time `tvmrf.read_table` against `pandas.read_csv`, for the figure in docs/command.md.
+"""Time `tvmrf.read_table` against `pandas.read_csv`, for the figure in docs/files.md.
 
     python benches/reader.py [--cells 2000000] [--repeats 3]
 

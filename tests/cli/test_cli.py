@@ -286,7 +286,7 @@ def test_units_and_unused_columns_are_recorded(run):
 @pytest.mark.parametrize("method", ["penalized", "l1"])
 def test_files_are_subjects(run, method):
     os.mkdir("scans")
-    tables = {name: RETURNS.reset_index(drop=True)[k::2] + k for k, name in enumerate("ab")}
+    tables = {name: RETURNS.reset_index(drop=True)[k::2] for k, name in enumerate("ab")}
     for name, table in tables.items():
         table.to_csv(f"scans/{name}.tsv", sep="\t", index=False)
     status, out, _ = run(f"fit scans --method {method} --period 100 --out result")
@@ -523,6 +523,7 @@ def test_version_and_help(run):
 
 
 def test_the_manual_lists_every_flag(run):
-    manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text(encoding="utf-8")
+    pages = (Path(__file__).parents[2] / "docs" / name for name in ("command.md", "files.md"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     flags = set(re.findall(r"--[a-z][a-z-]+[a-z]", run("fit --help")[1]))
     assert flags | {"--version"} == set(re.findall(r"--[a-z][a-z-]+[a-z]", manual))

@@ -299,10 +299,10 @@ SETTLED = [
         lambda frame: len(frame) == 4,
     ),
     (
-        "x,y\nkg,m\n1.5,2.5\n3.5,4.5\n5.5,6.5\n",
+        "x,y\nA1,B2\n1.5,2.5\n3.5,4.5\n5.5,6.5\n",
         "header_row=1 or header_row=2",
         {"header_row": 2},
-        lambda frame: list(frame.columns) == ["kg", "m"],
+        lambda frame: list(frame.columns) == ["A1", "B2"],
     ),
     (
         "time,a\n3.5,1\n1.5,2\n2.5,3\n",
