@@ -127,9 +127,6 @@ def as_blocks(X: Any) -> tuple[list[Any], bool]:
     return blocks, is_split
 
 
-_as_blocks = as_blocks
-
-
 def _is_matrix(part: Any) -> bool:
     if isinstance(part, list | tuple):
         return len(part) > 0 and np.ndim(part[0]) == 1

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from tvmrf._data.extras import gather, names_in, without
 from tvmrf._data.rows import describe_fitted_rows
-from tvmrf._data.table import Table, _as_blocks, as_table, join_blocks
+from tvmrf._data.table import Table, as_blocks, as_table, join_blocks
 from tvmrf._data.timeline import MIN_ROWS, Timeline, order_rows, take
 from tvmrf._data.windows import Periods, block_windows
 from tvmrf._groups.fingerprints import fingerprints, memberships, places, ranks_of, summed
@@ -85,7 +85,7 @@ def read_study(X: Any, groups: Any, subjects: Any, covariates: Any, is_timed: bo
 
 def _read(X: Any, groups: Any, subjects: Any, covariates: Any) -> tuple[Table, pd.DataFrame]:
     """One block of rows, and their groups."""
-    blocks, is_split = _as_blocks(X)
+    blocks, is_split = as_blocks(X)
     columns = names_in(groups, blocks, "groups")
     given = gather(groups, columns, blocks, "groups")
     if given is None:
