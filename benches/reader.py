@@ -1,6 +1,6 @@
 """Time `tvmrf.read_table` against `pandas.read_csv`, for the figure in docs/files.md.
 
-    python benches/reader.py [--cells 2000000] [--repeats 3]
+    python benches/reader.py [--cells 1000000] [--repeats 3]
 
 pandas is told the missing mark and the dates, and the reader finds them. Each figure is the least
 CPU time of several interleaved runs.
@@ -49,7 +49,7 @@ def measure(path: Path, n_cells: int, repeats: int) -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", type=int, default=2_000_000)
+    parser.add_argument("--cells", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -101,7 +101,7 @@ def read_arrays(arrays: list[Array], options: Options) -> CellGrid | pd.DataFram
     axes = {n for (table,) in tables.values() for n in table.shape}
     vectors = defaultdict(list)
     for array in arrays:
-        if len(array.shape) == 1 and array.kind in "fUM":
+        if len(array.shape) == 1 and array.shape[0] and array.kind in "fUM":
             vectors[array.name.rpartition("/")[0], array.shape[0]].append(array)
     for (group, length), members in vectors.items():
         n_series = sum(a.kind == "f" and not _is_times(a) for a in members)

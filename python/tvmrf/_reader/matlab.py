@@ -13,6 +13,7 @@ import pandas as pd
 import scipy.io
 
 from tvmrf._runtime import limits
+from tvmrf._runtime.messages import warn
 from tvmrf._times.dates import dates_from_serial
 
 from .arrays import Array, read_arrays
@@ -50,11 +51,14 @@ def read_version_7_3(content: Content, options: Options) -> CellGrid | pd.DataFr
 
 
 def _read(arrays: list[Array], options: Options, has_objects: bool) -> CellGrid | pd.DataFrame:
+    problem = (
+        "the file holds a table or another object that only MATLAB can open; if that is the data, "
+        "export it with writetable or parquetwrite"
+    )
     if has_objects and not any(a.kind == "f" and a.shape for a in arrays):
-        raise ValueError(
-            "this holds a MATLAB table or another object, which only MATLAB can open; export it "
-            "with writetable or parquetwrite"
-        )
+        raise ValueError(problem)
+    if has_objects:
+        warn(problem)
     return read_arrays([_with_dates(array) for array in arrays], options)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ import pandas as pd
 from tvmrf._runtime import limits
 
 from .advice import listing
-from .arrays import choose
+from .arrays import choose, frame_of
 from .libraries import Content, failures_reported, require, stream, whole
 from .table import CellGrid, Options, as_text, grid_of
 
@@ -52,7 +53,7 @@ def _with_labels(frame: pd.DataFrame, labels: Mapping[str, dict], options: Optio
     return frame
 
 
-def read_r(content: Content, options: Options) -> CellGrid:
+def read_r(content: Content, options: Options) -> CellGrid | pd.DataFrame:
     """A data frame, a matrix, or a ts, zoo or xts series, perhaps within lists."""
     rdata = require("rdata", "an R file")
     expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
@@ -71,6 +72,9 @@ def read_r(content: Content, options: Options) -> CellGrid:
     sizes = {name: math.prod(table.shape) for name, table in tables.items()}
     table = tables[choose(sizes, options, listing(filter(None, objects)))]
     options.check_size(*table.shape[::-1])
+    if isinstance(table, np.ndarray) and table.dtype.kind in "biuf":  # no names, and no times
+        values = _floats(table).T if options.transpose else _floats(table)
+        return frame_of(values, replace(options, transpose=False))
     return grid_of(table if isinstance(table, pd.DataFrame) else _r_matrix(table))
 
 
