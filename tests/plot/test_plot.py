@@ -29,6 +29,7 @@ AXES_PLOTS = [
     plot.events,
     plot.timeline,
     plot.network,
+    plot.matrix,
     plot.difference,
     lambda result, **options: plot.edge(result, 0, 1, **options),
 ]
@@ -469,3 +470,14 @@ def test_data_show_a_spike_at_its_date(d, ax):
     assert place == pytest.approx(matplotlib.dates.date2num(days[1500]), abs=2)
     with pytest.raises(ValueError, match="holds no data"):
         plot.data(network.without_data())
+
+
+def test_matrix_has_each_link_twice_and_keeps_groups_together(ax):
+    plot.matrix(example(), groups={"a": 1, "d": 1, "b": 2}, ax=ax)
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert [sorted(names[:2]), names[2], sorted(names[3:])] == [["a", "d"], "b", ["c", "e"]]
+    positive, negative = (
+        sorted(names[int(x)] + names[int(y)] for x, y in dots.get_offsets())
+        for dots in ax.collections
+    )
+    assert (positive, negative) == (["ab", "ba", "cd", "dc"], ["ac", "ca"])

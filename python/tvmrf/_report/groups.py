@@ -15,6 +15,8 @@ def group_codes(names: pd.Index, groups: Any, variables: NDArray) -> tuple[NDArr
 
 
 def _in_order(names: pd.Index, groups: Any) -> list[Any]:
+    if groups is None:
+        return [None] * len(names)
     if isinstance(groups, Mapping | pd.Series):
         # A file of groups gives every name as text.
         lookup = {str(name): group for name, group in groups.items()} | dict(groups.items())

@@ -47,6 +47,13 @@ def force_layout(affinity: sparse.csr_array) -> NDArray:
     return places / places.max(axis=0)
 
 
+def matrix_order(affinity: sparse.csr_array, groups: NDArray) -> NDArray:
+    """Order the `most_linked` by their `groups`, with -1 for none last, and then by cluster."""
+    drawn = most_linked(affinity)
+    order = drawn[cluster_order(affinity[drawn][:, drawn])]
+    return order[np.lexsort((groups[order], groups[order] < 0))]
+
+
 def cluster_order(affinity: sparse.csr_array) -> NDArray:
     """Order nodes so that those of one cluster are neighbours, and those without links come last.
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from tvmrf._report.columns import Omissions, numbers
 from tvmrf._report.groups import group_codes
-from tvmrf._report.layout import MAX_FULLY_NAMED, cluster_order, force_layout, most_linked
+from tvmrf._report.layout import MAX_FULLY_NAMED, force_layout, matrix_order
 from tvmrf._report.routes import route_edges
 from tvmrf._report.words import label_texts
 
@@ -24,13 +24,9 @@ def scene_content(
     `affinity`, (d, d), is symmetric and not negative, and says which belong together.
     """
     d, everyone = len(names), np.arange(len(names))
-    codes, labels = np.full(d, -1), pd.Index([])
-    if groups is not None:
-        codes, labels = group_codes(names, groups, everyone)
-    drawn = most_linked(affinity)
-    omissions.note(len(drawn), d, "variables in the matrix")
-    order = drawn[cluster_order(affinity[drawn][:, drawn])]
-    order = order[np.argsort(np.where(codes < 0, len(labels), codes)[order], kind="stable")]
+    codes, labels = group_codes(names, groups, everyone)
+    order = matrix_order(affinity, codes)
+    omissions.note(len(order), d, "variables in the matrix")
     is_matrix = d > MAX_FULLY_NAMED
     places = np.full((d, 2), np.nan) if is_matrix else force_layout(affinity)
     return {

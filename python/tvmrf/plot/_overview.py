@@ -8,12 +8,14 @@ import numpy as np
 
 from tvmrf._network.drawing.link_series import most_changed_pairs
 from tvmrf._network.summary import headline
+from tvmrf._report.layout import MAX_FULLY_NAMED
 from tvmrf.plot._common import as_record, literal, pyplot
 from tvmrf.plot._data import draw_data
 from tvmrf.plot._edge import draw_edge, find_evidence
 from tvmrf.plot._events import draw_changes, draw_events
 from tvmrf.plot._glyphs import with_glyphs_checked
 from tvmrf.plot._graphs import draw_difference, draw_network
+from tvmrf.plot._matrix import draw_matrix
 from tvmrf.plot._scene import Scene
 from tvmrf.plot._timeline import draw_timeline
 
@@ -29,7 +31,8 @@ def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -
 
     It shows the events, on the data if the network holds them, the changes over time, the links
     that changed most, the link with the clearest change, the last network, and the time with the
-    most changes. If no link changed, it shows the strongest links and the network.
+    most changes. If no link changed, it shows the strongest links and the network. A network of
+    more than 70 variables is drawn as a `matrix`.
 
     Parameters
     ----------
@@ -45,7 +48,7 @@ def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -
     matplotlib.figure.Figure
     """
     record = as_record(result)
-    scene = Scene(record, groups, None)
+    scene = Scene(record, groups, None) if record.n_variables <= MAX_FULLY_NAMED else None
     if figure is None:
         figure = pyplot().figure(figsize=(16, 11))
     figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.08)
@@ -77,18 +80,21 @@ def overview(result: Any, *, groups: Any = None, figure: Figure | None = None) -
         if any(label.get_rotation() for label in ax.get_xticklabels()):
             ax.tick_params(labelbottom=False)
             ax.set_xlabel("")
-    if len(changed) == 0:
-        _draw_last_network(right.add_subplot(box_aspect=1), scene)
-        return with_glyphs_checked(figure)
+    if len(changed):
+        i, j = divmod(int(changed[0]), record.n_variables)
+        # Names are looked up before positions, so a position is safe only if names are ambiguous.
+        a, b = record.names.take([i, j]) if record.names.is_unique else (i, j)
+        draw_edge(axes["edge"], record, i, j, find_evidence(result, a, b))
 
-    i, j = divmod(int(changed[0]), record.n_variables)
-    # Names are looked up before positions, so a position is safe only if names are ambiguous.
-    a, b = record.names.take([i, j]) if record.names.is_unique else (i, j)
-    draw_edge(axes["edge"], record, i, j, find_evidence(result, a, b))
-    top, bottom = right.subplots(2)
-    busiest = int(np.bincount(record.changes.time).argmax())
-    _draw_last_network(top, scene)
-    draw_difference(bottom, scene, busiest - 1, busiest)
+    if scene is None:
+        draw_matrix(right.add_subplot(), record, record.n_times - 1, groups)
+    elif len(changed) == 0:
+        _draw_last_network(right.add_subplot(box_aspect=1), scene)
+    else:
+        top, bottom = right.subplots(2)
+        busiest = int(np.bincount(record.changes.time).argmax())
+        _draw_last_network(top, scene)
+        draw_difference(bottom, scene, busiest - 1, busiest)
     return with_glyphs_checked(figure)
 
 
