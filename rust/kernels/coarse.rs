@@ -1,8 +1,8 @@
 //! Products of all pairs of series, rounded to a few levels first.
 //!
 //! A scan only nominates pairs, so it can be coarse. At a quarter of a standard deviation a level,
-//! the products correlate at 0.99 with the exact ones, and AVX2 takes 32 of them in one
-//! instruction. The sums are exact integers, so every processor gives the same result.
+//! the products correlate at 0.99 with the exact ones, and one instruction takes 32 of them with
+//! AVX2, or 64 with AVX-512 VNNI. The sums are exact integers, so every processor gives the same.
 
 use multiversion::multiversion;
 use ndarray::{ArrayView2, ArrayViewMut2, s};
@@ -10,37 +10,65 @@ use ndarray::{ArrayView2, ArrayViewMut2, s};
 use super::{Misfit, require};
 
 const LEVELS_A_UNIT: f32 = 4.0;
-/// The highest level. The left side is lifted by it, since the instruction wants it unsigned.
+/// The highest level. The left side is lifted by it, since the instructions want it unsigned.
 const TOP: i8 = 11;
-const WIDTH: usize = 32;
-/// Rows summed at once: each 16-bit lane then holds at most 128 * 22 * 11, which fits.
+/// Rows summed at once: each of sixteen 16-bit lanes then holds at most 128 * 22 * 11, which fits.
 const MOST_ROWS: usize = 2048;
 /// Of the right side, so that they stay in the second-level cache.
 const BYTES_AT_ONCE: usize = 1 << 18;
+const CACHE_LINE: usize = 64;
 /// The series of each side in one block of sums.
-const LEFT: usize = 4;
-const RIGHT: usize = 2;
+const SIDE: usize = 4;
 
-type Chunk = [i8; WIDTH];
-type Block = [i32; LEFT * RIGHT];
+/// Series of one length, which is a multiple of the instructions' width.
+type Side<'a> = [&'a [i8]; SIDE];
+type Block = [[i32; SIDE]; SIDE];
 
-/// Rounded series, padded with zeros to whole chunks and whole blocks.
+/// One way to sum a block. Only [`Instructions::available`] makes these.
+#[derive(Clone, Copy)]
+struct Instructions {
+    width: usize,
+    block: unsafe fn(&Side, &Side) -> Block,
+}
+
+impl Instructions {
+    /// Those that this processor has, the fastest first.
+    fn available() -> Vec<Self> {
+        let mut found = Vec::new();
+        let mut offer = |width, block| found.push(Self { width, block });
+        #[cfg(target_arch = "x86_64")]
+        {
+            if is_x86_feature_detected!("avx512vl") && is_x86_feature_detected!("avx512vnni") {
+                offer(64, x86::vnni_block as unsafe fn(&Side, &Side) -> Block);
+            }
+            if is_x86_feature_detected!("avx2") {
+                offer(32, x86::avx2_block);
+            }
+        }
+        offer(16, plain_block);
+        found
+    }
+
+    fn block(self, left: &Side, right: &Side) -> Block {
+        // SAFETY: the function asks only for instructions, which `available` has found.
+        unsafe { (self.block)(left, right) }
+    }
+}
+
+/// Rounded series, padded with zeros to whole vectors and whole blocks.
 struct Rounded {
     bytes: Vec<i8>,
-    /// The first byte that is aligned, so that no chunk straddles two cache lines.
+    /// The first byte that is aligned, so that no vector straddles two cache lines.
     start: usize,
     length: usize,
 }
 
 impl Rounded {
-    fn new(values: ArrayView2<f32>, lift: i8) -> Self {
-        let length = values.ncols().div_ceil(WIDTH);
-        let mut bytes = vec![lift; (values.nrows().next_multiple_of(LEFT) * length + 1) * WIDTH];
-        let start = bytes.as_ptr().addr().wrapping_neg() % WIDTH;
-        for (series, out) in values
-            .outer_iter()
-            .zip(bytes[start..].chunks_mut(length * WIDTH))
-        {
+    fn new(values: ArrayView2<f32>, lift: i8, width: usize) -> Self {
+        let length = values.ncols().next_multiple_of(width);
+        let mut bytes = vec![lift; values.nrows().next_multiple_of(SIDE) * length + CACHE_LINE];
+        let start = bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE;
+        for (series, out) in values.outer_iter().zip(bytes[start..].chunks_mut(length)) {
             match series.as_slice() {
                 Some(series) => round(series, lift, out),
                 None => round(&series.to_vec(), lift, out),
@@ -53,16 +81,16 @@ impl Rounded {
         }
     }
 
-    fn chunks(&self) -> &[Chunk] {
-        self.bytes[self.start..].as_chunks().0
-    }
-
-    fn series<const N: usize>(&self, first: usize) -> [&[Chunk]; N] {
-        std::array::from_fn(|k| &self.chunks()[(first + k) * self.length..][..self.length])
+    fn sides(&self, n_series: usize) -> Vec<Side<'_>> {
+        let series = |k: usize| &self.bytes[self.start + k * self.length..][..self.length];
+        (0..n_series)
+            .step_by(SIDE)
+            .map(|first| std::array::from_fn(|k| series(first + k)))
+            .collect()
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
 fn round(series: &[f32], lift: i8, out: &mut [i8]) {
     const ROUNDER: f32 = 12_582_912.0; // 1.5 * 2^23: adding it leaves an integer in the low bits
     let top = f32::from(TOP);
@@ -81,143 +109,188 @@ pub fn add_products(
     left: ArrayView2<f32>,
     right: ArrayView2<f32>,
     upper: bool,
-    mut out: ArrayViewMut2<f32>,
+    out: ArrayViewMut2<f32>,
 ) -> Result<(), Misfit> {
-    let fits = left.ncols() == right.ncols() && out.dim() == (left.nrows(), right.nrows());
-    require(fits, "the two sides and their products")?;
-    for start in (0..left.ncols()).step_by(MOST_ROWS) {
-        let rows = s![.., start..left.ncols().min(start + MOST_ROWS)];
-        let (a, b) = (
-            Rounded::new(left.slice(rows), TOP),
-            Rounded::new(right.slice(rows), 0),
-        );
-        #[cfg(target_arch = "x86_64")]
-        if let Some(simd) = pulp::x86::V3::try_new() {
-            simd.vectorize(
-                #[inline(always)]
-                || {
-                    add_blocks(
-                        &a,
-                        &b,
-                        upper,
-                        &mut out,
-                        #[inline(always)]
-                        |x, y| wide_block(simd, x, y),
-                    )
-                },
-            );
-            continue;
-        }
-        add_blocks(&a, &b, upper, &mut out, plain_block);
-    }
-    Ok(())
+    add_products_by(Instructions::available()[0], left, right, upper, out)
 }
 
-#[inline(always)]
-fn add_blocks(
-    left: &Rounded,
-    right: &Rounded,
+fn add_products_by(
+    instructions: Instructions,
+    left: ArrayView2<f32>,
+    right: ArrayView2<f32>,
     upper: bool,
-    out: &mut ArrayViewMut2<f32>,
-    block: impl Fn([&[Chunk]; LEFT], [&[Chunk]; RIGHT]) -> Block,
-) {
+    mut out: ArrayViewMut2<f32>,
+) -> Result<(), Misfit> {
     let (n_left, n_right) = out.dim();
-    let lifted = |series: &[Chunk]| {
-        series
-            .as_flattened()
+    let fits = left.ncols() == right.ncols() && (n_left, n_right) == (left.nrows(), right.nrows());
+    require(
+        fits && out.is_standard_layout(),
+        "the two sides and their products",
+    )?;
+    let out = out.as_slice_mut().unwrap_or_default();
+    for start in (0..left.ncols()).step_by(MOST_ROWS) {
+        let rows = s![.., start..left.ncols().min(start + MOST_ROWS)];
+        let a = Rounded::new(left.slice(rows), TOP, instructions.width);
+        let b = Rounded::new(right.slice(rows), 0, instructions.width);
+        let band = BYTES_AT_ONCE.div_ceil(SIDE * b.length);
+        let (a, b) = (a.sides(n_left), b.sides(n_right));
+        // What the lift adds to every product with each series of the right side.
+        let lift = vec![TOP; b.first().map_or(0, |side| side[0].len())];
+        let lifts: Vec<_> = b
             .iter()
-            .map(|&v| i32::from(v))
-            .sum::<i32>()
-            * i32::from(TOP)
-    };
-    let lifts: Vec<i32> = right.chunks().chunks(right.length).map(lifted).collect();
-    let band = (BYTES_AT_ONCE / (WIDTH * right.length)).next_multiple_of(LEFT);
-    for first in (0..n_right).step_by(band) {
-        for i in (0..n_left).step_by(LEFT) {
-            let from = if upper { first.max(i) } else { first };
-            for j in (from..n_right.min(first + band)).step_by(RIGHT) {
-                let sums = block(left.series(i), right.series(j));
-                for (k, sum) in sums.into_iter().enumerate() {
-                    let (i, j) = (i + k / RIGHT, j + k % RIGHT);
-                    if let Some(entry) = out.get_mut((i, j)) {
-                        *entry += (sum - lifts[j]) as f32 * LEVELS_A_UNIT.powi(-2);
+            .map(|side| instructions.block(&[&lift; SIDE], side)[0])
+            .collect();
+        for first in (0..b.len()).step_by(band) {
+            for (i, (side, out)) in a.iter().zip(out.chunks_mut(SIDE * n_right)).enumerate() {
+                for j in if upper { first.max(i) } else { first }..b.len().min(first + band) {
+                    let sums = instructions.block(side, &b[j]);
+                    for (out, sums) in out.chunks_exact_mut(n_right).zip(&sums) {
+                        add_sums(&mut out[SIDE * j..], sums, &lifts[j]);
                     }
                 }
             }
         }
     }
+    Ok(())
 }
 
-fn plain_block(left: [&[Chunk]; LEFT], right: [&[Chunk]; RIGHT]) -> Block {
-    std::array::from_fn(|k| {
-        let pairs = left[k / RIGHT]
-            .as_flattened()
-            .iter()
-            .zip(right[k % RIGHT].as_flattened());
-        pairs
-            .map(|(&a, &b)| i32::from(i16::from(a) * i16::from(b)))
-            .sum()
-    })
+#[inline(always)]
+fn add_sums(out: &mut [f32], sums: &[i32; SIDE], lifts: &[i32; SIDE]) {
+    let term = |k: usize| (sums[k] - lifts[k]) as f32 / (LEVELS_A_UNIT * LEVELS_A_UNIT);
+    match out.first_chunk_mut::<SIDE>() {
+        Some(whole) => {
+            let terms = [term(0), term(1), term(2), term(3)];
+            for k in 0..SIDE {
+                whole[k] += terms[k];
+            }
+        }
+        None => (0..out.len()).for_each(|k| out[k] += term(k)),
+    }
+}
+
+/// Written as 16-bit lanes that gather products of bytes, which is one instruction on ARM.
+fn plain_block(left: &Side, right: &Side) -> Block {
+    let mut block = [[0; SIDE]; SIDE];
+    for (a, totals) in left.iter().zip(&mut block) {
+        for (b, total) in right.iter().zip(totals) {
+            let mut lanes = [0i16; 16];
+            for (a, b) in a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0) {
+                for lane in 0..16 {
+                    lanes[lane] += i16::from(a[lane]) * i16::from(b[lane]);
+                }
+            }
+            *total = lanes.iter().map(|&sum| i32::from(sum)).sum();
+        }
+    }
+    block
 }
 
 #[cfg(target_arch = "x86_64")]
-#[inline(always)]
-fn wide_block(simd: pulp::x86::V3, left: [&[Chunk]; LEFT], right: [&[Chunk]; RIGHT]) -> Block {
-    use pulp::cast;
-    let (avx, length) = (simd.avx2, left[0].len());
-    let left = [
-        &left[0][..length],
-        &left[1][..length],
-        &left[2][..length],
-        &left[3][..length],
-    ];
-    let right = [&right[0][..length], &right[1][..length]];
-    let mut sums = [cast([0i16; 16]); LEFT * RIGHT];
-    for at in 0..length {
-        for k in 0..LEFT * RIGHT {
-            let terms =
-                avx._mm256_maddubs_epi16(cast(left[k / RIGHT][at]), cast(right[k % RIGHT][at]));
-            sums[k] = avx._mm256_add_epi16(sums[k], terms);
+mod x86 {
+    use std::arch::x86_64::*;
+    use std::mem::transmute;
+
+    use super::{Block, SIDE, Side};
+
+    /// `[$term; SIDE]`, written out so that the sums stay in registers under any optimiser.
+    macro_rules! each {
+        (|$k:ident| $term:expr) => {
+            each!($k, $term, 0 1 2 3)
+        };
+        ($k:ident, $term:expr, $($value:literal)*) => {
+            [$({ let $k = $value; $term }),*]
+        };
+    }
+
+    /// Two rows of the block at a time, since there are only sixteen registers.
+    #[target_feature(enable = "avx2")]
+    pub fn avx2_block(left: &Side, right: &Side) -> Block {
+        // SAFETY: both types are 32 bytes, and any bits are valid in either.
+        let load = |bytes: [i8; 32]| unsafe { transmute::<[i8; 32], __m256i>(bytes) };
+        let count = left[0].len() / 32;
+        let left = each!(|k| &left[k].as_chunks::<32>().0[..count]);
+        let right = each!(|k| &right[k].as_chunks::<32>().0[..count]);
+        let mut block = [[0; SIDE]; SIDE];
+        for row in [0, 2] {
+            let (one, other) = (&left[row][..count], &left[row + 1][..count]);
+            let [mut upper, mut lower] = [[_mm256_setzero_si256(); SIDE]; 2];
+            for at in 0..count {
+                let (a, b, c) = (
+                    load(one[at]),
+                    load(other[at]),
+                    each!(|k| load(right[k][at])),
+                );
+                upper = each!(|k| _mm256_add_epi16(upper[k], _mm256_maddubs_epi16(a, c[k])));
+                lower = each!(|k| _mm256_add_epi16(lower[k], _mm256_maddubs_epi16(b, c[k])));
+            }
+            let ones = _mm256_set1_epi16(1);
+            [block[row], block[row + 1]] = totals(
+                each!(|k| _mm256_madd_epi16(upper[k], ones)),
+                each!(|k| _mm256_madd_epi16(lower[k], ones)),
+            );
         }
+        block
     }
-    for sum in &mut sums {
-        *sum = avx._mm256_madd_epi16(*sum, cast([1i16; 16]));
+
+    #[target_feature(enable = "avx512f,avx512vl,avx512vnni")]
+    pub fn vnni_block(left: &Side, right: &Side) -> Block {
+        // SAFETY: both types are 64 bytes, and any bits are valid in either.
+        let load = |bytes: [i8; 64]| unsafe { transmute::<[i8; 64], __m512i>(bytes) };
+        let count = left[0].len() / 64;
+        let left = each!(|k| &left[k].as_chunks::<64>().0[..count]);
+        let right = each!(|k| &right[k].as_chunks::<64>().0[..count]);
+        let mut sums = [[_mm512_setzero_si512(); SIDE]; SIDE];
+        for at in 0..count {
+            let (a, b) = (each!(|k| load(left[k][at])), each!(|k| load(right[k][at])));
+            sums = each!(|i| each!(|j| _mm512_dpbusd_epi32(sums[i][j], a[i], b[j])));
+        }
+        let halves = each!(|i| each!(|j| _mm256_add_epi32(
+            _mm512_castsi512_si256(sums[i][j]),
+            _mm512_extracti64x4_epi64::<1>(sums[i][j])
+        )));
+        let ([a, b], [c, d]) = (totals(halves[0], halves[1]), totals(halves[2], halves[3]));
+        [a, b, c, d]
     }
-    // Three rounds of pairwise sums leave each total in a lane of its own.
-    let add = |a, b| avx._mm256_hadd_epi32(a, b);
-    let low = add(add(sums[0], sums[1]), add(sums[2], sums[3]));
-    let high = add(add(sums[4], sums[5]), add(sums[6], sums[7]));
-    cast(avx._mm256_add_epi32(
-        avx._mm256_permute2x128_si256::<0x20>(low, high),
-        avx._mm256_permute2x128_si256::<0x31>(low, high),
-    ))
+
+    /// Three rounds of pairwise sums leave each vector's total in a lane of its own.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn totals(one: [__m256i; SIDE], other: [__m256i; SIDE]) -> [[i32; SIDE]; 2] {
+        let add = |a, b| _mm256_hadd_epi32(a, b);
+        let low = add(add(one[0], one[1]), add(one[2], one[3]));
+        let high = add(add(other[0], other[1]), add(other[2], other[3]));
+        let all = _mm256_add_epi32(
+            _mm256_permute2x128_si256::<0x20>(low, high),
+            _mm256_permute2x128_si256::<0x31>(low, high),
+        );
+        // SAFETY: both types are 32 bytes, and any bits are valid in either.
+        unsafe { transmute(all) }
+    }
 }
 
-#[cfg(all(test, target_arch = "x86_64"))]
+#[cfg(test)]
 mod tests {
     use ndarray::Array2;
 
     use super::*;
 
     #[test]
-    fn the_vector_block_equals_the_plain_one_at_the_highest_levels() {
-        let Some(simd) = pulp::x86::V3::try_new() else {
-            return;
-        };
-        let values = Array2::from_shape_fn((LEFT, MOST_ROWS), |(k, row)| match k {
-            0 => 9.0,
-            1 => -9.0,
-            _ => ((row * k) as f32).sin() * 3.0,
-        });
-        let (a, b) = (
-            Rounded::new(values.view(), TOP),
-            Rounded::new(values.view(), 0),
-        );
-        for j in [0, RIGHT] {
-            assert_eq!(
-                wide_block(simd, a.series(0), b.series(j)),
-                plain_block(a.series(0), b.series(j))
-            );
+    fn all_of_this_processors_instructions_give_the_exact_products_of_the_levels() {
+        for (n_series, n_rows) in [(1, 1), (5, 70), (7, MOST_ROWS + 33), (150, MOST_ROWS)] {
+            let values = Array2::from_shape_fn((n_series, n_rows), |(k, row)| match k {
+                0 => 9.0, // the highest levels, which would be the first to overflow
+                1 => -9.0,
+                _ => ((row * k) as f32).sin() * 3.0,
+            });
+            let levels = values.mapv(|v| (v * 4.0).round_ties_even().clamp(-11.0, 11.0) / 4.0);
+            let left = s![..n_series.min(9), ..];
+            let expected = levels.slice(left).dot(&levels.t());
+            for instructions in Instructions::available() {
+                let mut out = Array2::zeros(expected.dim());
+                let (a, b) = (values.slice(left), values.view());
+                add_products_by(instructions, a, b, false, out.view_mut()).unwrap();
+                assert_eq!(out, expected, "{} bytes at once", instructions.width);
+            }
         }
     }
 }

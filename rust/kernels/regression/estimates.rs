@@ -48,9 +48,11 @@ impl Estimates {
             let present: Vec<usize> = (1..n_members)
                 .filter(|&p| pilot.variance[p] > 0.0)
                 .collect();
+            let slopes: Vec<f64> = (0..n_members).map(|p| pilot.trial_slope(p)).collect();
+            let leverage: Vec<f64> = (0..n_members).map(|p| pilot.left(p).recip()).collect();
             for &p in &present {
-                out.pilot[(p - 1) * n_stretches + s] = pilot.trial_slope(p) as f32;
-                out.leverage[(p - 1) * n_stretches + s] = pilot.left(p).recip() as f32;
+                out.pilot[(p - 1) * n_stretches + s] = slopes[p] as f32;
+                out.leverage[(p - 1) * n_stretches + s] = leverage[p] as f32;
             }
             // How far each period's covariances with the pilot's residual are from the stretch's.
             let mut excess = vec![0.0; periods.len() * n_members];
@@ -65,6 +67,7 @@ impl Estimates {
                 }
             }
             let (mut turned, mut step) = (Vec::new(), Vec::new());
+            let (mut moved, mut factors) = (vec![0.0; n_members], vec![1.0; n_members]);
             for (t, excess) in periods.zip(excess.chunks(n_members)) {
                 let rows = pilots.squares[0].rows[t];
                 turned.clear();
@@ -79,19 +82,7 @@ impl Estimates {
                 step.clone_from(&turned);
                 pilot.backward(&mut step);
                 let seen = |p: usize| pilots.squares[p].rows[t];
-                for &p in present.iter().filter(|&&p| seen(p) > 0.0) {
-                    let moved = match pilot.regressors.iter().position(|&q| q == p) {
-                        Some(a) => step[a],
-                        None => {
-                            let known: f64 = pilot
-                                .factor
-                                .iter()
-                                .zip(&turned)
-                                .map(|(c, y)| c[p] * y)
-                                .sum();
-                            (excess[p] - known) / pilot.left(p)
-                        }
-                    };
+                if pilots.has_holes {
                     let odds = |q: usize| {
                         if seen(q) > 0.0 {
                             rows / seen(q) - 1.0
@@ -99,13 +90,22 @@ impl Estimates {
                             MOST_ODDS
                         }
                     };
-                    let factor = if pilots.has_holes {
-                        pilot.hole_factor(p, odds)
-                    } else {
-                        1.0
-                    };
-                    out.slope[(p - 1) * n_periods + t] = (pilot.trial_slope(p) + moved) as f32;
-                    out.rows[(p - 1) * n_periods + t] = (rows / factor) as f32;
+                    pilot.hole_factors(odds, &mut factors);
+                }
+                moved.copy_from_slice(excess);
+                for (column, known) in pilot.factor.iter().zip(&turned) {
+                    moved
+                        .iter_mut()
+                        .zip(column)
+                        .for_each(|(m, c)| *m -= c * known);
+                }
+                moved.iter_mut().zip(&leverage).for_each(|(m, l)| *m *= l);
+                for (&p, &step) in pilot.regressors.iter().zip(&step) {
+                    moved[p] = step;
+                }
+                for &p in present.iter().filter(|&&p| seen(p) > 0.0) {
+                    out.slope[(p - 1) * n_periods + t] = (slopes[p] + moved[p]) as f32;
+                    out.rows[(p - 1) * n_periods + t] = (rows / factors[p]) as f32;
                 }
             }
         }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::sync::OnceLock;
 
 use super::Design;
-use crate::kernels::products::{dots, shared_rows};
+use crate::kernels::products::{dots, seen_rows, shared_rows};
 
 /// Rows that a stretch keeps in any case: enough for a handful of regressors.
 const FEWEST_COMPLETE: f64 = 20.0;
@@ -38,6 +38,8 @@ impl Moment {
 /// series with itself.
 pub(super) struct SharedSums {
     sums: Vec<OnceLock<Vec<f64>>>,
+    /// For each series, a bit for each row that it has.
+    seen: Vec<OnceLock<Vec<u64>>>,
     has_pairs: bool,
 }
 
@@ -52,6 +54,7 @@ impl SharedSums {
             count <= Self::MOST_SERIES && n_pairs * design.bounds.len() <= Self::MOST_VALUES;
         Self {
             sums: vec![OnceLock::new(); if has_pairs { n_pairs } else { count }],
+            seen: vec![OnceLock::new(); count],
             has_pairs,
         }
     }
@@ -71,8 +74,11 @@ pub(super) struct LocalGram<'a, 'b> {
     pub design: &'a Design<'a>,
     members: Vec<usize>,
     series: Vec<Cow<'a, [f32]>>,
-    has_holes: Vec<bool>,
-    /// In each period, the rows that the regression uses.
+    /// The rows that each member has, as bits; `None` if it has all that the regression uses.
+    seen: Vec<Option<&'b [u64]>>,
+    /// The rows that the regression uses, as bits.
+    kept: Vec<u64>,
+    /// Their number in each period.
     used: Rc<[f64]>,
     /// The first row of each stretch, and the end.
     stretch_rows: Vec<usize>,
@@ -86,23 +92,21 @@ impl<'a, 'b> LocalGram<'a, 'b> {
         candidates: &[usize],
     ) -> Self {
         let members = [&[target], candidates].concat();
+        let series: Vec<_> = members.iter().map(|&m| design.stored.series(m)).collect();
+        let seen = members.iter().zip(&series).map(|(&m, series)| {
+            design.has_holes[m].then(|| &shared.seen[m].get_or_init(|| seen_rows(series))[..])
+        });
         let mut gram = Self {
             shared: Some(shared),
             design,
-            series: members.iter().map(|&m| design.stored.series(m)).collect(),
-            has_holes: members.iter().map(|&m| design.has_holes[m]).collect(),
+            seen: seen.collect(),
+            series,
             members,
-            used: design
-                .bounds
-                .windows(2)
-                .map(|ends| (ends[1] - ends[0]) as f64)
-                .collect(),
+            kept: vec![u64::MAX; design.stored.length.div_ceil(64)],
+            used: Rc::new([]),
             stretch_rows: design.stretches.iter().map(|&t| design.bounds[t]).collect(),
         };
-        if gram.has_holes[0] {
-            gram.keep_rows_with(0, 0..design.stored.length);
-            gram.count_used();
-        }
+        gram.keep_rows_with(0, std::iter::once(0..design.stored.length));
         gram
     }
 
@@ -120,8 +124,8 @@ impl<'a, 'b> LocalGram<'a, 'b> {
             Some(kept) => kept.get_or_init(compute).clone(),
             None => compute(),
         };
-        let rows = if self.has_holes[p] || self.has_holes[q] {
-            shared_rows(a, b, design.bounds).into()
+        let rows = if self.seen[p].is_some() || self.seen[q].is_some() {
+            self.rows_with(p, q, design.bounds).into()
         } else {
             self.used.clone()
         };
@@ -138,50 +142,53 @@ impl<'a, 'b> LocalGram<'a, 'b> {
         }
     }
 
+    /// The share of the regression's rows that lack member `p`.
+    pub fn lacking(&self, p: usize) -> f64 {
+        let all: f64 = self.used.iter().sum();
+        1.0 - self.rows_with(p, p, &[0, self.design.stored.length])[0] / all.max(1.0)
+    }
+
     /// Drops the rows that lack member `p`, in the stretches where at least `share` of the
     /// target's rows remain. Returns whether any moment has changed.
     pub fn complete_for(&mut self, p: usize, share: f64) -> bool {
-        if !self.has_holes[p] {
+        if self.seen[p].is_none() {
             return false;
         }
         let ends = self.stretch_rows.clone();
-        let whole = self.design.stored.series(self.members[0]);
-        let all = shared_rows(&whole, &whole, &ends);
-        let now = shared_rows(&self.series[0], &self.series[0], &ends);
-        let then = shared_rows(&self.series[0], &self.series[p], &ends);
+        let whole = seen_rows(&self.design.stored.series(self.members[0]));
+        let all = shared_rows([&whole; 3], &ends);
+        let (now, then) = (self.rows_with(0, 0, &ends), self.rows_with(p, p, &ends));
         let spared =
             |&s: &usize| then[s] < now[s] && then[s] >= (share * all[s]).max(FEWEST_COMPLETE);
         let stretches: Vec<usize> = (0..all.len()).filter(spared).collect();
-        for &s in &stretches {
-            self.keep_rows_with(p, ends[s]..ends[s + 1]);
-        }
-        self.count_used();
+        self.keep_rows_with(p, stretches.iter().map(|&s| ends[s]..ends[s + 1]));
         !stretches.is_empty()
     }
 
-    fn keep_rows_with(&mut self, p: usize, rows: Range<usize>) {
-        let lacking: Vec<usize> = rows
-            .clone()
-            .filter(|&row| self.series[p][row] == 0.0)
-            .collect();
-        // A member that lacks the same rows needs no copy, and has no holes among the rest.
-        let is_whole = rows == (0..self.design.stored.length);
-        let count =
-            |series: &[f32]| series.iter().map(|&v| u32::from(v == 0.0)).sum::<u32>() as usize;
-        for (series, has_holes) in self.series.iter_mut().zip(&mut self.has_holes) {
-            if lacking.iter().all(|&row| series[row] == 0.0) {
-                *has_holes &= !is_whole || count(series) > lacking.len();
-                continue;
-            }
-            self.shared = None;
-            let series = series.to_mut();
-            for &row in &lacking {
-                series[row] = 0.0;
-            }
-        }
+    fn rows_with(&self, p: usize, q: usize, bounds: &[usize]) -> Vec<f64> {
+        let of = |member: usize| self.seen[member].unwrap_or(&self.kept);
+        shared_rows([&self.kept, of(p), of(q)], bounds)
     }
 
-    fn count_used(&mut self) {
-        self.used = shared_rows(&self.series[0], &self.series[0], self.design.bounds).into();
+    fn keep_rows_with(&mut self, p: usize, pieces: impl Iterator<Item = Range<usize>>) {
+        if let Some(seen) = self.seen[p] {
+            let is_lacking = |&row: &usize| seen[row / 64] >> (row % 64) & 1 == 0;
+            let lacking: Vec<usize> = pieces.flatten().filter(is_lacking).collect();
+            for &row in &lacking {
+                self.kept[row / 64] &= !(1 << (row % 64));
+            }
+            // A member that lacks the same rows needs no copy.
+            for series in &mut self.series {
+                if lacking.iter().any(|&row| series[row] != 0.0) {
+                    self.shared = None;
+                    let series = series.to_mut();
+                    lacking.iter().for_each(|&row| series[row] = 0.0);
+                }
+            }
+        }
+        for seen in &mut self.seen {
+            seen.take_if(|seen| seen.iter().zip(&self.kept).all(|(a, b)| a & b == *b));
+        }
+        self.used = shared_rows([&self.kept; 3], self.design.bounds).into();
     }
 }

@@ -104,7 +104,8 @@ pub fn choose<'a>(
         let mut rank = vec![0; inflation.len()];
         for turn in 1..=most as u32 {
             let open = (0..rank.len()).filter(|&k| rank[k] == 0);
-            let scores = open.map(|k| (pilots.score(1 + k) / inflation[k], k));
+            let scores = pilots.scores();
+            let scores = open.map(|k| (scores[1 + k] / inflation[k], k));
             match scores.max_by(|a, b| a.0.total_cmp(&b.0)) {
                 Some((score, k)) if score > price => {
                     rank[k] = turn;
@@ -117,8 +118,10 @@ pub fn choose<'a>(
         let members = || 1..=rank.len();
         let slopes = members().flat_map(|p| pilots.each.iter().map(move |s| s.slope[p] as f32));
         Choice {
-            score: members()
-                .map(|p| pilots.score(p) / inflation[p - 1])
+            score: pilots.scores()[1..]
+                .iter()
+                .zip(inflation)
+                .map(|(a, b)| a / b)
                 .collect(),
             slopes: slopes.collect(),
             unexplained: pilots.each.iter().map(|s| s.unexplained()).collect(),

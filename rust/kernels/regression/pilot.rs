@@ -1,7 +1,8 @@
 //! The regression in each stretch, grown one regressor at a time by Cholesky's method.
 
-use std::cell::RefCell;
 use std::ops::Range;
+
+use multiversion::multiversion;
 
 use super::gram::{LocalGram, Moment};
 
@@ -16,10 +17,13 @@ const STILL: f64 = 1e-10;
 /// A regression drops the rows that lack a regressor while this share of its rows remains. Beyond
 /// that, each moment comes from the rows that have both members, which keeps more but is noisier.
 const LEAST_SHARE: f64 = 2.0 / 3.0;
-/// For a regressor that explains this share of what was left, `hole_factor` costs more than
+/// For a regressor that explains this share of what was left, `hole_factors` costs more than
 /// dropping the rows does.
 const STRONG: f64 = 0.2;
 const LEAST_SHARE_IF_STRONG: f64 = 0.1;
+/// Any other regressor that lacks under this share of the rows adds under a quarter of a per cent
+/// to the noise, which is not worth taking all moments again.
+const FEW_HOLES: f64 = 0.01;
 
 /// One stretch. Vectors over members have the target first.
 pub(super) struct Pilot {
@@ -27,6 +31,8 @@ pub(super) struct Pilot {
     /// Each member's variance, or zero if it is absent.
     pub variance: Vec<f64>,
     floor: Vec<f64>,
+    /// The rows that lack each member, over those that have it.
+    odds: Vec<f64>,
     /// What the regressors leave of each member's variance; for one of them, what the others do.
     left: Vec<f64>,
     /// What they leave of its covariance with the target.
@@ -34,7 +40,9 @@ pub(super) struct Pilot {
     /// The regressors, and their columns of the Cholesky factor, continued over all members.
     pub regressors: Vec<usize>,
     pub factor: Vec<Vec<f64>>,
-    /// The regressors' coefficients, after `solve`; zero for the other members.
+    /// For each regressor, its coefficient in each member's regression on them all.
+    projections: Vec<Vec<f64>>,
+    /// The target's coefficients, after `finish`; zero for the other members.
     pub slope: Vec<f64>,
     /// Whether a regressor was left out for want of rows.
     pub crowded: bool,
@@ -67,11 +75,13 @@ impl Pilot {
             floor: (0..seen.len())
                 .map(|p| variance[p] * (ROUNDING + noise(p)))
                 .collect(),
+            odds: seen.iter().map(|seen| rows / seen.max(1.0) - 1.0).collect(),
             left: variance.clone(),
             variance,
             covariance: with_target.iter().map(over).collect(),
             regressors: Vec::new(),
             factor: Vec::new(),
+            projections: Vec::new(),
             slope: vec![0.0; seen.len()],
             crowded: false,
         }
@@ -128,6 +138,14 @@ impl Pilot {
             self.covariance[q] -= entry * column[0];
         }
         self.floor[0] = self.floor[0].max(self.floor[p] * (column[0] * gain).powi(2));
+        let weights: Vec<f64> = column.iter().map(|entry| entry * gain).collect();
+        for earlier in &mut self.projections {
+            let through = earlier[p];
+            for (entry, weight) in earlier.iter_mut().zip(&weights) {
+                *entry -= through * weight;
+            }
+        }
+        self.projections.push(weights);
         self.regressors.push(p);
         self.factor.push(column);
     }
@@ -151,22 +169,9 @@ impl Pilot {
         }
     }
 
-    /// The coefficients of member `p` on the regressors.
-    pub fn projection(&self, p: usize) -> Vec<f64> {
-        let mut weights: Vec<f64> = self.factor.iter().map(|column| column[p]).collect();
-        self.backward(&mut weights);
-        weights
-    }
-
-    fn solve(&mut self) {
-        for (a, slope) in self.projection(0).into_iter().enumerate() {
-            self.slope[self.regressors[a]] = slope;
-        }
-    }
-
     fn finish(&mut self) {
-        self.solve();
         for (a, &p) in self.regressors.iter().enumerate() {
+            self.slope[p] = self.projections[a][0];
             let mut unit = vec![0.0; self.regressors.len()];
             unit[a] = 1.0;
             self.forward(&mut unit);
@@ -175,24 +180,26 @@ impl Pilot {
         }
     }
 
-    /// The factor by which missing values raise the variance of member `p`'s slope.
+    /// The factor by which missing values raise the variance of each member's slope.
     ///
     /// If a share `1 / (1 + odds)` of each member is seen at random, a residual with coefficients
     /// `c` gains the variance `sum(c^2 * variance * odds)`. A slope's noise is the product of two.
-    pub fn hole_factor(&self, p: usize, odds: impl Fn(usize) -> f64) -> f64 {
-        let gained = |q: usize, weight: f64| weight * weight * self.variance[q] * odds(q);
-        let others = || self.regressors.iter().enumerate().filter(|&(_, &q)| q != p);
-        let target: f64 = self
-            .regressors
-            .iter()
-            .map(|&q| gained(q, self.slope[q]))
-            .sum();
-        let mut own = gained(p, 1.0);
-        if target > 0.0 && !self.regressors.contains(&p) {
-            let weights = self.projection(p);
-            own += others().map(|(a, &q)| gained(q, weights[a])).sum::<f64>();
+    pub fn hole_factors(&self, odds: impl Fn(usize) -> f64, out: &mut [f64]) {
+        let noise = |q: usize| self.variance[q] * odds(q);
+        out.fill(0.0);
+        for (&q, weights) in self.regressors.iter().zip(&self.projections) {
+            let noise = noise(q);
+            if noise > 0.0 {
+                for (gained, weight) in out.iter_mut().zip(weights) {
+                    *gained += weight * weight * noise;
+                }
+            }
         }
-        (1.0 + target / self.left(0)) * (1.0 + own / self.left(p))
+        self.regressors.iter().for_each(|&q| out[q] = 0.0);
+        let target = 1.0 + out[0] / self.left(0);
+        for (p, gained) in out.iter_mut().enumerate() {
+            *gained = target * (1.0 + (*gained + noise(p)) / self.left(p));
+        }
     }
 }
 
@@ -203,8 +210,6 @@ pub(super) struct Pilots<'a, 'b> {
     pub chosen: Vec<(usize, Vec<Moment>)>,
     pub each: Vec<Pilot>,
     pub has_holes: bool,
-    /// Room for `score`'s running sums.
-    sums: RefCell<Vec<(f64, f64)>>,
 }
 
 impl<'a, 'b> Pilots<'a, 'b> {
@@ -215,7 +220,6 @@ impl<'a, 'b> Pilots<'a, 'b> {
             chosen: Vec::new(),
             each: Vec::new(),
             has_holes: false,
-            sums: RefCell::default(),
         };
         pilots.restart();
         pilots
@@ -228,14 +232,12 @@ impl<'a, 'b> Pilots<'a, 'b> {
             .map(|s| s.covariance[p] * s.trial_slope(p))
             .sum();
         let is_strong = explained > STRONG * self.each.iter().map(|s| s.left(0)).sum::<f64>();
-        if self.gram.complete_for(
-            p,
-            if is_strong {
-                LEAST_SHARE_IF_STRONG
-            } else {
-                LEAST_SHARE
-            },
-        ) {
+        let share = if is_strong {
+            LEAST_SHARE_IF_STRONG
+        } else {
+            LEAST_SHARE
+        };
+        if (is_strong || self.gram.lacking(p) > FEW_HOLES) && self.gram.complete_for(p, share) {
             let earlier: Vec<usize> = self.chosen[1..].iter().map(|(q, _)| *q).collect();
             self.restart();
             earlier.into_iter().for_each(|q| self.extend(q));
@@ -248,42 +250,33 @@ impl<'a, 'b> Pilots<'a, 'b> {
         self.each.iter_mut().for_each(Pilot::finish);
     }
 
-    /// Member `p`'s largest squared z-score over a run of stretches, less the price of the search.
-    pub fn score(&self, p: usize) -> f64 {
-        let mut sums = self.sums.borrow_mut();
-        sums.clear();
-        sums.push((0.0, 0.0));
-        for (pilot, periods) in self.each.iter().zip(self.stretches()) {
-            let (mut pull, mut information) = sums[sums.len() - 1];
-            // A full stretch would go on asking for what it cannot take.
-            let is_heard = !pilot.crowded || pilot.regressors.contains(&p);
-            if is_heard && pilot.variance[p] > 0.0 && pilot.variance[0] > 0.0 {
-                let mut weight = pilot.rows / pilot.unexplained();
-                if self.has_holes {
-                    let seen = |q: usize| self.squares[q].rows_in(periods.clone());
-                    weight /= pilot.hole_factor(p, |q| pilot.rows / seen(q) - 1.0);
+    /// Each member's largest squared z-score over a run of stretches, less the price of the search.
+    pub fn scores(&self) -> Vec<f64> {
+        let (width, count) = (self.squares.len(), self.each.len());
+        // Running sums over the stretches, one row of members after another.
+        let mut pulls = vec![0.0; (count + 1) * width];
+        let (mut informations, mut factors) = (pulls.clone(), vec![1.0; width]);
+        for (s, pilot) in self.each.iter().enumerate() {
+            let (earlier, row) = (s * width..(s + 1) * width, (s + 1) * width);
+            pulls.copy_within(earlier.clone(), row);
+            informations.copy_within(earlier, row);
+            if pilot.variance[0] == 0.0 {
+                continue;
+            }
+            if self.has_holes {
+                pilot.hole_factors(|q| pilot.odds[q], &mut factors);
+            }
+            let usual = pilot.rows / pilot.unexplained();
+            for (p, factor) in factors.iter().enumerate() {
+                // A full stretch would go on asking for what it cannot take.
+                if pilot.variance[p] > 0.0 && (!pilot.crowded || pilot.regressors.contains(&p)) {
+                    let weight = usual / factor;
+                    pulls[row + p] += weight * pilot.covariance[p];
+                    informations[row + p] += weight * pilot.left(p);
                 }
-                pull += weight * pilot.covariance[p];
-                information += weight * pilot.left(p);
             }
-            sums.push((pull, information));
         }
-        let (count, mut length, mut best) = (self.each.len(), self.each.len(), 0.0f64);
-        while length > 0 {
-            let mut top = 0.0f64;
-            for start in (0..count - length)
-                .step_by(length.div_ceil(2))
-                .chain([count - length])
-            {
-                let (first, last) = (sums[start], sums[start + length]);
-                top = top.max((last.0 - first.0).powi(2) / (last.1 - first.1).max(1e-9));
-            }
-            if top > best {
-                best = best.max(top - 2.0 * (count as f64 / length as f64).ln());
-            }
-            length /= 2;
-        }
-        best
+        best_runs(&pulls, &informations, width)
     }
 
     fn stretches(&self) -> impl Iterator<Item = Range<usize>> + use<'a, 'b> {
@@ -323,10 +316,35 @@ impl<'a, 'b> Pilots<'a, 'b> {
         let (moments, stretches) = (self.moments_of(p), self.stretches());
         for (pilot, periods) in self.each.iter_mut().zip(stretches) {
             pilot.add(p, &moments, periods);
-            if self.has_holes {
-                pilot.solve(); // for `hole_factor`
-            }
         }
         self.chosen.push((p, moments));
     }
+}
+
+/// From running sums with `width` columns: each column's best score over runs of halving lengths.
+#[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
+fn best_runs(pulls: &[f64], informations: &[f64], width: usize) -> Vec<f64> {
+    let larger = |a: f64, b: f64| if a > b { a } else { b };
+    let count = pulls.len() / width - 1;
+    let (mut length, mut best) = (count, vec![0.0; width]);
+    while length > 0 {
+        let price = 2.0 * (count as f64 / length as f64).ln();
+        for start in (0..count - length)
+            .step_by(length.div_ceil(2))
+            .chain([count - length])
+        {
+            let (first, last) = (start * width, (start + length) * width);
+            let (a, b) = (&pulls[first..][..width], &pulls[last..][..width]);
+            let (c, d) = (
+                &informations[first..][..width],
+                &informations[last..][..width],
+            );
+            for (p, best) in best[..width].iter_mut().enumerate() {
+                let score = (b[p] - a[p]) * (b[p] - a[p]) / larger(d[p] - c[p], 1e-9);
+                *best = larger(score - price, *best);
+            }
+        }
+        length /= 2;
+    }
+    best
 }
