@@ -1,25 +1,25 @@
 """Time, memory and accuracy of whole fits with default settings, beside LAPACK and the peers.
 
-    python benches/scale.py [CASE ...]
+    python benches/scale.py [PART ...] [--data FOLDER] [--reuse] [--small]
 
-Large fits run in a fresh process, so that their peak memory is their own. The last table holds
-each ratio that has a target. `huge`, `wide`, `growth` and `peers` have none, and take most of the
-time. All cases need 4 GB of disk and 8 GiB of memory. Linux only; `peers`, `lasso` and `ruptures`
-need the `bench` extra, and `months` the `examples` extra.
+The last table holds each ratio that has a target. The parts `huge`, `wide`, `growth` and `peers`
+have none, take most of the time, and run only if they are named. `stocks` and `server` need the
+folder that recordings.py describes. Large fits run in a fresh process, so that their peak memory
+is their own. All parts need 4 GB of disk and 8 GiB of memory, Linux, and the `bench` extra.
 """
 
 import argparse
-import collections
+import json
 import multiprocessing
 import re
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import timeit
+import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,12 +27,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
+import cache
+import labelled
 import peers
 import recordings
 import tvmrf
-from arguments import FIRST_SEED, parse_with_names
+from arguments import FIRST_SEED, NoData, parse_with_names
 from tables import pair, print_table
-from tvmrf._runtime.tasks import Runner
 from tvmrf.datasets import make_changing_network, make_event_network, make_smooth_network
 from tvmrf.metrics import change_scores, edge_scores, event_scores
 
@@ -40,10 +41,15 @@ ESTIMATORS = (tvmrf.ConstrainedGMRF, tvmrf.PenalizedGMRF)
 PEER_SECONDS = 300
 # LAPACK does the same work in every period, so a long case times this many and multiplies.
 LAPACK_PERIODS = 2
+STOCK_PERIODS = 6
+# For correlations of the stocks. See `stock_lasso`.
+STOCK_PENALTIES = 0.2, 0.1
+# GiB beyond the input that the second release took at its peak.
+MEMORY_BEFORE = {500: 0.06, 3000: 0.24, 10_000: 1.37}
 
 
 class Ratio(NamedTuple):
-    """Two measurements from one run, and the most that the first may be of the second."""
+    """Two measurements, and the most that the first may be of the second."""
 
     case: str
     ours: float
@@ -57,7 +63,41 @@ class Measured:
     peak: float  # GiB, of the whole process
     beyond_input: float
     f1: str = ""
-    stages: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What the command line asked of every part, and a folder for its input."""
+
+    folder: Path
+    data: Path | None
+    reuse: bool
+    is_small: bool
+
+    @property
+    def recordings(self) -> Path:
+        if self.data is None:
+            raise NoData
+        return self.data
+
+    def size(self, count: int) -> int:
+        return count // 10 if self.is_small else count
+
+    def yardstick(self, method: Callable[..., Any], *args: Any, **options: Any) -> Measured:
+        """Measure another method on the saved input, and keep the result for `--reuse`."""
+        shape = "x".join(map(str, np.load(self.folder / "X.npy", mmap_mode="r").shape))
+        path = cache.FOLDER / f"seconds-{getattr(method, 'func', method).__name__}-{shape}.json"
+        if not (self.reuse and path.exists()):
+            result = isolated(measure, self.folder, method, *args, **options)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(asdict(result)))
+        return Measured(**json.loads(path.read_text()))
+
+    def ours(self, n_jobs: int = -1, repeats: int = 3) -> Measured:
+        return isolated(measure, self.folder, Fit(tvmrf.PenalizedGMRF, n_jobs), repeats)
+
+    def save(self, X: Any) -> None:
+        np.save(self.folder / "X.npy", np.asarray(X))
 
 
 def seconds(function: Callable[..., Any], *args: Any, repeats: int = 1) -> float:
@@ -90,49 +130,37 @@ def generate(folder: Path, d: int, n_times: int, n_samples: int, dtype: str = "f
 
 def measure(folder: Path, method: Callable[[np.ndarray], Any], repeats: int = 1) -> Measured:
     """`method` maps the data to an estimate, or to None. The time is the median of the repeats."""
+    warnings.simplefilter("ignore")
     X = np.load(folder / "X.npy")
     share = 1.0
     if method is plain_lapack and repeats == 1:
         X, share = X[:LAPACK_PERIODS], LAPACK_PERIODS / len(X)
-    if method in (gglasso, gglasso_loose, gglasso_tight):  # numba compiles on the first call
-        gglasso(X[:2, :, :3])
-    stages, before, times = time_stages(), memory("VmRSS"), []
+    # Imports, and numba's compiling, stay out of the timing.
+    if method in (gglasso, gglasso_loose, gglasso_tight, stock_lasso):
+        gglasso(np.random.default_rng(0).standard_normal((2, 50, 3)))
+    elif isinstance(method, partial):
+        peers.binary_segmentation(np.eye(20, 2), "l2")
+    before, times = memory("VmRSS"), []
     for _ in range(repeats):
-        start = time.perf_counter()
+        estimate, start = None, time.perf_counter()
         estimate = method(X)
         times.append(time.perf_counter() - start)
-    result = Measured(float(np.median(times)) / share, memory("VmHWM"), memory("VmHWM") - before)
-    result.stages = {label: spent / sum(times) for label, spent in stages.items()}
-    if estimate is not None:
+        if len(times) == 1:
+            peak = memory("VmHWM")
+    result = Measured(float(np.median(times)) / share, peak, peak - before)
+    if estimate is not None and (folder / "truth.npz").exists():
         truth = tvmrf.load(folder / "truth.npz")
         result.f1 = pair(edge_scores(truth, estimate).f1, change_scores(truth, estimate).f1, 3)
     return result
 
 
-def time_stages() -> dict[str, float]:
-    """Seconds in each stage that goes through `Runner.map`, under whatever label it gives."""
-    spent: dict[str, float] = collections.defaultdict(float)
-    run, outermost = Runner.map, threading.Lock()
-
-    def timed(runner: Runner, label: str, *args: Any, **options: Any) -> list[Any]:
-        if not outermost.acquire(blocking=False):  # A stage within a stage counts once.
-            return run(runner, label, *args, **options)
-        start = time.perf_counter()
-        results = run(runner, label, *args, **options)
-        spent[label] += time.perf_counter() - start
-        outermost.release()
-        return results
-
-    Runner.map = timed
-    return spent
-
-
 @dataclass
 class Fit:
     estimator: type
+    n_jobs: int = -1
 
     def __call__(self, X: np.ndarray) -> tvmrf.TemporalNetwork:
-        return self.estimator().fit(X).network_
+        return self.estimator(n_jobs=self.n_jobs).fit(X).network_
 
 
 def plain_lapack(X: np.ndarray) -> None:
@@ -165,41 +193,153 @@ def regain(X: np.ndarray) -> np.ndarray:
     return peers.time_graphical_lasso(X, *lasso_penalties(X))
 
 
-PEERS = (gglasso, gglasso_loose, regain)
+def stock_lasso(returns: np.ndarray) -> None:
+    """One fused solve on the correlations of six periods of equal length.
+
+    Stocks have no true network to tune on. Larger penalties are quicker, and these are the largest
+    of those tried that still leave at least as many links as `PenalizedGMRF` finds.
+    """
+    periods = np.array_split(returns, STOCK_PERIODS)
+    lasso = peers.FusedLasso(np.stack([np.corrcoef(rows.T) for rows in periods]), rtol=1e-5)
+    lasso.solve(*STOCK_PENALTIES)
+
+
+def binseg(X: np.ndarray, cost: str, count: int) -> None:
+    peers.binary_segmentation(X[:, X.std(axis=0) > 0], cost).predict(n_bkps=count)
+
+
+def show(title: str, results: dict[str, Measured]) -> None:
+    rows = (
+        [name, f"{r.seconds:.2f}", f"{r.beyond_input:.2f}", f"{r.peak:.2f}", r.f1]
+        for name, r in results.items()
+    )
+    print_table(title, ["method", "seconds", "GiB beyond input", "GiB in all", "F1"], rows)
 
 
 def report(
-    folder: Path,
+    bench: Bench,
     size: tuple[Any, ...],
     yardsticks: tuple[Callable[..., Any], ...] = (),
     repeats: int = 1,
-) -> dict[str, float]:
-    """Print the case's table. Return the seconds of each method, and of the "generator"."""
-    drawing = isolated(generate, folder, *size)
+) -> tuple[dict[str, Measured], float]:
+    """Print the table of a generated case. Return each method's result, and the generator's time."""
+    size = bench.size(size[0]), *size[1:]
+    drawing = isolated(generate, bench.folder, *size)
     results = {}
     for method in yardsticks:
+        is_peer = method is not plain_lapack
         try:
-            is_peer = method is not plain_lapack
-            arguments = folder, method, 1 if is_peer else repeats
-            limit = PEER_SECONDS if is_peer else None
-            results[method.__name__] = isolated(measure, *arguments, timeout=limit)
+            results[method.__name__] = bench.yardstick(
+                method, 1 if is_peer else repeats, timeout=PEER_SECONDS if is_peer else None
+            )
         except multiprocessing.TimeoutError:
             print(f"\n{method.__name__} did not finish in {PEER_SECONDS} s.")
-    unit = next((result.seconds for result in results.values()), None)
     for estimator in ESTIMATORS:
-        results[estimator.__name__] = isolated(measure, folder, Fit(estimator), repeats)
+        results[estimator.__name__] = isolated(measure, bench.folder, Fit(estimator), repeats)
+    show(f"d, periods, N = {size}", results)
+    return results, drawing
 
-    def rows() -> Iterator[list[str]]:
-        for name, r in results.items():
-            ratio = f"{r.seconds / unit:.3f}" if unit else ""
-            shares = {**r.stages, "other": 1 - sum(r.stages.values())} if r.stages else {}
-            stages = ", ".join(f"{k.lower()} {v:.0%}" for k, v in shares.items() if v >= 0.01)
-            sizes = f"{r.beyond_input:.2f}", f"{r.peak:.2f}"
-            yield [name, f"{r.seconds:.2f}", ratio, *sizes, r.f1, stages]
 
-    header = ["method", "seconds", "ratio", "GiB beyond input", "GiB in all", "F1", "stages"]
-    print_table(f"d, periods, N = {size}", header, rows())
-    return {"generator": drawing} | {name: result.seconds for name, result in results.items()}
+def against(
+    results: dict[str, Measured], d: int, yardstick: str, name: str, needed: float
+) -> Iterator[Ratio]:
+    ours = results["PenalizedGMRF"]
+    if yardstick in results:
+        yield Ratio(f"d = {d:,}, over {name}", ours.seconds, results[yardstick].seconds, needed)
+    yield Ratio(
+        f"d = {d:,}: GiB, over the second release's", ours.beyond_input, MEMORY_BEFORE[d], 1
+    )
+
+
+def stocks(bench: Bench) -> Iterator[Ratio]:
+    returns = recordings.sp500(bench.recordings)[0].to_numpy()
+    returns = returns[:, : bench.size(returns.shape[1])]
+    bench.save(returns)
+    lasso, ours, alone = bench.yardstick(stock_lasso), bench.ours(2), bench.ours(1)
+    bench.save(make_event_network(*returns.shape[::-1], random_state=FIRST_SEED)[0])
+    generated = bench.ours(2)
+    results = {"gglasso": lasso, "PenalizedGMRF": ours, "on one core": alone}
+    show(f"Stocks, {returns.shape}", results | {"on generated data of that shape": generated})
+    yield Ratio("the stocks, over gglasso", ours.seconds, lasso.seconds, 1 / 15)
+    yield Ratio("the stocks, over generated data", ours.seconds, generated.seconds, 3)
+    yield Ratio("the stocks on two cores, over one", ours.seconds, alone.seconds, 1 / 1.6)
+
+
+def lasso(bench: Bench) -> Iterator[Ratio]:
+    results, _ = report(bench, (500, 10, 1000), (gglasso_tight,), repeats=3)
+    yield from against(results, 500, "gglasso_tight", "gglasso", 1 / 20)
+
+
+def medium(bench: Bench) -> Iterator[Ratio]:
+    results, _ = report(bench, (3000, 6, 1500), (plain_lapack,), repeats=3)
+    yield from against(results, 3000, "plain_lapack", "LAPACK", 0.35)
+    took = bench.ours(2).seconds, bench.ours(1).seconds
+    yield Ratio("d = 3,000 on two cores, over one", *took, 1 / 1.6)
+
+
+def large(bench: Bench) -> Iterator[Ratio]:
+    results, drawing = report(bench, (10_000, 10, bench.size(5000)), (plain_lapack,))
+    yield from against(results, 10_000, "plain_lapack", "LAPACK", 0.25)
+    yield Ratio("its generator, over the fit", drawing, results["PenalizedGMRF"].seconds, 0.3)
+
+
+def server(bench: Bench) -> Iterator[Ratio]:
+    """Binseg is told of two dates for each known incident: its start and its end."""
+    servers = (one for one in labelled.load(bench.recordings) if one.is_anomalous)
+    longest = max(servers, key=lambda one: len(one.table))
+    X = longest.table.to_numpy(float)[: bench.size(len(longest.table))]
+    bench.save(X)
+    other = bench.yardstick(partial(binseg, cost="l2", count=2 * len(longest.labels)))
+    ours = bench.ours()
+    show(f"A server, {X.shape}", {"Binseg, l2": other, "PenalizedGMRF": ours})
+    yield Ratio("a server, over Binseg", ours.seconds, other.seconds, 1)
+
+
+def ruptures(bench: Bench) -> Iterator[Ratio]:
+    for n_rows, d in ((12_000, 6), (5000, bench.size(50))):
+        bench.save(make_event_network(d, n_rows, random_state=FIRST_SEED)[0])
+        other = bench.yardstick(partial(binseg, cost="normal", count=4))
+        case = f"events in {n_rows:,} x {d}, over Binseg"
+        yield Ratio(case, bench.ours().seconds, other.seconds, 0.1)
+
+
+def long_series(folder: Path, true: Any) -> tuple[float, float, float]:
+    """Seconds to find the events, GiB beyond the input at the peak, and their F1."""
+    X = np.load(folder / "X.npy")
+    before, start = memory("VmRSS"), time.perf_counter()
+    events = tvmrf.PenalizedGMRF().fit(X).network_.events()
+    took, beyond = time.perf_counter() - start, memory("VmHWM") - before
+    return took, beyond, event_scores(true, events, 200).f1
+
+
+def million(bench: Bench) -> Iterator[Ratio]:
+    results, unit = {}, bench.size(100_000)
+    for times in (1, 10):
+        events = {"n_events": 4 * times, "min_gap": unit // 20}
+        X, truth = make_event_network(20, times * unit, **events, random_state=FIRST_SEED)
+        bench.save(X)
+        name = f"{len(X):,} rows, {4 * times} events"
+        results[name] = isolated(long_series, bench.folder, truth.times[1:])
+    rows = ([name, *(f"{value:.2f}" for value in row)] for name, row in results.items())
+    print_table("20 variables", ["case", "seconds", "GiB beyond input", "F1"], rows)
+    (short, _, _), (long, beyond, _) = results.values()
+    yield Ratio("ten times the rows and the events", long, short, 12)
+    size = X.nbytes / 2**30
+    yield Ratio("its GiB with the input, over the input", size + beyond, size, 3)
+
+
+def months(bench: Bench) -> Iterator[Ratio]:
+    returns = recordings.twenty_stocks()
+    models = (tvmrf.PenalizedGMRF(period=period, marginals="rank") for period in ("ME", "YE"))
+    took = (seconds(model.fit, returns, repeats=3) for model in models)
+    yield Ratio("20 stocks by month, over by year", *took, 3)
+
+
+def start_up(bench: Bench) -> Iterator[Ratio]:
+    run = partial(subprocess.run, check=True, capture_output=True)
+    commands = ["-m", "tvmrf", "--help"], ["-c", "import pandas, sklearn"]
+    took = (seconds(run, [sys.executable, *command], repeats=5) for command in commands)
+    yield Ratio("tvmrf --help, over importing pandas and scikit-learn", *took, 0.25)
 
 
 def growth() -> None:
@@ -226,100 +366,54 @@ def growth() -> None:
     print_table("Ten times the length", ["case", "method", "seconds", "ratio"], rows())
 
 
-def lasso(folder: Path) -> Iterator[Ratio]:
-    took = report(folder, (500, 10, 1000), (gglasso_tight,), repeats=3)
-    yield Ratio("d = 500, over gglasso", took["PenalizedGMRF"], took["gglasso_tight"], 1 / 15)
-
-
-def medium(folder: Path) -> Iterator[Ratio]:
-    took = report(folder, (3000, 6, 1500), (plain_lapack,), repeats=3)
-    yield Ratio("d = 3,000, over LAPACK", took["PenalizedGMRF"], took["plain_lapack"], 0.5)
-
-
-def large(folder: Path) -> Iterator[Ratio]:
-    took = report(folder, (10_000, 10, 5000), (plain_lapack,))
-    yield Ratio("d = 10,000, over LAPACK", took["PenalizedGMRF"], took["plain_lapack"], 0.3)
-    yield Ratio("its generator, over the fit", took["generator"], took["PenalizedGMRF"], 0.3)
-
-
-def months(folder: Path) -> Iterator[Ratio]:
-    returns = recordings.twenty_stocks()
-    models = (tvmrf.PenalizedGMRF(period=period, marginals="rank") for period in ("ME", "YE"))
-    took = (seconds(model.fit, returns, repeats=3) for model in models)
-    yield Ratio("20 stocks by month, over by year", *took, 3)
-
-
-def find_events(X: np.ndarray) -> Any:
-    return tvmrf.PenalizedGMRF().fit(X).network_.events()
-
-
-def ruptures(folder: Path) -> Iterator[Ratio]:
-    def binary_segmentation(X: np.ndarray) -> None:
-        peers.binary_segmentation(X, "normal").predict(n_bkps=4)
-
-    peers.binary_segmentation(np.eye(20, 2), "normal")  # Keeps the import out of the timing.
-    for n_rows, d in ((12_000, 6), (5000, 50)):
-        X, _ = make_event_network(d, n_rows, random_state=FIRST_SEED)
-        took = seconds(find_events, X, repeats=3), seconds(binary_segmentation, X)
-        yield Ratio(f"events in {n_rows:,} x {d}, over Binseg", *took, 0.1)
-
-
-def long_series(folder: Path, true: Any) -> tuple[float, float, float]:
-    """Seconds to find the events, GiB beyond the input at the peak, and their F1."""
-    X = np.load(folder / "X.npy")
-    before, start = memory("VmRSS"), time.perf_counter()
-    events = find_events(X)
-    took, beyond = time.perf_counter() - start, memory("VmHWM") - before
-    return took, beyond, event_scores(true, events, 200).f1
-
-
-def million(folder: Path) -> Iterator[Ratio]:
-    results = {}
-    for n_rows in (100_000, 1_000_000):
-        X, truth = make_event_network(20, n_rows, min_gap=n_rows // 20, random_state=FIRST_SEED)
-        np.save(folder / "X.npy", X)
-        results[f"{n_rows:,}"] = isolated(long_series, folder, truth.times[1:])
-    rows = ([name, *(f"{value:.2f}" for value in row)] for name, row in results.items())
-    print_table("4 events in 20 variables", ["rows", "seconds", "GiB beyond input", "F1"], rows)
-    (short, _, _), (long, beyond, _) = results.values()
-    yield Ratio("events in 1,000,000 x 20, over 100,000 x 20", long, short, 12)
-    size = X.nbytes / 2**30
-    yield Ratio("its GiB with the input, over the input", size + beyond, size, 3)
-
-
-def start_up(folder: Path) -> Iterator[Ratio]:
-    run = partial(subprocess.run, check=True, capture_output=True)
-    commands = ["-m", "tvmrf", "--help"], ["-c", "import pandas, sklearn"]
-    took = (seconds(run, [sys.executable, *command], repeats=5) for command in commands)
-    yield Ratio("tvmrf --help, over importing pandas and scikit-learn", *took, 0.25)
-
-
 WITH_TARGETS = {
-    case.__name__: case for case in (lasso, medium, large, months, ruptures, million, start_up)
+    part.__name__: part
+    for part in (stocks, lasso, medium, large, server, ruptures, million, months, start_up)
 }
-OTHERS: dict[str, Callable[[Path], object]] = {
-    "peers": lambda folder: report(folder, (500, 10, 1000), PEERS, repeats=3),
-    "growth": lambda folder: growth(),
-    "wide": lambda folder: report(folder, (12_000, 4, 300, "float32")),
-    "huge": lambda folder: report(folder, (30_000, 10, 1500)),
+OTHERS: dict[str, Callable[[Bench], object]] = {
+    "peers": lambda bench: report(bench, (500, 10, 1000), (gglasso, gglasso_loose, regain), 3),
+    "growth": lambda bench: growth(),
+    "wide": lambda bench: report(bench, (12_000, 4, 300, "float32")),
+    "huge": lambda bench: report(bench, (30_000, 10, 1500)),
 }
+
+
+def processor() -> str:
+    text = Path("/proc/cpuinfo").read_text()
+    name = next(iter(re.findall(r"model name\s*: (.*)", text)), "an unnamed processor")
+    vectors = [flag for flag in ("avx2", "avx512_vnni", "asimd") if flag in text.split()]
+    return f"{name}, {multiprocessing.cpu_count()} cores, with {', '.join(vectors) or 'no vectors'}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--data", type=Path, help="the folder that recordings.py describes")
+    parser.add_argument("--reuse", action="store_true", help="take others' times from out/")
+    parser.add_argument("--small", action="store_true", help="a tenth of the sizes, as a check")
+    arguments = parse_with_names(parser, "part", WITH_TARGETS | OTHERS)
+    is_named = arguments.names is not parser.get_default("names")
     ratios: list[Ratio] = []
-    for name in parse_with_names(parser, "case", WITH_TARGETS | OTHERS).names:
+    for name in arguments.names if is_named else WITH_TARGETS:
+        start = time.perf_counter()
         with tempfile.TemporaryDirectory() as folder:
-            if name in OTHERS:
-                OTHERS[name](Path(folder))
+            bench = Bench(Path(folder), arguments.data, arguments.reuse, arguments.small)
+            try:
+                if name in OTHERS:
+                    OTHERS[name](bench)
+                else:
+                    ratios += WITH_TARGETS[name](bench)
+            except NoData:
+                print(f"\nThe part {name} is left out: it needs --data.")
             else:
-                ratios += WITH_TARGETS[name](Path(folder))
+                print(f"\nThe part {name} took {time.perf_counter() - start:.0f} s.")
     if ratios:
         rows = (
             [case, pair(ours, other), f"{ours / other:.3f}", f"at most {needed:.3g}"]
             for case, ours, other, needed in ratios
         )
-        print_table("Ratios", ["case", "seconds, or GiB", "ratio", "needed"], rows)
+        print_table(
+            f"Ratios on {processor()}", ["case", "seconds, or GiB", "ratio", "needed"], rows
+        )
 
 
 if __name__ == "__main__":

@@ -84,7 +84,7 @@ def fit_factors(
 
 def _has_component(work: WorkingCopy, worth: float) -> bool:
     """A quick look, which spares most tables without factors all further work."""
-    values = _rows_of(work, some_rows(work.n_rows, 2 * _FEWEST_ROWS))
+    values = _rows_of(work, some_rows(work.n_rows, _FEWEST_ROWS))
     return _start(values, work.has_holes, 1, worth).size > 0
 
 
@@ -95,8 +95,9 @@ def _start(values: np.ndarray, has_holes: np.ndarray, most: int, worth: float | 
     total = np.vecdot(values, values).sum(dtype=float) / n_rows
     noise = np.maximum((total - np.cumsum(variances)) / (d - 1 - np.arange(most)), 1e-6)
     if worth is not None:
-        # A factor of strength m lowers the deviance by less than n * m, and must pay d * log(n).
-        bar = max(_STANDS_OUT, 1 + d * np.log(worth) / worth)
+        # A factor of strength m lowers the deviance by less than n * m / 2, and pays d * log(n).
+        bar = max(_STANDS_OUT, 1 + 2 * d * np.log(worth) / worth)
+        bar *= 1 + d / n_rows / (bar - 1)  # as a sample overstates it: the spiked covariance model
         most = int(np.flatnonzero(variances > bar * noise).max(initial=-1)) + 1
     loadings = (axes * np.sqrt(np.maximum(variances - noise, 1e-6)))[:, :most]
     # Holes count as zeros here, which shrinks a series' loadings by the share that it lacks.
@@ -105,7 +106,9 @@ def _start(values: np.ndarray, has_holes: np.ndarray, most: int, worth: float | 
 
 
 def _rows_of(work: WorkingCopy, rows: np.ndarray) -> np.ndarray:
-    return np.take(work.values, rows, 1).astype(np.float32, copy=False)
+    pieces = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    parts = [work.values[:, piece[0] : piece[-1] + 1] for piece in pieces]
+    return np.concatenate(parts, axis=1, dtype=np.float32)
 
 
 def _tamed(work: WorkingCopy, rows: np.ndarray) -> tuple[WorkingCopy, np.ndarray]:

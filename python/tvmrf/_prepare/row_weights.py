@@ -18,7 +18,7 @@ _LEAST_EXCESS = 0.05  # of Mardia's kurtosis over a Gaussian's; below it, weight
 # The share of values on one side of the mean, less that on the other. Beyond it, shrinking the
 # large rows would move all means the same way, which links every pair.
 _MOST_LOPSIDED = 0.2
-_ITERATIONS = 3
+_ITERATIONS = 2
 _LARGEST_CELL = 5.0  # standard deviations, which a normal value passes once in 1.7 million
 
 
@@ -31,10 +31,10 @@ def row_weights(work: WorkingCopy) -> np.ndarray | None:
     size = max(min(_GROUP, len(rows) // _ROWS_PER_SERIES), 1)
     order = np.argsort(work.has_holes, kind="stable")[:_MOST_SERIES]
     groups = np.array_split(order, -(-len(order) // size))
-    samples = [work.read(groups[0])[:, rows]]
+    samples = [work.read(groups[0]).take(rows, 1)]
     if _excess(*_distances(samples, samples)) < _LEAST_EXCESS / 2:
         return None
-    samples += [work.read(group)[:, rows] for group in groups[1:]]
+    samples += [work.read(group).take(rows, 1) for group in groups[1:]]
     seen = np.concatenate([np.count_nonzero(sample, axis=1) for sample in samples])
     sides = np.concatenate([np.sign(sample).sum(axis=1) for sample in samples])
     if np.median(np.abs(sides[seen > 0]) / seen[seen > 0]) > _MOST_LOPSIDED:
@@ -74,7 +74,7 @@ def _distances(
         whitened = (vectors / np.sqrt(shrunk) * np.sqrt(kept.sum() / (kept @ kept))).T
         scores = whitened.astype(np.float32) @ rows
         total = total + np.einsum("ij,ij->j", scores, scores)
-        seen = seen + (rows != 0).sum(axis=0, dtype=np.int32)
+        seen = seen + (rows != 0).sum(axis=0, dtype=np.uint8)
         rank += kept.sum() ** 2 / (kept @ kept)
     return total * (seen.mean() / np.maximum(seen, 1)), float(rank)
 

@@ -3,13 +3,13 @@
 //! The moments are those of the series less `loadings * loadings'`: what the factors leave.
 
 use multiversion::multiversion;
-use ndarray::{Array2, ArrayView2, linalg::general_mat_mul};
+use ndarray::{ArrayView2, linalg::general_mat_mul};
 
 use super::Candidates;
 use crate::kernels::{Misfit, Workers, is_partition, require};
 
 /// Of a variance. A regressor with less left of it is a combination of the earlier ones.
-const ROUNDING: f64 = 1e-9;
+const ROUNDING: f64 = 1e-5;
 
 /// The sorted neighbours of each series. A pair is linked if either end chooses the other.
 ///
@@ -23,14 +23,14 @@ pub fn select(
     workers: Workers,
 ) -> Result<Vec<Vec<usize>>, Misfit> {
     let d = check(moments, loadings)?;
-    let mut left = Array2::zeros((d, d));
-    left.assign(&moments);
-    general_mat_mul(-1.0, &loadings, &loadings.t(), 1.0, &mut left);
-    let variances = left.diag().to_vec();
-    let left = left.into_raw_vec_and_offset().0;
+    // Single precision is enough to pick regressors, and twice as fast.
+    let (mut left, single) = (moments.mapv(|v| v as f32), loadings.mapv(|v| v as f32));
+    general_mat_mul(-1.0, &single, &single.t(), 1.0, &mut left);
+    let (variances, left) = (left.diag().to_vec(), left.as_standard_layout());
+    let left = left.as_slice().unwrap_or_default();
     let chosen = workers.map(d, |target| {
-        let found = forward(&left, &variances, target, -(-price).exp_m1(), most);
-        backward(|p, q| left[p * d + q], target, found, price.exp_m1())
+        let found = forward(left, &variances, target, -(-price).exp_m1() as f32, most);
+        backward(|p, q| left[p * d + q].into(), target, found, price.exp_m1())
     });
     let mut linked = chosen.clone();
     for (target, members) in chosen.iter().enumerate() {
@@ -86,24 +86,33 @@ fn check(moments: ArrayView2<f64>, loadings: ArrayView2<f64>) -> Result<usize, M
 /// Adds regressors while the best explains `share` of what is left, by Cholesky's method.
 #[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
 fn forward(
-    moments: &[f64],
-    variances: &[f64],
+    moments: &[f32],
+    variances: &[f32],
     target: usize,
-    share: f64,
+    share: f32,
     most: usize,
 ) -> Vec<usize> {
     let d = variances.len();
     let (mut left, mut covariance) = (variances.to_vec(), moments[target * d..][..d].to_vec());
-    let (mut chosen, mut factor) = (Vec::new(), Vec::<f64>::new());
-    left[target] = f64::INFINITY;
-    while chosen.len() < most && covariance[target] > ROUNDING * variances[target] {
-        let (mut gain, mut best) = (share * covariance[target], None);
-        for (p, (&c, &v)) in covariance.iter().zip(&left).enumerate() {
-            if c * c > gain * v && v > ROUNDING * variances[p] {
-                (gain, best) = (c * c / v, Some(p));
-            }
+    let (mut chosen, mut factor) = (Vec::new(), Vec::<f32>::with_capacity(most.min(d) * d));
+    let (mut gains, rounding) = (vec![0; d], ROUNDING as f32);
+    left[target] = f32::INFINITY;
+    while chosen.len() < most && covariance[target] > rounding * variances[target] {
+        // The bits of positive numbers have their order, and a largest integer is found in vectors.
+        let mut best = 0;
+        for (((gain, c), &v), whole) in gains.iter_mut().zip(&covariance).zip(&left).zip(variances)
+        {
+            *gain = if v > rounding * whole {
+                (c * c / v).to_bits()
+            } else {
+                0
+            };
+            best = best.max(*gain);
         }
-        let Some(p) = best else { break };
+        let pays = f32::from_bits(best) > share * covariance[target];
+        let Some(p) = gains.iter().position(|&gain| pays && gain == best) else {
+            break;
+        };
         factor.extend_from_slice(&moments[p * d..][..d]);
         let (earlier, column) = factor.split_at_mut(chosen.len() * d);
         for other in earlier.chunks_exact(d) {
@@ -120,7 +129,7 @@ fn forward(
             *v -= *entry * *entry;
             *c -= *entry * with_target;
         }
-        left[p] = f64::INFINITY;
+        left[p] = f32::INFINITY;
         chosen.push(p);
     }
     chosen
