@@ -222,7 +222,7 @@ def report(
     yardsticks: tuple[Callable[..., Any], ...] = (),
     repeats: int = 1,
 ) -> tuple[dict[str, Measured], float]:
-    """Print the table of a generated case. Return each method's result, and the generator's time."""
+    """Print a generated case's table. Return each method's result, and the generator's time."""
     size = bench.size(size[0]), *size[1:]
     drawing = isolated(generate, bench.folder, *size)
     results = {}
