@@ -274,6 +274,16 @@ def test_hdf5_does_not_reach_into_other_files(path):
         read_table(path)
 
 
+def test_netcdf_in_groups(path):
+    data = need("xarray").Dataset.from_dataframe(FRAME)
+    data.to_netcdf(path, engine=need("h5netcdf").__name__, group="seen")
+    assert_same(read_table(path))
+    (data + 1).to_netcdf(path, engine="h5netcdf", group="model", mode="a")
+    with pytest.raises(ValueError, match="dataset='/model' or dataset='/seen'"):
+        read_table(path)
+    assert_same(read_table(path, dataset="model"), FRAME + 1)
+
+
 def test_edf_with_a_start_and_a_slower_signal(path):
     start = {"recording": need("edfio").Recording(startdate=datetime.date(2020, 5, 6))}
     edf(path, slow=True, starttime=datetime.time(7, 8), **start)

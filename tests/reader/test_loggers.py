@@ -287,3 +287,18 @@ def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
     assert list(read_table(tmp_path).index.unique("subject")) == ["ann/log.csv", "bob/log.csv"]
     with pytest.raises(ValueError, match="given twice"):
         read_table([tmp_path, tmp_path / "ann/log.csv"])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_row_of_words_among_categories_is_no_header(read, seed):
+    cells = np.random.default_rng(seed).choice(["0", "1", "2", "3", "few", "many"], (300, 3))
+    cells[:3] = "1"
+    with pytest.warns(DataWarning, match="stands among numbers"):
+        frame = read(pd.DataFrame(cells, columns=NAMES).to_csv(index=False), keep_text=True)
+    np.testing.assert_array_equal(frame, cells)
+
+
+def test_short_rows_below_the_names_are_no_preamble(read):
+    text = "batch,oil,gas\n" + "".join(f"b{k},1.5{',2.5' * (k >= 15)}\n" for k in range(90))
+    with pytest.warns(DataWarning):
+        assert read(text).count().to_dict() == {"oil": 90, "gas": 75}

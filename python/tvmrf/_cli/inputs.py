@@ -40,8 +40,8 @@ def read_input(
     subjects = getattr(arguments, "subjects", None)
     kept = [*([subjects] if subjects else []), *getattr(arguments, "covariates", ()), *keep]
     kept, files = list(dict.fromkeys(kept)), list_files(arguments.file)
-    reading = given(arguments, READER_FLAGS) | {"keep_text": keep_text, "parts": arguments.parts}
-    frame = read_table(files, keep=kept, **reading)
+    reading = given(arguments, READER_FLAGS)
+    frame = read_table(files, keep=kept, keep_text=keep_text, parts=arguments.parts, **reading)
     info, frame.attrs = dict(frame.attrs), {}
     if frame.index.nlevels > 1 and subjects:  # the column tells more than the files' names
         frame = frame.droplevel(0)

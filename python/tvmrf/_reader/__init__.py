@@ -150,7 +150,8 @@ def _options(**chosen: Any) -> Options:
     given = {**(read_table.__kwdefaults__ or {}), **chosen}
     del given["parts"]
     given["na_values"] = frozenset(str(value).strip() for value in _as_list(given["na_values"]))
-    return Options(**given | {"drop": _as_list(given["drop"]), "keep": _as_list(given["keep"])})
+    given.update(drop=_as_list(given["drop"]), keep=_as_list(given["keep"]))
+    return Options(**given)
 
 
 def _read_one(path: str, options: Options) -> pd.DataFrame:

@@ -16,6 +16,7 @@ SAMPLE_ROWS, SAMPLE_COLUMNS = 200, 24
 # A table with no more rows than this, or than this share of the longest, may only describe it.
 ROWS_ON_A_COVER, _SHARE_OF_A_COVER = 10, 0.1
 _HEADER_ROWS = 4  # names, units and the like, one below another
+_NEARBY = 30  # rows
 _LONGEST_PREAMBLE = 10_000
 REMARK = re.compile(r'"?(?:!|%[ %]|//|#(?!\d|###|N/?A|NV|[A-Z/0]+[!?]))')  # not #1, #N/A or ####
 
@@ -65,8 +66,8 @@ def _find_tables(row_at: RowAt, filled: np.ndarray, wordy: np.ndarray) -> list[_
     """A table begins with names of its own, after a blank row or straight after another."""
     names = dict(_names_within(row_at, filled, wordy))
     # A file with more gaps than the sample has rows is double-spaced.
-    cuts = {*(np.flatnonzero(np.diff(filled) > 1)[:SAMPLE_ROWS] + 1).tolist()}
-    cuts = sorted({0, *cuts, *names, *names.values()})
+    gaps = {*(np.flatnonzero(np.diff(filled) > 1)[:SAMPLE_ROWS] + 1).tolist()}
+    cuts = sorted({0, *gaps, *names, *names.values()})
     titles = {*names.values()} - {*names}
     tables: list[_Table] = []
     top = int(filled[0])
@@ -97,6 +98,7 @@ def _names_within(
     places = np.searchsorted(filled, wordy)
     if not len(places) or len(places) > max(len(filled) / 2, _LONGEST_PREAMBLE):  # a table of words
         return
+    recurs: dict[tuple[str, ...], bool] = {}
     for run in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1):
         below = row_at(filled[min(run[-1] + 1, len(filled) - 1)])
         valued, scores = _valued(below), {}
@@ -104,6 +106,10 @@ def _names_within(
             row = row_at(filled[place])
             names = {row[p] for p in valued if p < len(row) and kind_of(row[p]) == "word"}
             if len(names) > max(1, len(valued) / 2) and not REMARK.match(row[0]):
+                if tuple(row) not in recurs:
+                    recurs[tuple(row)] = _holds_categories(row_at, filled, place, valued)
+                if recurs[tuple(row)]:
+                    continue
                 scores[place] = len(row) == len(below), len(names)
         title = int(run[0])
         # A logger's line about itself may hold numbers, but does not begin as its rows do.
@@ -113,6 +119,17 @@ def _names_within(
             title -= 1
         if scores:
             yield max(scores, key=scores.__getitem__), title
+
+
+def _holds_categories(row_at: RowAt, filled: np.ndarray, place: int, valued: list[int]) -> bool:
+    """Whether a row's words also stand among the numbers nearby, as "none" may among 1 and 2."""
+    words = row_at(filled[place])
+    nearby = map(row_at, filled[max(place - _NEARBY, 0) : place + _NEARBY].tolist())
+    return any(
+        any(row[p] == words[p] != "" for p in valued if p < min(len(row), len(words)))
+        for row in nearby
+        if len(row) == len(words) and {*_valued(row)} & {*valued}
+    )
 
 
 def _goes_on(
@@ -168,4 +185,8 @@ def _without_preamble(row_at: RowAt, filled: np.ndarray) -> np.ndarray:
     # Rows as wide as the table may all belong to its header.
     wide = takewhile(lambda k: len(row_at(k)) == len(probe), reversed(opening[:start]))
     n_kept = min(len(list(wide)), min(len(filled) - start, SAMPLE_ROWS) // 3)
-    return filled[start - max(n_kept, _HEADER_ROWS) :]
+    start -= max(n_kept, _HEADER_ROWS)
+    # Names that stand only at the very top are followed by data, however odd its first rows.
+    top, kept = row_at(opening[0]), map(row_at, opening[start : start + max(n_kept, _HEADER_ROWS)])
+    has_names = len(top) == len(probe) and not any(len(row) == len(top) for row in kept)
+    return filled if has_names else filled[start:]

@@ -45,7 +45,6 @@ def failures_reported(kind: str) -> Iterator[None]:
     except Exception as error:
         if error.args and isinstance(error.args[0], Message):  # one of our own
             raise
-        raise ValueError(
-            f"the {kind} could not be read ({error}); it may be cut short, or use a feature that "
-            "is not supported. Save the table again, or as CSV"
-        ) from error
+        doubt = "it may be cut short, or use a feature that is not supported"
+        problem = f"the {kind} could not be read ({error}); {doubt}. Save it again, or as CSV"
+        raise ValueError(Message(problem)) from error

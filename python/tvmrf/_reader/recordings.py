@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -43,7 +44,8 @@ def read_hdf5(content: Content, options: Options) -> CellGrid | pd.DataFrame:
                 prefix = f"{group.name}/".lstrip("/")
                 arrays += [Array.of(prefix + k, v) for k, v in _attributes(group).items()]
         if is_netcdf:
-            return read_netcdf(content, options, engine="h5netcdf")
+            group, options = _netcdf_group([d for _, d in datasets if not d.is_scale], options)
+            return read_netcdf(content, options, engine="h5netcdf", group=group)
         if frames:
             sizes = {
                 n: sum(d.size for _, d in datasets if d.parent == g) for n, g in frames.items()
@@ -105,9 +107,12 @@ def _read_pandas(group: Any, options: Options) -> CellGrid:
         return pd.Index(cells) if cells.dtype != object else pd.RangeIndex(group[name].size)
 
     with failures_reported("HDF5 file"):
-        index, about, columns = labels("axis1"), group["axis1"].attrs, {}
+        index, about = labels("axis1"), group["axis1"].attrs
+        columns: dict[Any, np.ndarray] = {}
         if isinstance(index, pd.DatetimeIndex) and about.get("tz", b"N.") != b"N.":
             index = index.tz_localize("UTC")
+            with contextlib.suppress(KeyError, ValueError):  # some zones are pickled
+                index = index.tz_convert(str(Array.of("", about["tz"]).values))
         name = about.get("name", b"N.")  # a pickled None
         index.name = None if name == b"N." else str(Array.of("", name).values)
         for k in range(int(group.attrs["nblocks"])):
@@ -122,12 +127,30 @@ def _read_pandas(group: Any, options: Options) -> CellGrid:
     return grid_of(pd.DataFrame({n: columns[n] for n in labels("axis0") if n in columns}, index))
 
 
-def read_netcdf(content: Content, options: Options, engine: str = "scipy") -> CellGrid:
+def _netcdf_group(variables: list[Any], options: Options) -> tuple[str, Options]:
+    """The group to read, and the options within it: "obs/heat" is a dataset of the group "obs"."""
+    sizes: dict[str, int] = defaultdict(int)
+    for variable in variables:
+        sizes[variable.parent.name] += variable.size
+    if options.dataset is None or not sizes:
+        return choose(sizes, options), options
+    if (path := "/" + options.dataset.strip("/")) in sizes and len(sizes) > 1:
+        return path, replace(options, dataset=None)
+    group, _, name = path.rpartition("/")
+    if group not in sizes:
+        group = "/" if "/" in sizes else max(sizes, key=sizes.__getitem__)
+    return group, replace(options, dataset=name or "/")
+
+
+def read_netcdf(
+    content: Content, options: Options, engine: str = "scipy", group: str | None = None
+) -> CellGrid:
     """The series along the dimension of time. Each station or cell of a grid is a variable."""
     xarray = require("xarray", "a NetCDF file")
     require(engine, "a NetCDF file")
     with failures_reported("NetCDF file"):
         settings = {"engine": engine, "decode_timedelta": False, "decode_coords": "all"}
+        settings |= {"group": group} if group else {}
         try:
             file = xarray.open_dataset(stream(content), **settings)
         except ValueError:
@@ -158,7 +181,7 @@ def read_netcdf(content: Content, options: Options, engine: str = "scipy") -> Ce
             ]
             if time in file.coords or dated:
                 stamps = (dated[0] if dated else file[time]).values
-                frame.index = pd.Index(stamps, name=time if is_time_name(time) else "time")
+                frame.index = pd.Index(stamps, name=time if is_time_name(str(time)) else "time")
         units = {
             column: str(numeric[name].attrs.get("units", ""))
             for name, part in zip(tables[chosen], parts, strict=True)

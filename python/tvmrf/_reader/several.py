@@ -25,8 +25,8 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 def list_files(given: Paths) -> list[str]:
     """The files, with those of a folder in the order of their names: 2 comes before 10."""
     files: list[str] = []
-    for name in map(os.fspath, [given] if isinstance(given, str | os.PathLike) else given):
-        folder = Path(name).expanduser()
+    for path in [given] if isinstance(given, str | os.PathLike) else given:
+        folder = Path(name := os.fspath(path)).expanduser()
         files += _tables_in(folder) if name != "-" and folder.is_dir() else [name]
     if not files:
         raise ValueError("no file was given")

@@ -59,7 +59,7 @@ def read_r(content: Content, options: Options) -> CellGrid | pd.DataFrame:
     expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
     for name in (b"compact_intseq", b"compact_realseq"):
         expanders[name] = partial(_expand_range, expanders[name])
-    classes = {"Date": partial(_r_dates, "D"), "POSIXct": partial(_r_dates, "s")}
+    classes: dict[Any, Any] = {"Date": partial(_r_dates, "D"), "POSIXct": partial(_r_dates, "s")}
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **classes, "ts": _r_ts, "zoo": _r_zoo}
     with failures_reported("R file"):
         data = whole(content)
