@@ -42,8 +42,9 @@ PEER_SECONDS = 300
 # LAPACK does the same work in every period, so a long case times this many and multiplies.
 LAPACK_PERIODS = 2
 STOCK_PERIODS = 6
-# For correlations of the stocks. See `stock_lasso`.
-STOCK_PENALTIES = 0.2, 0.1
+# Of five pairs tried on a fifth of the stocks, these predicted held-out days best, and were among
+# the quickest to converge.
+STOCK_PENALTIES = 0.025, 0.05
 # GiB beyond the input that the second release took at its peak.
 MEMORY_BEFORE = {500: 0.06, 3000: 0.24, 10_000: 1.37}
 
@@ -194,11 +195,7 @@ def regain(X: np.ndarray) -> np.ndarray:
 
 
 def stock_lasso(returns: np.ndarray) -> None:
-    """One fused solve on the correlations of six periods of equal length.
-
-    Stocks have no true network to tune on. Larger penalties are quicker, and these are the largest
-    of those tried that still leave at least as many links as `PenalizedGMRF` finds.
-    """
+    """One fused solve on the correlations of six periods of equal length."""
     periods = np.array_split(returns, STOCK_PERIODS)
     lasso = peers.FusedLasso(np.stack([np.corrcoef(rows.T) for rows in periods]), rtol=1e-5)
     lasso.solve(*STOCK_PENALTIES)
