@@ -10,6 +10,7 @@ pub mod chain;
 pub mod coarse;
 pub mod columns;
 pub mod cuts;
+pub mod excursions;
 pub mod inverse;
 pub mod monitor;
 pub mod peaks;
@@ -17,11 +18,13 @@ pub mod pilot;
 mod products;
 pub mod regression;
 pub mod residuals;
+pub mod search;
 mod segment;
 pub mod shifts;
 pub mod states;
 pub mod stored;
 pub mod summaries;
+pub mod sums;
 
 use rayon::prelude::*;
 
@@ -30,7 +33,7 @@ use rayon::prelude::*;
 #[error("{0} do not fit together")]
 pub struct Misfit(&'static str);
 
-fn require(holds: bool, what: &'static str) -> Result<(), Misfit> {
+pub(crate) fn require(holds: bool, what: &'static str) -> Result<(), Misfit> {
     if holds { Ok(()) } else { Err(Misfit(what)) }
 }
 

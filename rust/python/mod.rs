@@ -6,6 +6,7 @@ mod changes;
 mod matrices;
 mod monitor;
 mod regression;
+mod search;
 mod solvers;
 mod states;
 mod threads;
@@ -34,6 +35,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
     monitor::register(module)?;
     regression::register(module)?;
+    search::register(module)?;
     states::register(module)?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     Ok(())

@@ -1,0 +1,273 @@
+//! Dates with the parameters that move at each, and the steps that lower the objective.
+
+use super::{Movers, Objective, best_place};
+use crate::kernels::{Misfit, Workers, require};
+
+/// Places tried between two dates before the best is refined.
+const N_TRIES: usize = 24;
+/// Passes over all dates. The first lets each parameter forget the dates that it does not use.
+const N_SWEEPS: usize = 2;
+
+#[derive(Clone)]
+struct Date {
+    place: usize,
+    movers: Movers,
+}
+
+/// One parameter's move at one date.
+pub struct Move {
+    pub kind: usize,
+    pub parameter: usize,
+    /// The place of the parameter's move before this, its own, and that of the next.
+    pub places: [usize; 3],
+    pub gain: f64,
+}
+
+pub struct Descent<'a> {
+    objective: &'a Objective<'a>,
+    dates: Vec<Date>,
+    /// The places of the dates that are never moved or dropped.
+    fixed: &'a [usize],
+    /// For each kind and parameter, the places at which it moves, with both ends.
+    moves: Vec<Vec<Vec<usize>>>,
+}
+
+impl<'a> Descent<'a> {
+    /// Dates at `places`, each with the parameters that gain between the dates on either side.
+    pub fn new(
+        objective: &'a Objective,
+        places: &[usize],
+        fixed: &'a [usize],
+    ) -> Result<Self, Misfit> {
+        let ends = [&[0], places, &[objective.end()]].concat();
+        require(ends.is_sorted_by(|a, b| a < b), "the dates and the places")?;
+        let kinds = objective.kinds.iter();
+        let mut descent = Self {
+            objective,
+            dates: Vec::new(),
+            fixed,
+            moves: kinds
+                .map(|kind| vec![vec![0, objective.end()]; kind.costs.n_parameters()])
+                .collect(),
+        };
+        for window in ends.windows(3) {
+            let (place, movers) = (
+                window[1],
+                objective.choose_in([window[0], window[1], window[2]]).1,
+            );
+            descent.insert(descent.dates.len(), Date { place, movers });
+        }
+        Ok(descent)
+    }
+
+    /// Chooses the movers and the place of every date again.
+    pub fn settle(&mut self) {
+        for _ in 0..N_SWEEPS {
+            for k in 0..self.dates.len() {
+                self.choose_again(k);
+                self.place_again(k);
+            }
+        }
+    }
+
+    /// Adds the best date between each two, if it gains more than `least`.
+    ///
+    /// Most parameters do not move at those two, so here the rows beyond them speak too.
+    pub fn fill_in(&mut self, least: f64, workers: Workers) {
+        let found = workers.map(self.dates.len() + 1, |k| {
+            let places = self.room(k, k);
+            let gain = |place| self.best_at(place).0;
+            (!places.is_empty())
+                .then(|| best_place(places.clone(), places.start, N_TRIES / 2, gain))
+        });
+        for (k, best) in found.into_iter().enumerate().rev() {
+            if let Some((_, place)) = best.filter(|best| best.0 > least) {
+                self.insert(k, self.best_at(place).1);
+            }
+        }
+    }
+
+    /// Drops the weakest date until it pays `price`, or `count` free ones are left. Returns the
+    /// objective's rise at each step.
+    pub fn eliminate(&mut self, count: usize, price: f64, workers: Workers) -> Vec<f64> {
+        let (mut strengths, mut rises) = (self.strengths(), Vec::new());
+        // A strength is outdated by any step that touches one of its movers, however far away.
+        let mut is_fresh = vec![true; strengths.len()];
+        while self.dates.len().saturating_sub(self.fixed.len()) > count && !(workers.cancelled)() {
+            let weakest = (0..strengths.len())
+                .filter(|&k| self.is_free(k))
+                .min_by(|&a, &b| strengths[a].total_cmp(&strengths[b]));
+            let Some(k) = weakest else { break };
+            if !std::mem::replace(&mut is_fresh[k], true) {
+                strengths[k] = self.strength(k);
+                continue;
+            }
+            if strengths[k] > price {
+                break;
+            }
+            let mut rise = self.remove(k).0;
+            strengths.remove(k);
+            is_fresh.fill(false);
+            for near in self.beside(k) {
+                rise -= self.choose_again(near) + self.place_again(near) + self.choose_again(near);
+            }
+            for near in self.beside(k) {
+                (strengths[near], is_fresh[near]) = (self.strength(near), true);
+            }
+            rises.push(rise);
+        }
+        rises
+    }
+
+    pub fn places(&self) -> Vec<usize> {
+        self.dates.iter().map(|date| date.place).collect()
+    }
+
+    /// How much the objective would rise without each date, its own price aside.
+    pub fn strengths(&mut self) -> Vec<f64> {
+        (0..self.dates.len()).map(|k| self.strength(k)).collect()
+    }
+
+    pub fn all_moves(&self) -> Vec<Move> {
+        let dates = self.dates.iter();
+        dates
+            .flat_map(|date| self.moves_of(date, date.place))
+            .collect()
+    }
+
+    /// The dates on either side may take over its moves.
+    fn strength(&mut self, k: usize) -> f64 {
+        let (mut rise, date) = self.remove(k);
+        let kept: Vec<_> = self
+            .beside(k)
+            .map(|at| (at, self.dates[at].clone()))
+            .collect();
+        for (near, _) in &kept {
+            rise -= self.choose_again(*near);
+        }
+        for (near, date) in kept {
+            self.take_out(near);
+            self.insert(near, date);
+        }
+        self.insert(k, date);
+        rise
+    }
+
+    /// Gives a date its best movers. Returns the objective's fall.
+    fn choose_again(&mut self, k: usize) -> f64 {
+        let (old_gain, old) = self.remove(k);
+        let (gain, date) = self.best_at(old.place);
+        self.insert(k, date);
+        finite_or_zero(gain) - old_gain
+    }
+
+    /// Moves a date to the best place for its movers. Returns the objective's fall.
+    fn place_again(&mut self, k: usize) -> f64 {
+        if !self.is_free(k) {
+            return 0.0;
+        }
+        let (room, mut date) = (self.room(k, k + 1), self.take_out(k));
+        let moves: Vec<Move> = self.moves_of(&date, date.place).collect();
+        let gain = |place: usize| {
+            let fall = |one: &Move| {
+                let kind = &self.objective.kinds[one.kind];
+                let [left, middle, right] = kind.window([one.places[0], place, one.places[2]]);
+                -kind.costs.cost(one.parameter, left..middle)
+                    - kind.costs.cost(one.parameter, middle..right)
+            };
+            moves.iter().map(fall).sum()
+        };
+        let (was, (now, place)) = (
+            gain(date.place),
+            best_place(room, date.place, N_TRIES, gain),
+        );
+        date.place = place;
+        self.insert(k, date);
+        finite_or_zero(now - was)
+    }
+
+    /// A new date at `place` with its best movers, and its gain, given all other dates.
+    fn best_at(&self, place: usize) -> (f64, Date) {
+        let (gain, movers) = self.objective.choose(|k, kind| {
+            let each = self.moves[k].iter().enumerate();
+            each.map(|(parameter, own)| kind.costs.gain(parameter, kind.window(around(own, place))))
+                .collect()
+        });
+        (gain, Date { place, movers })
+    }
+
+    fn moves_of(&self, date: &Date, place: usize) -> impl Iterator<Item = Move> {
+        let kinds = date.movers.iter().zip(&self.objective.kinds).enumerate();
+        kinds.flat_map(move |(k, (movers, kind))| {
+            movers.iter().map(move |&parameter| {
+                let places = around(&self.moves[k][parameter], place);
+                Move {
+                    kind: k,
+                    parameter,
+                    places,
+                    gain: kind.costs.gain(parameter, kind.window(places)),
+                }
+            })
+        })
+    }
+
+    /// Takes out a date. Also returns what it gained, less the prices of its moves.
+    fn remove(&mut self, k: usize) -> (f64, Date) {
+        let date = self.take_out(k);
+        let gains: f64 = self.moves_of(&date, date.place).map(|one| one.gain).sum();
+        let kinds = date.movers.iter().zip(&self.objective.kinds);
+        let prices: f64 = kinds.map(|(own, kind)| kind.price_of(own.len())).sum();
+        (finite_or_zero(gains) - prices, date)
+    }
+
+    fn take_out(&mut self, k: usize) -> Date {
+        let date = self.dates.remove(k);
+        self.edit_moves(&date, |own, at| {
+            own.remove(at);
+        });
+        date
+    }
+
+    fn insert(&mut self, k: usize, date: Date) {
+        self.edit_moves(&date, |own, at| own.insert(at, date.place));
+        self.dates.insert(k, date);
+    }
+
+    /// Calls `edit` with each mover's places, and the position of the date's among them.
+    fn edit_moves(&mut self, date: &Date, edit: impl Fn(&mut Vec<usize>, usize)) {
+        for (moves, movers) in self.moves.iter_mut().zip(&date.movers) {
+            for &parameter in movers {
+                let at = moves[parameter].partition_point(|&place| place < date.place);
+                edit(&mut moves[parameter], at);
+            }
+        }
+    }
+
+    fn is_free(&self, k: usize) -> bool {
+        self.fixed.binary_search(&self.dates[k].place).is_err()
+    }
+
+    /// The dates on either side of one that was taken from position `k`.
+    fn beside(&self, k: usize) -> std::ops::Range<usize> {
+        k.saturating_sub(1)..(k + 1).min(self.dates.len())
+    }
+
+    /// The places that are free after the first `before` dates, and before date `next`.
+    fn room(&self, before: usize, next: usize) -> std::ops::Range<usize> {
+        let left = self.dates[..before].last().map_or(0, |date| date.place);
+        let right = self.dates.get(next).map(|date| date.place);
+        self.objective
+            .between(left, right.unwrap_or(self.objective.end()))
+    }
+}
+
+/// A place between a parameter's nearest other moves.
+fn around(own: &[usize], place: usize) -> [usize; 3] {
+    let at = own.partition_point(|&other| other < place);
+    [own[at - 1], place, own[at + usize::from(own[at] == place)]]
+}
+
+/// A date at which no parameter has enough rows gains nothing.
+fn finite_or_zero(gain: f64) -> f64 {
+    if gain.is_finite() { gain } else { 0.0 }
+}

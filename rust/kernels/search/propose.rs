@@ -1,0 +1,50 @@
+//! Candidate dates, from windows of doubling widths as in seeded binary segmentation.
+
+use std::collections::BTreeSet;
+
+use super::{Objective, best_place};
+use crate::kernels::Workers;
+
+/// Places tried in a chosen window before the best is refined.
+const N_TRIES: usize = 8;
+
+/// Up to `most` places, in order. Each is the best of a window that holds no stronger one, and
+/// that gains more than `least` in its middle.
+pub fn propose(objective: &Objective, least: f64, most: usize, workers: Workers) -> Vec<usize> {
+    let windows = windows(objective);
+    let gains = workers.map(windows.len(), |k| objective.choose_in(windows[k]).0);
+    let mut ranked: Vec<usize> = (0..gains.len()).filter(|&k| gains[k] > least).collect();
+    ranked.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
+    let mut kept = BTreeSet::new();
+    for [left, middle, right] in ranked.into_iter().map(|k| windows[k]) {
+        if kept.len() == most || (workers.cancelled)() {
+            break;
+        }
+        if kept.range(left + 1..right).next().is_none() {
+            let gain = |place| objective.choose_in([left, place, right]).0;
+            kept.insert(best_place(objective.between(left, right), middle, N_TRIES, gain).1);
+        }
+    }
+    kept.into_iter().collect()
+}
+
+/// Windows of one width overlap by three quarters, so every date is near the middle of one.
+fn windows(objective: &Objective) -> Vec<[usize; 3]> {
+    let (n_rows, mut windows) = (objective.rows[objective.end()], Vec::new());
+    let mut side = objective.shortest;
+    while side < n_rows {
+        for row in (0..n_rows).step_by(side.div_ceil(2)) {
+            let middle = objective.place(row);
+            let row = objective.rows[middle];
+            let left = objective.place((row + 1).saturating_sub(side)).max(1) - 1;
+            let right = objective.place(row + side);
+            if objective.between(left, right).contains(&middle) {
+                windows.push([left, middle, right]);
+            }
+        }
+        side *= 2;
+    }
+    windows.sort_unstable();
+    windows.dedup();
+    windows
+}

@@ -1,0 +1,300 @@
+//! Bindings of the sums and of the search for dates.
+
+use ndarray::{Array2, Array3};
+use numpy::{
+    IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
+};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use super::arrays::{by_rows, run};
+use crate::kernels::excursions::{self, Prices};
+use crate::kernels::require;
+use crate::kernels::search::{Descent, Kind, Objective, propose};
+use crate::kernels::sums::estimates::Estimates;
+use crate::kernels::sums::scales::Scales;
+use crate::kernels::sums::series::{self, Series, Undated};
+use crate::kernels::sums::{Costs, Sums};
+
+pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("LONGEST_EXCURSION", excursions::LONGEST)?;
+    module.add_function(wrap_pyfunction!(find_excursions, module)?)?;
+    module.add_function(wrap_pyfunction!(series_totals, module)?)?;
+    module.add_function(wrap_pyfunction!(series_fits, module)?)?;
+    module.add_function(wrap_pyfunction!(date_likelihoods, module)?)?;
+    module.add_function(wrap_pyfunction!(stretch_costs, module)?)?;
+    module.add_function(wrap_pyfunction!(propose_dates, module)?)?;
+    module.add_function(wrap_pyfunction!(descend, module)?)
+}
+
+/// Read from the attributes of Python's `Sums`.
+#[derive(FromPyObject)]
+struct SumsArrays<'py> {
+    family: String,
+    settings: Vec<f64>,
+    totals: PyReadonlyArray3<'py, f64>,
+    weights: PyReadonlyArray1<'py, f64>,
+    price: f64,
+    population: f64,
+}
+
+fn series_of(settings: &[f64]) -> PyResult<Series> {
+    match *settings {
+        [floor, most_memory, price] if most_memory >= 0.0 => Ok(Series {
+            floor,
+            most_memory,
+            price,
+        }),
+        _ => Err(PyValueError::new_err("a series has three settings")),
+    }
+}
+
+impl SumsArrays<'_> {
+    fn costs(&self) -> PyResult<Box<dyn Costs + '_>> {
+        let totals = self.totals.as_array().to_slice().unwrap_or_default();
+        let weights = self.weights.as_slice()?;
+        Ok(match (self.family.as_str(), &self.settings[..]) {
+            ("series", settings) => Box::new(Sums::new(series_of(settings)?, totals, weights)?),
+            ("scales", &[floor]) => Box::new(Sums::new(Scales { floor }, totals, weights)?),
+            ("estimates", &[price]) => Box::new(Sums::new(Estimates { price }, totals, weights)?),
+            (name, _) => return Err(PyValueError::new_err(format!("no such family: {name}"))),
+        })
+    }
+}
+
+/// Read from the attributes of Python's `Objective`.
+#[derive(FromPyObject)]
+struct ObjectiveArrays<'py> {
+    sums: Vec<SumsArrays<'py>>,
+    cells: Vec<PyReadonlyArray1<'py, usize>>,
+    places: PyReadonlyArray1<'py, usize>,
+    shortest: usize,
+}
+
+impl ObjectiveArrays<'_> {
+    fn with<R>(&self, task: impl FnOnce(&Objective) -> PyResult<R>) -> PyResult<R> {
+        let costs = self.sums.iter().map(SumsArrays::costs);
+        let costs = costs.collect::<PyResult<Vec<_>>>()?;
+        let mut kinds = Vec::new();
+        for ((sums, costs), cells) in self.sums.iter().zip(&costs).zip(&self.cells) {
+            kinds.push(Kind {
+                costs: &**costs,
+                cells: cells.as_slice()?,
+                price: sums.price,
+                population: sums.population,
+            });
+        }
+        task(&Objective::new(
+            kinds,
+            self.places.as_slice()?,
+            self.shortest,
+        )?)
+    }
+}
+
+fn table<const N: usize>(py: Python<'_>, rows: Vec<[f64; N]>) -> Bound<'_, PyArray2<f64>> {
+    Array2::from(rows).into_pyarray(py)
+}
+
+/// A line for each cell: its series, its row, its z-score, and the gain of its excursion.
+#[pyfunction]
+fn find_excursions<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f32>,
+    floor: f32,
+    prices: (f32, f32),
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let all = by_rows(&values)?.chunks(values.as_array().ncols().max(1));
+    let (cell, excursion) = prices;
+    let own = |(k, series)| {
+        let cells = excursions::excursions(series, floor, Prices { cell, excursion }).into_iter();
+        cells.map(move |c| [k as f64, c.row as f64, c.z_score.into(), c.gain.into()])
+    };
+    Ok(table(
+        py,
+        py.detach(|| all.enumerate().flat_map(own).collect()),
+    ))
+}
+
+fn are_subjects(subjects: Option<&[usize]>, n_rows: usize) -> bool {
+    subjects.is_none_or(|all| all.len() == n_rows && all.iter().all(|&who| who < n_rows))
+}
+
+/// (n_rows,): the weighted sum of the moves' log-likelihoods of each row.
+///
+/// A line of `moves`, which are sorted by series, has the series, the rows of its other moves on
+/// either side, and the first row that this one may have and their end.
+#[pyfunction]
+fn date_likelihoods<'py>(
+    py: Python<'py>,
+    settings: Vec<f64>,
+    values: PyReadonlyArray2<'py, f32>,
+    subjects: Option<PyReadonlyArray1<'py, usize>>,
+    moves: PyReadonlyArray2<'py, usize>,
+    weights: Vec<f64>,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let ((n_series, n_rows), all) = (values.as_array().dim(), by_rows(&values)?);
+    let subjects = subjects.as_ref().map(|all| all.as_slice()).transpose()?;
+    let (family, lines) = (series_of(&settings)?, by_rows(&moves)?.as_chunks().0);
+    let fits = |&[k, left, right, first, end]: &[usize; 5]| {
+        k < n_series && [left, first, end, right, n_rows].is_sorted() && first < end
+    };
+    let holds = lines.iter().all(fits) && weights.len() == n_series;
+    require(
+        holds && are_subjects(subjects, n_rows),
+        "the moves and the series",
+    )?;
+    let mut sums = vec![0.0; n_rows];
+    py.detach(|| {
+        for own in lines.chunk_by(|a, b| a[0] == b[0]) {
+            let undated = |&[_, left, right, first, end]: &[usize; 5]| Undated {
+                ends: [left, right],
+                rows: first..end,
+            };
+            let (k, moves) = (own[0][0], own.iter().map(undated).collect::<Vec<_>>());
+            let values = &all[k * n_rows..][..n_rows];
+            let curves = series::date_likelihoods(family, values, subjects, &moves);
+            for (one, curve) in moves.into_iter().zip(curves) {
+                let rows = sums[one.rows].iter_mut().zip(curve);
+                rows.for_each(|(sum, term)| *sum += weights[k] * term);
+            }
+        }
+    });
+    Ok(sums.into_pyarray(py))
+}
+
+/// (n_bounds, n_series, n_terms), from series of shape (n_series, n_rows).
+#[pyfunction]
+fn series_totals<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f32>,
+    subjects: Option<PyReadonlyArray1<'py, usize>>,
+    bounds: PyReadonlyArray1<'py, usize>,
+) -> PyResult<Bound<'py, PyArray3<f64>>> {
+    let ((n_series, n_rows), all) = (values.as_array().dim(), by_rows(&values)?);
+    let subjects = subjects.as_ref().map(|all| all.as_slice()).transpose()?;
+    let bounds = bounds.as_slice()?;
+    let fits = bounds.is_sorted()
+        && bounds.last().is_some_and(|&end| end <= n_rows)
+        && are_subjects(subjects, n_rows);
+    require(
+        fits && n_rows > 0,
+        "the series, the subjects and the bounds",
+    )?;
+    let totals = py.detach(|| {
+        let own = |values| series::totals(values, subjects, bounds);
+        let each: Vec<_> = all.chunks(n_rows).map(own).collect();
+        let in_order = (0..bounds.len()).flat_map(|t| each.iter().map(move |own| own[t]));
+        in_order.collect::<Vec<_>>().into_flattened()
+    });
+    let totals = Array3::from_shape_vec((bounds.len(), n_series, series::N_TERMS), totals);
+    let totals = totals.map_err(|error| PyValueError::new_err(error.to_string()))?;
+    Ok(totals.into_pyarray(py))
+}
+
+/// The rows, level, slope, memory and variance between each two totals, both of shape (n, n_terms).
+#[pyfunction]
+fn series_fits<'py>(
+    py: Python<'py>,
+    settings: Vec<f64>,
+    before: PyReadonlyArray2<'py, f64>,
+    after: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let family = series_of(&settings)?;
+    let (before, after) = (
+        by_rows(&before)?.as_chunks().0,
+        by_rows(&after)?.as_chunks().0,
+    );
+    let fits = before.iter().zip(after).map(|(a, b)| family.fit(a, b));
+    let fields = fits.map(|fit| [fit.rows, fit.level, fit.slope, fit.memory, fit.variance]);
+    Ok(table(py, fields.collect()))
+}
+
+/// Each line of `stretches` is a parameter, a first cell and an end. With five columns, the two
+/// between those bound a gap that is left out.
+#[pyfunction]
+fn stretch_costs<'py>(
+    py: Python<'py>,
+    sums: SumsArrays<'py>,
+    stretches: PyReadonlyArray2<'py, usize>,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let (costs, width) = (sums.costs()?, stretches.as_array().ncols());
+    require(width == 3 || width == 5, "the stretches and their columns")?;
+    let (lines, costs) = (by_rows(&stretches)?.chunks(width), &*costs);
+    let fits = |line: &[usize]| {
+        line[0] < costs.n_parameters()
+            && line[1..].is_sorted()
+            && line[width - 1] <= costs.n_cells()
+    };
+    require(lines.clone().all(fits), "the stretches and the sums")?;
+    let cost = |line: &[usize]| match *line {
+        [parameter, start, a, b, end] => costs.cost_around(parameter, start..end, a..b),
+        _ => costs.cost(line[0], line[1]..line[2]),
+    };
+    Ok(py
+        .detach(|| lines.map(cost).collect::<Vec<_>>())
+        .into_pyarray(py))
+}
+
+/// The places of candidate dates that gain more than `least`.
+#[pyfunction]
+fn propose_dates(
+    py: Python<'_>,
+    objective: ObjectiveArrays,
+    least: f64,
+    most: usize,
+    n_threads: usize,
+) -> PyResult<Vec<usize>> {
+    objective.with(|objective| {
+        run(py, n_threads, |workers| {
+            let mut descent =
+                Descent::new(objective, &propose(objective, least, most, workers), &[])?;
+            descent.settle();
+            descent.fill_in(least, workers);
+            Ok(descent.places())
+        })
+    })
+}
+
+type Outcome<'py> = (Vec<usize>, Vec<f64>, Bound<'py, PyArray2<f64>>, Vec<f64>);
+
+/// From dates at `places` down to `count` besides the `fixed` ones, or until all pay `price`.
+///
+/// Returns the places and strengths of those that are left; a line for each move, with its kind,
+/// parameter, three places and gain; and the objective's rise at each date that was dropped.
+#[pyfunction]
+fn descend<'py>(
+    py: Python<'py>,
+    objective: ObjectiveArrays<'py>,
+    places: Vec<usize>,
+    fixed: Vec<usize>,
+    count: usize,
+    price: f64,
+) -> PyResult<Outcome<'py>> {
+    let (places, strengths, moves, rises) = objective.with(|objective| {
+        run(py, 1, |workers| {
+            let mut descent = Descent::new(objective, &places, &fixed)?;
+            descent.settle();
+            let rises = descent.eliminate(count, price, workers);
+            descent.settle();
+            Ok((
+                descent.places(),
+                descent.strengths(),
+                descent.all_moves(),
+                rises,
+            ))
+        })
+    })?;
+    let lines = moves.iter().map(|one| {
+        let [left, place, right] = one.places.map(|place| place as f64);
+        [
+            one.kind as f64,
+            one.parameter as f64,
+            left,
+            place,
+            right,
+            one.gain,
+        ]
+    });
+    Ok((places, strengths, table(py, lines.collect()), rises))
+}
