@@ -3,43 +3,79 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from tvmrf._data.windows import Periods
 from tvmrf._estimators.base import BAND, Evidence
-from tvmrf._estimators.stages import Fit
+from tvmrf._estimators.link_stages import Lags, Timing
+from tvmrf._estimators.stages import Hidden, Intaken, Means
 from tvmrf._evidence.regression.design import STRETCH_ROWS
 from tvmrf._network.assemble import assemble
-from tvmrf._network.findings import Factors, PairSeries
+from tvmrf._network.findings import Events, Factors, PairSeries, Shifts
 from tvmrf._network.temporal import TemporalNetwork
-from tvmrf._prepare.shifts import Steps
+from tvmrf._prepare.intake import read_columns
+from tvmrf._prepare.scales import Scales
+from tvmrf._search import listing
+from tvmrf._search.dating import Intervals
+from tvmrf._search.shifts import Steps
 from tvmrf._selection.diagonal import fit_diagonal
 from tvmrf._selection.doubts import doubts_about, faintest_change, too_few_rows
-from tvmrf._selection.events import Changes, describe_changes, list_events
+from tvmrf._selection.grid import Grid
 from tvmrf._selection.links import Links
 from tvmrf._selection.runs import changes_of
+from tvmrf._selection.search import GraphSearch
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The results of all stages."""
+
+    table: Intaken
+    means: Means
+    lags: Lags | None
+    hidden: Hidden
+    search: GraphSearch
+    timing: Timing
+    steps: Steps
+    scales: Scales
+    periods: Periods  # cut at the events, if they were not given
+    grid: Grid
+    is_absent: np.ndarray  # (n_periods, d)
+    links: Links
+    lagged: Links | None
+
+    @property
+    def unit(self) -> np.ndarray:
+        """Of the series from which the factors were fitted, in the data's units."""
+        return self.means.unit if self.lags is None else self.lags.unit
 
 
 def conclude(
-    fit: Fit, steps: list[Steps], info: dict[str, Any], is_learnt: bool
+    fit: Fitted, info: dict[str, Any], notes: list[str]
 ) -> tuple[TemporalNetwork, Evidence, np.ndarray]:
-    """The network, the evidence on every candidate pair, and each period's standard deviations.
-
-    The last doubts are added to `fit.notes`.
-    """
-    fit.notes += _doubts(fit, is_learnt)
-    back, n_rows = np.argsort(fit.intake.order), fit.work.n_rows
-    changes = [_describe(fit, links) for links in (fit.links, fit.lagged) if links is not None]
-    events, shifts = list_events(
-        changes, steps, fit.starts, fit.period_of, n_rows if fit.periods.is_automatic else None
-    )
+    """The network, the evidence on every candidate pair, and each period's standard deviations."""
+    intake = fit.table.intake
+    back = np.argsort(intake.order)
+    events, shifts, changes = _events(fit)
     scale = (fit.scales.over(fit.grid.bounds) * fit.unit)[:, back]
     links, variance = _with_diagonal(fit, _as_entries(fit, fit.links, changes[0]))
-    i, j = np.sort(fit.intake.order[np.array([links.i, links.j])], axis=0)
+    i, j = np.sort(intake.order[np.array([links.i, links.j])], axis=0)
     links = replace(links, i=i, j=j)
     factors, total = _factors(fit, scale**2 * variance[:, back])
+    # The shortest period shows the least, and a lone period is judged by its halves.
+    shortest = int(min(fit.periods.sizes.min(), fit.table.work.n_rows // 2))
+    seen = _observed_rows(fit) / fit.table.work.n_rows / fit.search.serial.typical()
+
+    def read(columns: np.ndarray) -> np.ndarray:
+        return read_columns(fit.table.periods, columns)
+
+    def residuals(columns: np.ndarray) -> np.ndarray:
+        values = fit.table.work.read(back[columns])
+        return np.where(values == 0, np.nan, values)
+
     network = assemble(
         _only(links, links.values.any(axis=0)),
         times=fit.periods.times,
@@ -50,63 +86,80 @@ def conclude(
         scale=scale,
         shifts=shifts,
         events=events,
+        anomalies=listing.anomaly_table(fit.means.anomalies + fit.timing.anomalies, intake.order),
         lagged=None
         if fit.lagged is None
         else _lagged(fit, _as_entries(fit, fit.lagged, changes[1])),
         factors=factors,
-        absent=(fit.is_absent & (fit.intake.copy_of < 0))[:, back],
-        notes=fit.notes,
-        faintest_change=faintest_change(_observed_rows(fit) / fit.search.serial.typical()),
+        absent=(fit.is_absent & (intake.copy_of < 0))[:, back],
+        notes=notes,
+        faintest_change=faintest_change(2 * max(shortest, 1) * seen),
+        faintest_rows=max(shortest, 1),
+        read=read,
+        residuals=residuals,
     )
     assert links.observed is not None and links.margin is not None
     unit = scale[:, i] * scale[:, j]
     return network, Evidence(i, j, links.observed / unit, links.margin / unit), np.sqrt(total)
 
 
-def _doubts(fit: Fit, is_learnt: bool) -> Iterator[str]:
-    search, evidence = fit.search, fit.links.evidence
+def doubts(fit: Fitted, is_learnt: bool) -> Iterator[str]:
+    """`is_learnt` says that no penalty was given."""
+    search, evidence, checkup = fit.search, fit.links.evidence, fit.table.checkup
     assert search.neighbours is not None and search.neighbours.unexplained is not None
-    yield from fit.checkup.of_gaps(fit.is_absent)
+    yield from checkup.of_gaps(fit.is_absent)
     closest, is_first = np.full(search.n_targets, -1), search.neighbours.rank == 1
     closest[search.neighbours.target[is_first]] = search.neighbours.member[is_first]
-    yield from fit.checkup.of_identities(
-        fit.work, np.median(search.neighbours.unexplained, axis=1), closest
+    yield from checkup.of_identities(
+        fit.table.work, np.median(search.neighbours.unexplained, axis=1), closest
     )
     yield from too_few_rows(_observed_rows(fit), search.serial.typical(), search.n_pairs)
-    names = fit.periods.names[fit.intake.order]
+    names = fit.periods.names[fit.table.intake.order]
     ends = names[evidence.i], names[evidence.j]
     yield from doubts_about(
         fit.links.selection, evidence.estimates, evidence.errors, ends, is_learnt
     )
-    if not all(each.is_settled for each in (search, fit.lag_search) if each is not None):
+    if not (search.is_settled and (fit.lags is None or fit.lags.search.is_settled)):
         yield (
             "The search for links did not settle, so some may be missing. The network is probably "
             "dense: look for a common cause to give as a covariate, or use fewer variables."
         )
 
 
-def _observed_rows(fit: Fit) -> int:
+def _observed_rows(fit: Fitted) -> int:
     """Of a typical variable."""
-    counts = fit.work.counts(np.array([0, fit.work.n_rows]))[0]
-    return int(np.median(counts[counts > 0])) if counts.any() else fit.work.n_rows
+    work = fit.table.work
+    counts = work.counts(np.array([0, work.n_rows]))[0]
+    return int(np.median(counts[counts > 0])) if counts.any() else work.n_rows
 
 
-def _describe(fit: Fit, links: Links) -> Changes:
-    found = links.evidence
-    return describe_changes(
-        found.i, found.j, found.estimates, found.errors, links.selection, links.n_pairs, fit.starts
-    )
+def _events(fit: Fitted) -> tuple[Events, Shifts, list[PairSeries]]:
+    """Also returns the changes of the links, and then those of any lagged links."""
+    dated, marks, is_automatic = fit.timing.dated, fit.grid.marks, fit.periods.is_automatic
+    starts = dated.starts() if is_automatic else Intervals(marks, marks, marks)
+    kinds = [links for links in (fit.links, fit.lagged) if links is not None]
+    changes = [
+        listing.describe_changes(k.evidence, k.selection, starts, is_automatic) for k in kinds
+    ]
+    if is_automatic:
+        events, shifts = listing.events_of_cuts(dated, fit.steps)
+    else:
+        strengths = [listing.strength_of_changes(k.evidence, k.selection, k.n_pairs) for k in kinds]
+        events, shifts = listing.events_of_periods(
+            dated, fit.steps, changes, np.sum(strengths, axis=0), fit.grid
+        )
+    return events, shifts, [listing.no_surer_than(events, series) for series in changes]
 
 
-def _as_entries(fit: Fit, links: Links, changes: Changes) -> PairSeries:
+def _as_entries(fit: Fitted, links: Links, series: PairSeries) -> PairSeries:
     observed, slope = links.evidence.expand(links.evidence.estimates)
     margin = BAND * links.evidence.errors * slope / np.sqrt(fit.grid.overlap)
-    return replace(changes.series, values=links.entries, observed=observed, margin=margin)
+    return replace(series, values=links.entries, observed=observed, margin=margin)
 
 
-def _with_diagonal(fit: Fit, links: PairSeries) -> tuple[PairSeries, np.ndarray]:
+def _with_diagonal(fit: Fitted, links: PairSeries) -> tuple[PairSeries, np.ndarray]:
     """Also returns the variances that the diagonal was fitted to, (n_periods, d)."""
-    used, everyone = links.values.any(axis=0), np.arange(fit.work.n_series)
+    used, everyone = links.values.any(axis=0), np.arange(fit.table.work.n_series)
     design = fit.search.design(fit.grid.bounds, joined=False)
     expected = fit.links.selection.change_probability.sum(axis=1)
     unlisted = np.maximum(expected - changes_of(links.values).sum(axis=1), 0.0)
@@ -117,11 +170,11 @@ def _with_diagonal(fit: Fit, links: PairSeries) -> tuple[PairSeries, np.ndarray]
         links.values[:, used],
         unlisted,
         fit.search.serial.own(),
-        fit.work.n_threads,
+        fit.table.work.n_threads,
     )
     observed, rows = (
         fit.links.evidence.diagonal,
-        np.maximum(fit.periods.sizes, min(STRETCH_ROWS, fit.work.n_rows)),
+        np.maximum(fit.periods.sizes, min(STRETCH_ROWS, fit.table.work.n_rows)),
     )
     margin = BAND * observed * np.sqrt(2 * fit.search.serial.own() / rows[:, None])
     own = {"i": everyone, "j": everyone, "values": diagonal, "observed": observed}
@@ -145,24 +198,25 @@ def _only(series: PairSeries, chosen: np.ndarray | np.bool_) -> PairSeries:
     return PairSeries(*(None if array is None else array[..., chosen] for array in arrays))  # type: ignore[arg-type]
 
 
-def _lagged(fit: Fit, series: PairSeries) -> PairSeries:
-    series, order = _only(series, series.values.any(axis=0)), fit.intake.order
+def _lagged(fit: Fitted, series: PairSeries) -> PairSeries:
+    series, order = _only(series, series.values.any(axis=0)), fit.table.intake.order
     lag, source = np.divmod(series.j, len(order))
-    unit = fit.lag_unit[series.i] / fit.lag_unit[source]
+    unit = fit.means.unit[series.i] / fit.means.unit[source]
     scaled = {name: getattr(series, name) * unit for name in ("values", "observed", "margin")}
     return replace(series, i=order[source], j=order[series.i], lag=lag, **scaled)
 
 
-def _factors(fit: Fit, own_variance: np.ndarray) -> tuple[Factors | None, np.ndarray]:
+def _factors(fit: Fitted, own_variance: np.ndarray) -> tuple[Factors | None, np.ndarray]:
     """Also returns `own_variance`, (n_periods, d), with the factors' added."""
-    if fit.factor_scales is None:
+    if fit.hidden.of_factors is None:
         return None, own_variance
-    doubt = fit.factors.doubt_of_factors().diagonal()
-    usual = fit.factor_scales.unit**2 + doubt
-    variance = (fit.factor_scales.over(fit.grid.bounds) ** 2 + doubt) / usual
-    loadings = (
-        fit.factors.loadings * np.sqrt(usual * fit.factors.real_shares()) * fit.factor_unit[:, None]
-    )[np.argsort(fit.intake.order)]
+    model, scales = fit.hidden.model, fit.hidden.of_factors.scales
+    doubt = model.doubt_of_factors().diagonal()
+    usual = scales.unit**2 + doubt
+    variance = (scales.over(fit.grid.bounds) ** 2 + doubt) / usual
+    loadings = (model.loadings * np.sqrt(usual * model.real_shares()) * fit.unit[:, None])[
+        np.argsort(fit.table.intake.order)
+    ]
     total = own_variance + variance @ loadings.T**2
     return Factors(
         loadings=loadings,

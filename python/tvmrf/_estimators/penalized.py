@@ -13,22 +13,32 @@ from tvmrf._data.rows import Rows
 from tvmrf._data.windows import Periods
 from tvmrf._estimators.gaussian import GaussianEstimator
 from tvmrf._estimators.likelihood import with_factors, without_lags
+from tvmrf._estimators.link_stages import (
+    find_and_time_events,
+    grid_at,
+    search_links,
+    settle_shifts,
+    shifts_of_ranks,
+    stood_still,
+    take_out_lags,
+)
 from tvmrf._estimators.mean_paths import MeanPaths
-from tvmrf._estimators.outcome import conclude
+from tvmrf._estimators.outcome import Fitted, conclude, doubts
 from tvmrf._estimators.period_means import period_means
 from tvmrf._estimators.pooling import PooledEvidence
-from tvmrf._estimators.stages import Fit
+from tvmrf._estimators.stages import take_in_rows, take_out_factors_and_scales, take_out_means
 from tvmrf._network.findings import Factors
 from tvmrf._network.temporal import record_of
 from tvmrf._prepare.effects import Effects, check_seasons, count_times
 from tvmrf._prepare.factors import check_factors
 from tvmrf._prepare.marginals import joined, to_normal_scores
-from tvmrf._prepare.shifts import Steps
 from tvmrf._runtime.messages import Message, Option, warn
 from tvmrf._runtime.options import is_auto
 from tvmrf._runtime.tasks import Runner
+from tvmrf._search.events import check_n_events
 from tvmrf._selection.grid import LONG_ROWS, Grid
-from tvmrf._selection.lags import check_lags, lagged_rows
+from tvmrf._selection.lags import check_lags, lagged_rows, short_subjects
+from tvmrf._selection.links import select_links
 from tvmrf._selection.search import memory_needed
 from tvmrf._solvers.dense import invert_definite
 
@@ -38,7 +48,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
 
     It first takes out all that is no link: means, scales, factors and lags. Then for each pair it
     takes an estimate ``c[t]`` of the precision entry in each period, with its standard error
-    ``s[t]``, and finds the exact minimum of::
+    ``s[t]``, and, given those and the dates, finds the exact minimum of::
 
         sum(((theta - c) / s) ** 2) + edge_penalty * nonzero runs + change_penalty * changes
 
@@ -78,6 +88,9 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         innovations.
     season : float or list of float, optional
         The number of rows in each cycle that is to be removed, such as 24 for hourly data.
+    n_events : int or "auto", default="auto"
+        Keep the best so many dates, however weak. "auto" keeps those that pay their price. A count
+        needs automatic periods.
 
     Attributes
     ----------
@@ -116,6 +129,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     factors: int | str = "auto"
     lags = 0
     season: Any = None
+    n_events: int | str = "auto"
     _effects: Effects | None = None
     _paths: MeanPaths | None = None
 
@@ -133,6 +147,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         factors: int | str = "auto",
         lags: int = 0,
         season: float | list[float] | None = None,
+        n_events: int | str = "auto",
     ) -> None:
         self.edge_penalty = edge_penalty
         self.change_penalty = change_penalty
@@ -145,6 +160,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         self.factors = factors
         self.lags = lags
         self.season = season
+        self.n_events = n_events
 
     def fit(self, X: Any, y: Any = None, *, subjects: Any = None, covariates: Any = None) -> Self:
         """Learn the network.
@@ -174,23 +190,48 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         n_factors = check_factors(self.factors, len(periods.names), len(periods.rows))
         seasons = check_seasons(self.season, count_times(periods.rows))
         earlier = lagged_rows(self.lags, periods.rows) if check_lags(self.lags) else None
+        n_events = check_n_events(self.n_events, periods.is_automatic, len(periods.rows))
         with self._running(periods, memory_needed) as runner:
-            grid = Grid.of(periods, self.causal)
-            penalties = self._penalties(periods, grid, runner.n_threads)
-            fit = Fit(periods, self._scores(periods, grid, runner), grid, runner)
-            fit.remove_means(seasons)
-            if earlier is not None:
-                fit.remove_lags(earlier, penalties)
-            fit.remove_factors(n_factors)
-            fit.remove_scales()
-            fit.search_links(penalties)
-            steps = self._shifts_to_report(fit, seasons)
-            fit.settle_periods(steps)
-            fit.select_links(self._penalties(fit.periods, fit.grid, runner.n_threads))
-            self._publish_fit(fit, steps)
-        for note in fit.notes:
+            fit = self._run_stages(periods, runner, seasons, earlier, n_factors, n_events)
+            notes = fit.table.notes + (
+                [] if earlier is None else list(short_subjects(periods.rows))
+            )
+            notes += doubts(fit, is_auto(self.edge_penalty) and is_auto(self.change_penalty))
+            self._publish_fit(fit, notes)
+        for note in notes:
             warn(note)
         return self
+
+    def _run_stages(
+        self,
+        periods: Periods,
+        runner: Runner,
+        seasons: list[float],
+        earlier: np.ndarray | None,
+        n_factors: int | None,
+        n_events: int | None,
+    ) -> Fitted:
+        grid = Grid.of(periods, self.causal)
+        penalties = self._penalties(periods, grid, runner.n_threads)
+        table = take_in_rows(periods, self._scores(periods, grid, runner), grid, runner, seasons)
+        means = take_out_means(table, n_events)
+        lags = None if earlier is None else take_out_lags(table, means, earlier, penalties)
+        left = lags or means
+        hidden = take_out_factors_and_scales(table, means.dates, left.unit, left.serial, n_factors)
+        search = search_links(table, means, hidden)
+        timing = find_and_time_events(table, means, search, lags, n_events)
+        steps, scales = settle_shifts(table, means, hidden, timing, lags)
+        if self._ranks_by_period(periods):
+            steps, timing = shifts_of_ranks(table, seasons, hidden.model.count)
+        if periods.is_automatic:
+            grid = grid_at(timing.dated.when.row, table)
+            periods = periods.recut(grid.bounds)
+            penalties = self._penalties(periods, grid, runner.n_threads)
+        is_absent = table.work.counts(grid.bounds) == 0
+        links = select_links(search, grid, penalties, stood_still(table, is_absent))
+        lagged = None if lags is None else select_links(lags.search, grid, penalties)
+        stages = table, means, lags, hidden, search, timing, steps, scales
+        return Fitted(*stages, periods, grid, is_absent, links, lagged)
 
     @property
     def loadings_(self) -> pd.DataFrame:
@@ -213,23 +254,8 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         is_as_given = is_apart and len(ends) == len(grid.bounds)
         return to_normal_scores(periods if is_as_given else joined(periods, ends), runner)
 
-    def _shifts_to_report(self, fit: Fit, seasons: list[float]) -> list[Steps]:
-        if not self._ranks_by_period(fit.periods):
-            return fit.steps()
-        # Ranks within periods hide the shifts between them, which ranks over all rows keep.
-        whole = Fit(
-            fit.periods,
-            to_normal_scores(joined(fit.periods, fit.grid.bounds[[0, -1]]), fit.runner),
-            fit.grid,
-            fit.runner,
-        )
-        whole.remove_means(seasons)
-        whole.remove_factors(fit.factors.count)
-        whole.remove_scales()
-        return whole.steps()
-
-    def _publish_fit(self, fit: Fit, steps: list[Steps]) -> None:
-        selection, back = fit.links.selection, np.argsort(fit.intake.order)
+    def _publish_fit(self, fit: Fitted, notes: list[str]) -> None:
+        selection, intake, effects = fit.links.selection, fit.table.intake, fit.means.effects
         self.edge_penalty_, self.change_penalty_ = selection.edge_penalty, selection.change_penalty
         info = self._info(
             fit.periods,
@@ -237,23 +263,23 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
             marginals=self.marginals,
             edge_penalty=self.edge_penalty_,
             change_penalty=self.change_penalty_,
-            factors=fit.factors.count or None,
+            factors=fit.hidden.model.count or None,
+            n_events=None if is_auto(self.n_events) else self.n_events,
             lags=self.lags or None,
             season=None if self.season is None else np.ravel(self.season).tolist(),
         )
-        is_learnt = is_auto(self.edge_penalty) and is_auto(self.change_penalty)
-        network, evidence, spread = conclude(fit, steps, info, is_learnt)
-        self._publish_gaussian(fit.periods, network, evidence, period_means(fit), spread)
-        self._ranked, self._is_definite, self._effects = self.marginals == "rank", True, fit.effects
+        network, evidence, spread = conclude(fit, info, notes)
+        means = period_means(fit.table, fit.grid, effects)
+        self._publish_gaussian(fit.periods, network, evidence, means, spread)
+        self._ranked, self._is_definite, self._effects = self.marginals == "rank", True, None
         paths = {
-            int(fit.intake.order[k]): (rows, fit.intake.centre[k] + levels * fit.intake.unit[k])
-            for k, (rows, levels) in fit.paths.items()
+            int(intake.order[k]): (rows, intake.centre[k] + levels * intake.unit[k])
+            for k, (rows, levels) in fit.means.paths.items()
         }
         self._paths = MeanPaths(paths, fit.grid.bounds, fit.periods.rows.labels) if paths else None
-        if fit.effects is not None:
-            self._effects = Effects(
-                fit.effects.terms, (fit.effects.coefficients * fit.intake.unit[:, None])[back]
-            )
+        if effects is not None:
+            coefficients = effects.coefficients * intake.unit[:, None]
+            self._effects = Effects(effects.terms, coefficients[np.argsort(intake.order)])
 
     def _factors(self) -> Factors:
         check_is_fitted(self, "network_")

@@ -1,208 +1,203 @@
-"""The stages of `PenalizedGMRF`, in order. Each takes one term of the model out of the rows."""
+"""The stages of `PenalizedGMRF` that come before the links, in order.
+
+Each takes one term of the model out of the working copy, and returns what it took. The copy is the
+one thing that they change in place: a second would double the memory.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvmrf import _constants as constants
 from tvmrf._data.windows import Periods
 from tvmrf._prepare.checkup import Checkup
-from tvmrf._prepare.dates import Date
 from tvmrf._prepare.effects import Effects, choose_terms, count_times, explainer, remove_effects
-from tvmrf._prepare.factor_removal import doubt_gains, remove_factors, reweigh_factors
+from tvmrf._prepare.excursions import Cells, find_excursions
+from tvmrf._prepare.factor_model import FactorModel
+from tvmrf._prepare.factor_removal import OwnLoadings, remove_factors, reweigh_factors
 from tvmrf._prepare.factors import fit_factors
-from tvmrf._prepare.intake import take_in
+from tvmrf._prepare.glitches import is_reading
+from tvmrf._prepare.intake import Intake, take_in
 from tvmrf._prepare.means import Paths, remove_means
 from tvmrf._prepare.row_weights import tame_tails
-from tvmrf._prepare.scales import Scales, find_scale_steps, remove_scales
+from tvmrf._prepare.scales import Scales, remove_scales, rescale, squares_between
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
-from tvmrf._prepare.shifts import Steps
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
-from tvmrf._selection.episodes import merge_dates
-from tvmrf._selection.events import dates_of, fixed_starts, nearest_periods
-from tvmrf._selection.false_shifts import PROBES, explained_by_links
+from tvmrf._search.anomalies import Anomaly, brief_anomalies
+from tvmrf._search.series import SeriesDates, search_series
+from tvmrf._search.shifts import scale_steps
 from tvmrf._selection.grid import Grid
-from tvmrf._selection.lags import lag_search, remove_lags, short_subjects
-from tvmrf._selection.links import Links, evidence_on, select_links
-from tvmrf._selection.penalties import Penalties
-from tvmrf._selection.search import GraphSearch, steady_network
-from tvmrf._selection.segments import find_link_dates
+from tvmrf._sums.links import scale_sums
+from tvmrf._sums.series import Series, series_sums
+from tvmrf._sums.sums import Sums
+
+# A wild cell counts for at least so many deviations. Many of them would hide each other.
+_WILD_SIZE = 5.0
 
 
-@dataclass
-class Fit:
-    """The state of one fit. Series are in the working copy's order; `unit` leads to the data's."""
+@dataclass(frozen=True)
+class Intaken:
+    """The rows of one fit. Series are in the working copy's order."""
 
     periods: Periods
     source: Periods  # the same rows, or their normal scores
     grid: Grid
     runner: Runner
-    notes: list[str] = field(default_factory=list)
-    dates: list[Date] = field(default_factory=list)  # at which links were found to change
-    paths: Paths = field(default_factory=dict)
-    effects: Effects | None = None
-    lag_search: GraphSearch | None = None
-    lagged: Links | None = None
-    factor_scales: Scales | None = None
-    serial: Serial = field(init=False)
+    work: WorkingCopy
+    intake: Intake
+    effects: Effects | None  # as first fitted, with shifts and drift still in the series
+    notes: list[str]
 
-    def __post_init__(self) -> None:
-        self.work, self.intake = take_in(self.source, self.runner.n_threads)
-        self.checkup = Checkup(self.periods, self.intake)
-        self.unit = self.intake.unit
-        self.calendar = self.grid.calendar(self.periods)
+    @property
+    def checkup(self) -> Checkup:
+        return Checkup(self.periods, self.intake)
 
-    def remove_means(self, seasons: list[float]) -> None:
-        work, rows = self.work, self.periods.rows
-        terms = choose_terms(work, rows, seasons)
-        if terms is not None and self.intake.wild:
-            self.intake.restore(work, self.source, explainer(rows, terms))
-        self.notes += self.checkup.of_input(work)
-        first = None if terms is None else remove_effects(work, rows, terms)
-        steps = remove_means(work, self.calendar, len(rows) / count_times(rows), self.paths)
-        if terms is not None and first is not None:  # shifts and drift had blurred the effects
-            self.effects = Effects(
-                terms, first.coefficients + remove_effects(work, rows, terms).coefficients
-            )
-        self.means = steps.times(self.intake.unit, self.intake.centre)
-        self._restate()
-        self.inflation = self.serial.own()
-        self.notes += self.checkup.of_cycles(work, self.serial.of_series, seasons)
+    def series(self, with_wild: bool = False) -> Series:
+        """As the input has them, less the effects, and without the rows that are no readings."""
+        intake, rows, effects = self.intake, self.periods.rows, self.effects
+        design = None if effects is None else effects.terms.design(rows)
 
-    def remove_lags(self, earlier: np.ndarray, penalties: Penalties) -> None:
-        subjects = self.periods.rows.subjects
-        search = self.lag_search = lag_search(
-            self.work, earlier, self.serial.of_series, self.runner, subjects
-        )
-        self.notes += short_subjects(self.periods.rows)
-        self.lag_unit, grid = self.unit, self.grid
-        search.run(grid.bounds)
-        if self.periods.is_automatic:
-            evidence = evidence_on(search, grid)
-            draft = penalties.draft(evidence.estimates, evidence.errors)
-            self.dates += find_link_dates(search, draft, self.periods.rows.ticks)
-            grid = Grid.of_blocks(np.concatenate([[0], search.breaks, [self.work.n_rows]]))
-            penalties = replace(penalties, change=None)
-        remove_lags(self.work, search.work, select_links(search, grid, penalties), grid.bounds)
-        self._restate()
+        def read(some: np.ndarray) -> np.ndarray:
+            values = intake.read(self.source, some, with_wild)
+            values[intake.copy_of[some] >= 0] = np.nan
+            for series, k in zip(values, some.tolist(), strict=True):
+                if k in intake.stuck and not is_reading(series, intake.stuck[k]):
+                    series[intake.stuck[k]] = np.nan
+            if effects is not None and design is not None:
+                values -= (design @ effects.coefficients[some].T).T
+            return values
 
-    def remove_factors(self, count: int | None) -> None:
-        work, inflation = self.work, self.serial.typical()
-        self.factors = fit_factors(work, count, inflation, steady_network)
-        self.factor_unit = self.unit
-        if self.factors.count:
-            steps = find_scale_steps(
-                work, self.serial.own(), self.calendar, work.n_series, self._resolution() / 2
-            )
-            self.scores, self.own_loadings = remove_factors(work, self.factors, steps)
-            scores = WorkingCopy(self.scores.copy(), np.zeros(self.factors.count, bool))
-            self.factor_scales = remove_scales(
-                scores,
-                self._serial_of(scores).own(),
-                self.calendar,
-                work.n_series,
-                np.zeros(self.factors.count),
-            )
-            self.serial = self._serial_of(work)
+        shape = self.work.n_series, self.work.n_rows
+        return Series(read, *shape, rows.subjects, rows.ticks, self.runner.n_threads)
 
-    def remove_scales(self) -> None:
-        self.scales = remove_scales(
-            self.work,
-            self.serial.own(),
-            self.calendar,
-            self.work.n_series,
-            self._resolution(),
-        )
-        if self.factors.count:
-            reweigh_factors(self.work, self.factors, self.scores, self.scales, self.own_loadings)
-        tame_tails(self.work)
-
-    def search_links(self, penalties: Penalties) -> None:
-        doubt = self._doubt if self.factors.count else None
-        search = GraphSearch(
-            self.work,
-            self.work.n_series,
-            self.serial,
-            self.runner,
-            doubt,
-            self.periods.rows.subjects,
-        )
-        search.hidden = self.factors.hidden_shares() if self.factors.count else None
-        self.search = search
-        search.run(self.grid.bounds)
-        steps, is_automatic = self.scales.steps, self.periods.is_automatic
-        if not (len(steps) or is_automatic):
-            return
-        wanted = search.plausible()
-        if not is_automatic:
-            wanted = wanted.around(np.append(steps.series, np.arange(PROBES)))
-        evidence = evidence_on(search, self.grid, wanted)
-        draft = penalties.draft(evidence.estimates, evidence.errors)
-        if len(steps):
-            self.scales.undo(
-                self.work, explained_by_links(steps, evidence, draft, self.grid.bounds)
-            )
-        if is_automatic:
-            self.dates += find_link_dates(search, draft, self.periods.rows.ticks)
-
-    def settle_periods(self, steps: list[Steps]) -> None:
-        """Cut automatic periods at every date, and give each shift the period that it opens."""
-        if self.periods.is_automatic:
-            by_column = self.inflation[np.argsort(self.intake.order)]
-            inflation = np.concatenate(
-                [by_column[part.series] for part in steps[:2]]
-                + [np.ones(len(p)) for p in steps[2:]]
-            )
-            self.starts, self.period_of = merge_dates(
-                self.dates, steps, inflation, self.work.n_rows, self.calendar.ticks
-            )
-            self.grid = Grid.of_blocks(np.array([*(d.row for d in self.starts), self.work.n_rows]))
-            self.periods = self.periods.recut(self.grid.bounds)
-        else:
-            self.starts, self.period_of = (
-                fixed_starts(self.grid),
-                nearest_periods([date for part in steps for date in dates_of(part)], self.grid),
-            )
-
-    def select_links(self, penalties: Penalties) -> None:
-        bounds, self.is_inert = (
-            self.grid.bounds,
-            np.zeros((len(self.grid), self.work.n_series), bool),
-        )
-        self.is_absent = self.work.counts(bounds) == 0
-        for k, rows in self.intake.stuck.items():
-            self.is_inert[:, k] = self.is_absent[:, k] & (
-                np.diff(np.searchsorted(rows, bounds)) > 0
-            )
-        if self.periods.is_automatic:  # the user did not ask about these periods
-            self.is_inert[:] = False
-        self.links = select_links(self.search, self.grid, penalties, self.is_inert)
-        if self.lag_search is not None:
-            self.lagged = select_links(self.lag_search, self.grid, penalties)
-
-    def steps(self) -> list[Steps]:
-        """Of the means, the scales and the factors, in the data's units and columns."""
-        scales = self.scales.steps.times(self.scales.unit * self.unit)
-        found = [
-            replace(part, series=self.intake.order[part.series]) for part in (self.means, scales)
-        ]
-        return found if self.factor_scales is None else [*found, self.factor_scales.steps]
-
-    def _resolution(self) -> np.ndarray:
-        return self.intake.resolution * self.intake.unit / self.unit
-
-    def _restate(self) -> None:
-        """After a stage: give the series unit variance, and measure their memory."""
-        self.unit = self.unit * self.work.normalise()
-        self.serial = self._serial_of(self.work)
-
-    def _serial_of(self, work: WorkingCopy) -> Serial:
+    def serial(self, work: WorkingCopy | None = None) -> Serial:
+        """The memory of the series as they are now."""
+        work = work or self.work
         rows = sample_rows(work.n_rows, self.periods.rows.subjects)
         found = autocorrelations(lambda series: work.sample(series, rows), work.n_series)
         return Serial(found, found)
 
-    def _doubt(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gains = doubt_gains(self.factors, self.scales, self.own_loadings, bounds)
-        return self.factors.doubt(), gains
+
+@dataclass(frozen=True)
+class Means:
+    dates: SeriesDates
+    anomalies: list[Anomaly]
+    paths: Paths
+    effects: Effects | None
+    unit: np.ndarray  # of what is left, in the data's units
+    serial: Serial
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """The scales of some series, and the sums from which their steps are found."""
+
+    scales: Scales
+    sums: Sums
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """The factors, and the scales of what they leave."""
+
+    model: FactorModel
+    own_loadings: list[OwnLoadings]
+    of_factors: Sizes | None
+    of_series: Sizes
+    serial: Serial
+
+
+def take_in_rows(
+    periods: Periods, source: Periods, grid: Grid, runner: Runner, seasons: list[float]
+) -> Intaken:
+    """Make the working copy, and take out what subjects, covariates and seasons explain."""
+    (work, intake), rows = take_in(source, runner.n_threads), periods.rows
+    terms = choose_terms(work, rows, seasons)
+    if terms is not None and intake.wild:
+        intake.restore(work, source, explainer(rows, terms))
+    checkup = Checkup(periods, intake)
+    notes = list(checkup.of_input(work))
+    effects = None if terms is None else remove_effects(work, rows, terms)
+    notes += checkup.of_cycles(work, seasons)
+    return Intaken(periods, source, grid, runner, work, intake, effects, notes)
+
+
+def take_out_means(table: Intaken, n_events: int | None) -> Means:
+    """Date the moves of the single series, and take out their levels and brief anomalies."""
+    work, rows, groups = table.work, table.periods.rows, table.grid.groups(table.periods)
+    series = table.series()
+    dates = search_series(series_sums(series), n_events, groups)
+    anomalies, aside = _brief_anomalies(table, dates.found.excursions)
+    work.blank(aside.series, aside.row)
+    ranked = dates.rows[np.argsort(-dates.dates.strength, kind="stable")]
+    per_time = len(rows) / count_times(rows)
+    paths = remove_means(work, dates.cuts, ranked, groups, per_time, series.read)
+    effects = table.effects
+    if effects is not None:  # shifts and drift had blurred them
+        more = remove_effects(work, rows, effects.terms)
+        effects = replace(effects, coefficients=effects.coefficients + more.coefficients)
+    unit = table.intake.unit * work.normalise()
+    return Means(dates, anomalies, paths, effects, unit, table.serial())
+
+
+def _brief_anomalies(table: Intaken, cells: Cells) -> tuple[list[Anomaly], Cells]:
+    """`cells` were found without the wild cells, which now join them."""
+    wild = {k: rows for k, rows in table.intake.wild.items() if len(rows)}
+
+    def with_wild(some: np.ndarray, values: np.ndarray) -> Cells:
+        parts = [find_excursions(some, values, table.periods.rows.subjects)]
+        for k, series in zip(some.tolist(), values, strict=True):
+            sign = np.where(series[wild[k]] < np.nanmedian(np.append(series, 0)), -1.0, 1.0)
+            gain = np.full(len(sign), constants.SET_ASIDE)
+            parts.append(Cells(np.full(len(sign), k), wild[k], _WILD_SIZE * sign, gain))
+        return Cells.joined(parts)
+
+    chosen = np.array(sorted(wild), int)
+    parts = table.series(with_wild=True).map(with_wild, chosen)
+    cells = Cells.joined([*parts, cells.where(~np.isin(cells.series, chosen))])
+    rows = np.unique(np.concatenate([chosen[:0], *wild.values()]))
+    return brief_anomalies(cells, rows, table.work.n_rows, table.work.n_series)
+
+
+def take_out_factors_and_scales(
+    table: Intaken, dates: SeriesDates, unit: np.ndarray, serial: Serial, count: int | None
+) -> Hidden:
+    """The series have unit variance, which is `unit` in the data's units, and this `serial`."""
+    work, intake, own, of_factors = table.work, table.intake, [], None
+    model, left = fit_factors(work, count, serial.typical()), np.ones(len(unit))
+    if model.count:
+        scores, own = remove_factors(work, model, dates.cuts)
+        factors = WorkingCopy.of(scores)
+        sizes, inflation = factors.normalise(), table.serial(factors).own()
+        of_factors = _take_out_scales(factors, dates, sizes, np.zeros(model.count), inflation)
+        left, serial = work.normalise(), table.serial()
+    floors = intake.resolution * intake.unit / unit / left / 2
+    cells = dates.found.excursions
+    aside = cells.where(cells.gain > constants.SET_ASIDE)
+    # No link is known yet, so any may have changed.
+    of_series = _take_out_scales(work, dates, left, floors, serial.own(), aside, rewired=1.0)
+    if model.count:
+        reweigh_factors(work, model, scores, of_series.scales, own)
+    tame_tails(work)
+    return Hidden(model, own, of_factors, of_series, serial)
+
+
+def _take_out_scales(
+    work: WorkingCopy,
+    dates: SeriesDates,
+    unit: np.ndarray,
+    floors: np.ndarray,
+    inflation: np.ndarray,
+    aside: Cells | None = None,
+    rewired: float = 0.0,
+) -> Sizes:
+    bounds = np.union1d(dates.found.sums.bounds, dates.rows)
+    sums = scale_sums(*squares_between(work, bounds, floors, aside), bounds, inflation)
+    # Drift is what remains beside all steps, also those that are then left to the links.
+    scales = remove_scales(work, unit, floors, scale_steps(sums, dates.rows).cuts(), inflation)
+    if rewired:
+        scales = rescale(work, scales, scale_steps(sums, dates.rows, rewired).cuts())
+    return Sizes(scales, sums)

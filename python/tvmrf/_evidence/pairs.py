@@ -26,6 +26,7 @@ class PairEvidence:
     errors: np.ndarray  # infinite where the pair was not seen
     unit: np.ndarray  # (n_pairs,)
     diagonal: np.ndarray  # (n_periods, n_targets): the reciprocal residual variance of the stretch
+    variance: np.ndarray | None = None  # the same shape: each period's own residual variance
 
     def expand(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values on the test scale as entries, and the slope of that map."""
@@ -35,10 +36,8 @@ class PairEvidence:
         return entries * self.unit, beyond * self.unit
 
     def of(self, pairs: np.ndarray) -> PairEvidence:
-        estimates, errors = self.estimates[:, pairs], self.errors[:, pairs]
-        return PairEvidence(
-            self.i[pairs], self.j[pairs], estimates, errors, self.unit[pairs], self.diagonal
-        )
+        names = "i", "j", "estimates", "errors", "unit"
+        return replace(self, **{name: getattr(self, name)[..., pairs] for name in names})
 
     def mixed(self, weights: scipy.sparse.csr_array, overlap: float) -> PairEvidence:
         """Kernel averages, by `weights` of shape (n_windows, n_periods) on each period's rows.
@@ -53,4 +52,4 @@ class PairEvidence:
                 total > 0, np.sqrt(overlap * (weights**2 @ information)) / total, np.inf
             )
         diagonal = weights @ self.diagonal / weights.sum(axis=1)[:, None]
-        return replace(self, estimates=estimates, errors=errors, diagonal=diagonal)
+        return replace(self, estimates=estimates, errors=errors, diagonal=diagonal, variance=None)

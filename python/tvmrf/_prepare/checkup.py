@@ -19,11 +19,12 @@ from tvmrf._prepare.identities import (
 )
 from tvmrf._prepare.intake import Intake, sample_of
 from tvmrf._prepare.patterns import are_walks, shared_cycle
-from tvmrf._prepare.working import WorkingCopy, spread_rows
+from tvmrf._prepare.sampling import some_rows
+from tvmrf._prepare.working import WorkingCopy
 
 _SAMPLE_VALUES, _FEWEST_ROWS, _MOST_ROWS = 100_000, 100, 1000
-_WALK_ROWS, _CYCLE_ROWS = 1024, 16_384
-_CYCLE_SERIES = 256
+_CYCLE_ROWS = 16_384
+_CYCLE_SERIES = 64
 _LOOSEST_TIE = 0.1  # of a variance, left unexplained; scaling each column apart loosens an identity
 
 
@@ -45,17 +46,13 @@ class Checkup:
             pair[::-1] for pair in self._pairs(copies, intake.copy_of[copies])
         )
         yield from diagnostics.never_together(self._pairs(*never_together(work)))
-        rows = self._unbroken_rows(_WALK_ROWS)
-        found = work.map(
-            "Checks", lambda panel: are_walks(work.values[panel, rows].astype(np.float32))
-        )
+        rows = self._unbroken_rows(work.n_rows)
+        found = work.map("Checks", lambda panel: are_walks(work.read(panel)[:, rows]))
         yield from diagnostics.walks(self._named(np.concatenate(found)))
 
-    def of_cycles(
-        self, work: WorkingCopy, autocorrelation: np.ndarray, declared: list[float]
-    ) -> Iterator[str]:
-        """Once the means are gone. Only an autocorrelated series can have a cycle."""
-        series = np.flatnonzero(autocorrelation.any(axis=1))[:_CYCLE_SERIES]
+    def of_cycles(self, work: WorkingCopy, declared: list[float]) -> Iterator[str]:
+        """Before the levels are taken out, as their steps would break up a cycle."""
+        series = np.arange(min(work.n_series, _CYCLE_SERIES))
         if len(series) >= 2:
             rows, subjects = self._unbroken_rows(_CYCLE_ROWS), self.periods.rows.subjects
             values = work.values[series][:, rows].astype(np.float32)
@@ -80,7 +77,7 @@ class Checkup:
         twins = tight[[_unshared(work, k, closest[k]) < NEAR_COPY for k in tight.tolist()]]
         yield from diagnostics.near_copies(self._pairs(twins, closest[twins]))
         count = np.clip(_SAMPLE_VALUES // len(names), _FEWEST_ROWS, _MOST_ROWS)
-        sample = sample_of(self.periods, spread_rows(work.n_rows, count))
+        sample = sample_of(self.periods, some_rows(work.n_rows, count))
         yield from diagnostics.rare(names[mostly_one_value(sample)])
         # Each would be an identity of its own, and has had its warning.
         explained = np.concatenate(

@@ -10,7 +10,6 @@ import scipy.sparse
 
 from tvmrf._prepare.factor_model import FactorModel
 from tvmrf._prepare.scales import Scales
-from tvmrf._prepare.shifts import Steps
 from tvmrf._prepare.working import WorkingCopy
 
 _CHUNK_VALUES = 1 << 23
@@ -32,12 +31,12 @@ class OwnLoadings(NamedTuple):
 
 
 def remove_factors(
-    work: WorkingCopy, model: FactorModel, steps: Steps
+    work: WorkingCopy, model: FactorModel, cuts: dict[int, np.ndarray]
 ) -> tuple[np.ndarray, list[OwnLoadings]]:
     """Subtract what the factors explain. Returns their scores, (r, n_rows), and the exceptions
     to the loadings.
 
-    `steps` are the shifts in each whole series' scale. A currency that is pegged, or a sensor
+    `cuts` are the rows at which each whole series moves. A currency that is pegged, or a sensor
     whose gain is changed, answers the factors differently from then on.
     """
     size = max(1, _CHUNK_VALUES // work.n_series)
@@ -50,15 +49,14 @@ def remove_factors(
 
     def subtract(panel: slice, values: np.ndarray) -> list[OwnLoadings]:
         found = []
-        moving = [k for k in steps.within(panel) if not is_tied[k]]
+        moving = [k for k in range(panel.start, panel.stop) if k in cuts and not is_tied[k]]
         whole = {k: values[k - panel.start].copy() for k in moving}
         values -= loadings[panel] @ scores
         for k in moving:
             left, own = values[k - panel.start], weights[k] / max(1 - weights[k] @ loadings[k], 0.1)
             # Without its own part in them, or a burst of its noise would look like a factor.
             others = (scores - np.outer(own, left)) * (whole[k] != 0)
-            cuts = steps.row[steps.of(k)]
-            for rows in map(slice, [0, *cuts], [*cuts, work.n_rows]):
+            for rows in map(slice, [0, *cuts[k]], [*cuts[k], work.n_rows]):
                 better = _own_loadings(whole[k][rows], others[:, rows], loadings[k])
                 if better is not None:
                     left[rows] = whole[k][rows] - better @ scores[:, rows]
@@ -80,13 +78,13 @@ def reweigh_factors(
     A series tells less about the factors while it is noisy. With loadings L and precision K on the
     residuals' scale, the posterior mean moves by ``inv(I + L' K L) @ (L' K residuals - scores)``.
     """
-    if not (len(scales.steps) or scales.drift):
+    if not (scales.stairs or scales.drift):
         return
     assert model.precision is not None
     precision = scipy.sparse.csr_array(model.precision * scales.unit[:, None] * scales.unit)
     count = max(_DRIFT_CELLS * bool(scales.drift), -(-work.values.size // _CHUNK_VALUES))
     ends = [end for one in own for end in (one.rows.start, one.rows.stop)]
-    bounds = np.unique([*scales.steps.row, *ends, *np.arange(count + 1) * work.n_rows // count])
+    bounds = np.unique([*scales.dates, *ends, *np.arange(count + 1) * work.n_rows // count])
     for (start, end), scale in zip(itertools.pairwise(bounds), scales.over(bounds), strict=True):
         left = work.values[:, start:end].astype(np.float32)
         loadings = model.loadings.copy()

@@ -85,3 +85,16 @@ def wild_rows(series: np.ndarray) -> np.ndarray:
     top = -np.sort(np.partition(-ratios, count)[: count + 1])
     gaps = np.flatnonzero((top[:-1] > _SUSPECT) & (top[:-1] > _APART * top[1:]))
     return rows[ratios >= min(top[gaps[-1]] if len(gaps) else np.inf, _CERTAIN)]
+
+
+def is_reading(series: np.ndarray, stuck: np.ndarray) -> bool:
+    """Whether the rows `stuck` hold one value, to which the series comes back from others.
+
+    A lamp that is off each night tells of no link then, but its zero is a level like any other.
+    """
+    values = series[stuck]
+    returns = np.flatnonzero(np.diff(stuck) > 1)
+    has_left = [(np.abs(series[stuck[k] : stuck[k + 1]] - values[k]) > 0).any() for k in returns]
+    return any(
+        left and values[k] == values[k + 1] for k, left in zip(returns, has_left, strict=True)
+    )

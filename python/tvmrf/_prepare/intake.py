@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvmrf import _core
+from tvmrf._data.probe import gather_values
 from tvmrf._data.windows import Periods
 from tvmrf._prepare.glitches import STRAIGHT, sentinel_rows, straight_rows, stuck_rows, wild_rows
 from tvmrf._prepare.gram import as_positions
 from tvmrf._prepare.moments import check_range, find_copies, refuse_infinity
-from tvmrf._prepare.working import WorkingCopy, spread_rows
+from tvmrf._prepare.sampling import some_rows
+from tvmrf._prepare.working import WorkingCopy
 
 _COLUMNS_AT_ONCE = 8  # neighbours in a row share a cache line
 _SAMPLE_ROWS = 128  # enough for a rough centre and unit
@@ -41,9 +43,11 @@ class Intake:
     stuck: dict[int, np.ndarray]  # and those in which it stood still
     copy_of: np.ndarray  # the series that this one duplicates, or -1; a copy is left empty
 
-    def read(self, periods: Periods, series: np.ndarray) -> np.ndarray:
-        """Some series as the input has them, with NaN for missing and wild cells."""
+    def read(self, periods: Periods, series: np.ndarray, with_wild: bool = False) -> np.ndarray:
+        """Some series as the input has them, with NaN for missing cells and wild ones."""
         values = _read(periods, self.order[series], self.centre[series], self.unit[series])
+        if with_wild:
+            return np.clip(values, -_LARGEST, _LARGEST, out=values)
         for at, k in enumerate(series):
             values[at, self.wild.get(k, [])] = np.nan
         return values
@@ -71,7 +75,7 @@ class Intake:
 
 def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
     d, n_rows = len(periods.names), len(periods.rows)
-    centre, unit, key = _describe(sample_of(periods, spread_rows(n_rows, _SAMPLE_ROWS)), periods)
+    centre, unit, key = _describe(sample_of(periods, some_rows(n_rows, _SAMPLE_ROWS)), periods)
     order = np.argsort(key, kind="stable")
     centre, unit, back = centre[order], unit[order], np.argsort(order)
     work = WorkingCopy.empty(d, n_rows, n_threads)
@@ -100,6 +104,7 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
             if not holes.all():
                 # The sample may have missed most of a column, or seen only one of its values.
                 middle, size = series[~holes].mean(dtype=float), series[~holes].std(dtype=float)
+                size = size or 1.0  # what the glitches left may be constant
                 middle += _OFF_CENTRE * size
                 series[:] = (series - middle) / size
                 centre[k], unit[k] = centre[k] + middle * unit[k], size * unit[k]
@@ -141,6 +146,12 @@ def sample_of(periods: Periods, rows: np.ndarray) -> np.ndarray:
     return np.concatenate(parts).astype(float)
 
 
+def read_columns(periods: Periods, columns: np.ndarray) -> np.ndarray:
+    """These columns of the input as it is, in time order: (n_columns, n_rows)."""
+    parts = [gather_values(periods.blocks[k], rows, columns) for k, rows in periods.rows.pieces]
+    return np.concatenate(parts).T
+
+
 def _describe(sample: np.ndarray, periods: Periods) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's rough centre and unit, and a key that its unit, sign and offset leave alone."""
     sample[np.isinf(sample)] = np.nan
@@ -151,8 +162,8 @@ def _describe(sample: np.ndarray, periods: Periods) -> tuple[np.ndarray, np.ndar
         unit, mean_size = np.nan_to_num([median(sizes, axis=0), np.nanmean(sizes, axis=0)])
     unit = np.select([unit > 0, mean_size > 0, centre != 0], [unit, mean_size, np.abs(centre)], 1.0)
     check_range(unit, periods)
-    probe = np.random.default_rng(0).standard_normal(len(sample))
-    key = np.abs((np.nan_to_num(np.tanh((sample - centre) / unit)) * probe[:, None]).sum(axis=0))
+    # Early rows weigh more, so that columns with the same values in another order differ.
+    key = np.linspace(2, 1, len(sample)) @ np.nan_to_num(np.tanh(sizes / unit))
     return centre + _OFF_CENTRE * unit, unit, key
 
 

@@ -1,15 +1,17 @@
-"""Take out each series' mean, which may shift at any row or drift."""
+"""Take out each series' mean: its level between the dates at which it moves, and its drift.
+
+Drift is what no date pays for, so the objective leaves it in. It would still link every two series
+that drift together, and a spline takes it out.
+"""
 
 from __future__ import annotations
 
 import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tvmrf._prepare.shifts import Calendar, Steps, find_steps
 from tvmrf._prepare.smoothing import as_path, block_means, means_between, smooth, step_levels
-from tvmrf._prepare.trends import real_steps
 from tvmrf._prepare.working import WorkingCopy
 
 # A spline of this bandwidth spends one row in a hundred, and follows cycles of 300 rows or more.
@@ -23,19 +25,27 @@ Paths = dict[int, tuple[np.ndarray, np.ndarray]]
 
 
 def remove_means(
-    work: WorkingCopy, calendar: Calendar, rows_per_time: float, paths: Paths | None = None
-) -> Steps:
-    """Subtract each series' levels and its drift, and return the shifts between the levels.
+    work: WorkingCopy,
+    cuts: dict[int, np.ndarray],
+    dates: np.ndarray,
+    groups: np.ndarray | None,
+    rows_per_time: float,
+    read_exactly: Callable[[np.ndarray], np.ndarray],
+) -> Paths:
+    """Subtract each series' levels between its `cuts`, and its drift. Returns what was subtracted.
 
-    What was subtracted goes into `paths`.
+    `dates` are all the cuts, the strongest first, and `groups` the first rows of the user's groups.
     """
-    steps = _find_mean_steps(work, calendar)
     # Many subjects show a trend in fewer times; the spline is limited by the rows.
     bandwidth = min(_BANDWIDTH * np.sqrt(rows_per_time), 300.0)
-    shared = _main_rows(steps)
+    shared, paths = _main_rows(dates), {}
     knots = np.linspace(0, work.n_rows - 1, _KNOTS).astype(int)
 
     def subtract(panel: slice, values: np.ndarray) -> None:
+        moving = np.array([k for k in range(panel.start, panel.stop) if k in cuts], int)
+        if work.values.dtype == np.float16 and len(moving):  # a large step has taken its digits
+            own = moving - panel.start
+            values[own] = np.where(values[own] == 0, 0, np.nan_to_num(read_exactly(moving)))
         seen = values != 0 if work.has_holes[panel].any() else np.ones((len(values), 1), bool)
         overall = means_between(values, np.array([0, work.n_rows]))[0][:, 0]
         values -= overall[:, None] * seen
@@ -46,18 +56,16 @@ def remove_means(
             values[at] -= path * weights[at]
             moved[at] = moved.get(at, overall[at]) + path
 
-        for k in steps.within(panel):
-            at, cuts = k - panel.start, steps.row[steps.of(k)]
-            take_out(at, as_path(step_levels(values[at], weights[at], cuts), cuts, work.n_rows))
-        if calendar.likely is not None:
-            for at, path in _group_offsets(values, calendar.likely):
+        for k in moving.tolist():
+            levels = step_levels(values[k - panel.start], weights[k - panel.start], cuts[k])
+            take_out(k - panel.start, as_path(levels, cuts[k], work.n_rows))
+        if groups is not None:
+            for at, path in _group_offsets(values, groups):
                 take_out(at, path)
         shares = _drifting(values)
         for at in np.flatnonzero(shares).tolist():
-            cuts = np.union1d(steps.row[steps.of(panel.start + at)], shared)
-            take_out(at, shares[at] * smooth(values[at], weights[at], cuts, bandwidth, order=2))
-        if paths is None:
-            return
+            breaks = np.union1d(cuts.get(panel.start + at, shared), shared)
+            take_out(at, shares[at] * smooth(values[at], weights[at], breaks, bandwidth, order=2))
         for at, path in moved.items():
             jumps = np.argpartition(-np.abs(np.diff(path)), min(_KNOTS // 8, len(path) - 2))[
                 : _KNOTS // 8
@@ -66,31 +74,16 @@ def remove_means(
             paths[panel.start + at] = rows, path[rows]
 
     work.update("Means", subtract)
-    return steps
+    return paths
 
 
-def _find_mean_steps(work: WorkingCopy, calendar: Calendar) -> Steps:
-    """With the means of the windows on either side as `before` and `after`."""
-    steps = find_steps(work, False, np.full(work.n_series, work.n_rows), calendar, work.n_series)
-    is_real = np.ones(len(steps), bool)
-    for k in np.unique(steps.series):
-        own, series = steps.of(k), work.read(k)
-        is_real[own] = real_steps(series, steps.row[own])
-        sums, counts = (np.append(0, np.cumsum(x, dtype=float)) for x in (series, series != 0))
-        ends = np.array([steps.left[own], steps.row[own], steps.right[own]])
-        sides = np.diff(sums[ends], axis=0) / np.maximum(np.diff(counts[ends], axis=0), 1)
-        steps.before[own], steps.after[own] = sides
-    return steps.where(is_real)
-
-
-def _main_rows(steps: Steps) -> np.ndarray:
-    """The rows of the strongest shifts, a bandwidth or more apart, at which every drift may break.
+def _main_rows(dates: np.ndarray) -> np.ndarray:
+    """The strongest dates, a bandwidth or more apart, at which every drift may break.
 
     A series that answers such an event smoothly would otherwise drag its drift into the past.
     """
-    rows, date = np.unique(steps.row, return_inverse=True)
     kept: list[int] = []
-    for row in rows[np.argsort(-np.bincount(date, steps.z_score**2), kind="stable")]:
+    for row in dates.tolist():
         at = bisect.bisect(kept, row)
         if all(abs(row - other) >= _BANDWIDTH for other in kept[max(at - 1, 0) : at + 1]):
             kept.insert(at, row)

@@ -1,16 +1,17 @@
-"""Divide each series by its own scale, which may shift at any row or drift."""
+"""Divide each series by its scale: its size between the dates at which it moves, and its drift."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tvmrf._prepare.shifts import Calendar, Steps, find_steps, floored
-from tvmrf._prepare.smoothing import as_path, block_means, smooth, step_levels
+from tvmrf._prepare.excursions import Cells
+from tvmrf._prepare.smoothing import as_path, block_means, means_between, smooth, step_levels
 from tvmrf._prepare.working import WorkingCopy
 
-_HORIZON = 16  # independent rows; a scale that varies more slowly than this is not noise
+_NO_CUTS = np.zeros(0, int)
 _KNOT = 16  # rows between the points at which a drift is kept
 _DRIFT_ROWS = 40.0  # the bandwidth for independent rows; it gives the scale to about 6%
 # The standard deviation of the log scale from which drift is divided out, in part and in full.
@@ -18,105 +19,121 @@ _DRIFT_ROWS = 40.0  # the bandwidth for independent rows; it gives the scale to 
 _DRIFT_FROM, _DRIFT_FULL = 0.1, 0.2
 
 
-@dataclass
+class Stairs(NamedTuple):
+    cuts: np.ndarray  # (n_steps,)
+    levels: np.ndarray  # (n_steps + 1,)
+
+
+@dataclass(frozen=True)
 class Scales:
-    """What each series was divided by: `unit`, its steps and its drift."""
+    """What each series was divided by: `unit`, its stairs and its drift."""
 
     unit: np.ndarray
     floors: np.ndarray  # relative to the unit: half the step to which a series was rounded
-    steps: Steps  # `before` and `after` are relative to the unit
     n_rows: int
-    drift: dict[int, np.ndarray] = field(default_factory=dict)  # at every `_KNOT` rows
+    stairs: dict[int, Stairs]  # relative to the unit
+    drift: dict[int, np.ndarray]  # at every `_KNOT` rows
 
-    def path(self, series: int) -> np.ndarray:
-        """(n_rows,), relative to the unit."""
-        own, path = self.steps.of(series), np.ones(self.n_rows, np.float32)
-        if own.stop > own.start:
-            levels = np.append(self.steps.before[own.start], self.steps.after[own])
-            path = as_path(levels.astype(np.float32), self.steps.row[own], self.n_rows)
-        return (
-            path * _between_knots(self.drift[series], self.n_rows) if series in self.drift else path
-        )
+    @property
+    def dates(self) -> np.ndarray:
+        return np.unique([row for cuts, _ in self.stairs.values() for row in cuts]).astype(int)
+
+    def steps(self, series: int) -> np.ndarray:
+        """(n_rows,): the stairs alone."""
+        cuts, levels = self.stairs.get(series, Stairs(_NO_CUTS, np.ones(1)))
+        return as_path(levels.astype(np.float32), cuts, self.n_rows)
 
     def over(self, bounds: np.ndarray) -> np.ndarray:
         """The root mean square of each scale in each period: (n_periods, n_series)."""
         relative = np.ones((len(bounds) - 1, len(self.unit)))
-        for k in {*self.steps.series.tolist(), *self.drift}:
-            squares = np.add.reduceat(self.path(k).astype(float) ** 2, bounds[:-1]) / np.diff(
-                bounds
-            )
+        for k in {*self.stairs, *self.drift}:
+            path = self.steps(k).astype(float)
+            if k in self.drift:
+                path *= _between_knots(self.drift[k], self.n_rows)
+            squares = np.add.reduceat(path**2, bounds[:-1]) / np.diff(bounds)
             # Rounded, so that a scale that stands still is equal in all its periods.
             relative[:, k] = np.exp(np.round(np.log(squares) / 2, 7))
         return relative * self.unit
 
-    def undo(self, work: WorkingCopy, chosen: np.ndarray) -> None:
-        """Take back the chosen steps, in the working copy too."""
-        was, self.steps = replace(self), self.steps.where(~chosen)
-        for k in np.unique(was.steps.series[chosen]).tolist():
-            drift = _between_knots(self.drift[k], self.n_rows) if k in self.drift else 1.0
-            series = (work.read(k) * was.path(k) / drift).astype(np.float32)
-            self.divide_by_steps(k, series)
-            work.write(k, series)
 
-    def divide_by_steps(self, k: int, series: np.ndarray) -> None:
-        own = self.steps.of(k)
-        if own.stop > own.start:
-            cuts, seen = self.steps.row[own], series != 0
-            # The error in a mean over loud rows would be a large offset in the calm ones.
-            series -= (
-                as_path(step_levels(series, seen, cuts).astype(np.float32), cuts, self.n_rows)
-                * seen
-            )
-            # A stretch that nearly stands still is not blown up.
-            least = max(self.floors[k] / 2, 1e-4)
-            levels = np.maximum(np.sqrt(step_levels(series**2, seen, cuts)), least)
-            self.steps.before[own], self.steps.after[own] = levels[:-1], levels[1:]
-            series /= as_path(levels.astype(np.float32), cuts, self.n_rows)
+def squares_between(
+    work: WorkingCopy, bounds: np.ndarray, floors: np.ndarray, aside: Cells | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' rows and sum of squares between each two bounds: (n_cells, n_series)."""
+
+    def of(panel: slice) -> tuple[np.ndarray, np.ndarray]:
+        squares = _floored(work.read(panel), floors[panel]) ** 2
+        if aside is not None:
+            np.nan_to_num(aside.blank(np.arange(panel.start, panel.stop), squares), copy=False)
+        means, counts = means_between(squares, bounds)
+        return counts, means * counts
+
+    counts, squares = (np.vstack(part).T for part in zip(*work.map("Scales", of), strict=True))
+    return counts, squares
 
 
 def remove_scales(
     work: WorkingCopy,
+    unit: np.ndarray,
+    floors: np.ndarray,
+    cuts: dict[int, np.ndarray],
     inflation: np.ndarray,
-    calendar: Calendar,
-    n_searched: int,
-    resolution: np.ndarray,
 ) -> Scales:
-    """`inflation` says how many rows of each series' squares are worth one independent row,
-    and `resolution` is the step to which each was rounded.
+    """The series have been divided by `unit`, and their scales step at `cuts`.
+
+    `inflation` says how many rows of each series' squares are worth one independent row.
     """
-    unit = np.ones(work.n_series) if work.is_normalised else work.normalise()
-    floors = resolution / unit / 2
-    steps = find_scale_steps(work, inflation, calendar, n_searched, floors)
-    scales = Scales(unit, floors, steps, work.n_rows)
+    stairs, drifts = {}, {}
 
     def divide(panel: slice, values: np.ndarray) -> None:
-        for k in scales.steps.within(panel):
-            scales.divide_by_steps(k, values[k - panel.start])
-        sizes, counts = block_means(floored(values, floors[panel]), _KNOT, of_sizes=True)
+        for k in cuts.keys() & range(panel.start, panel.stop):
+            stairs[k] = _divide_by_steps(values[k - panel.start], cuts[k], floors[k])
+        sizes, counts = block_means(_floored(values, floors[panel]), _KNOT, of_sizes=True)
         shares = _drifting(sizes, counts, inflation[panel])
         for at in np.flatnonzero(shares):
             k = panel.start + int(at)
             bandwidth = _DRIFT_ROWS * np.sqrt(inflation[k]) / _KNOT
             typical = sizes[at] @ counts[at] / counts[at].sum()
             relative = sizes[at] / typical - 1
-            drift = 1 + smooth(relative, counts[at] / _KNOT, np.zeros(0, int), bandwidth, order=1)
+            drift = 1 + smooth(relative, counts[at] / _KNOT, _NO_CUTS, bandwidth, order=1)
             drift = np.maximum(drift, 1e-3) ** shares[at]
             divided = values[at] / _between_knots(drift, work.n_rows)
             size = np.sqrt(divided @ divided / np.count_nonzero(divided))
-            scales.drift[k], values[at] = drift * size, divided / size
+            drifts[k], values[at] = drift * size, divided / size
 
     work.update("Scales", divide)
-    return scales
+    return Scales(unit, floors, work.n_rows, stairs, drifts)
 
 
-def find_scale_steps(
-    work: WorkingCopy,
-    inflation: np.ndarray,
-    calendar: Calendar,
-    n_searched: int,
-    floors: np.ndarray,
-) -> Steps:
-    return find_steps(work, True, (_HORIZON * inflation).astype(int), calendar, n_searched, floors)
+def rescale(work: WorkingCopy, scales: Scales, cuts: dict[int, np.ndarray]) -> Scales:
+    """Let the scales, which `work` was divided by, step at other `cuts`."""
+    stairs = dict(scales.stairs)
+    for k in stairs.keys() | cuts.keys():
+        if k in stairs and k in cuts and np.array_equal(stairs[k].cuts, cuts[k]):
+            continue
+        series = work.read(k) * scales.steps(k)
+        stairs.pop(k, None)
+        if k in cuts:
+            stairs[k] = _divide_by_steps(series, cuts[k], scales.floors[k])
+        work.write(k, series)
+    return replace(scales, stairs=stairs)
+
+
+def _divide_by_steps(series: np.ndarray, cuts: np.ndarray, floor: float) -> Stairs:
+    seen = series != 0
+    # The error in a mean over loud rows would be a large offset in the calm ones.
+    series -= as_path(step_levels(series, seen, cuts).astype(np.float32), cuts, len(series)) * seen
+    # A stretch that nearly stands still is not blown up.
+    levels = np.maximum(np.sqrt(step_levels(series**2, seen, cuts)), max(floor / 2, 1e-4))
+    series /= as_path(levels.astype(np.float32), cuts, len(series))
+    return Stairs(cuts, levels)
+
+
+def _floored(values: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """The values, or their sizes lifted by each series' floor. Missing ones stay missing."""
+    if not floors.any():
+        return values
+    return np.hypot(values, floors.astype(np.float32)[:, None]) * (values != 0)
 
 
 def _between_knots(knots: np.ndarray, n_rows: int) -> np.ndarray:

@@ -25,14 +25,15 @@ _ROUNDING = 1e-5  # of a series of unit size; what is smaller than this is no si
 
 @dataclass
 class WorkingCopy:
-    """Exactly zero stands for a missing value, so sums skip it with no mask."""
+    """A missing value is held as zero, which sums skip with no mask. No seen value is: a zero
+    that was seen, or that a stage leaves, is held as the smallest number that is not.
+    """
 
     values: np.ndarray  # (n_series, n_rows)
     has_holes: np.ndarray  # (n_series,)
     n_threads: int = 1
     # The values in a list that is replaced when they change, so that a cluster gets them again.
     blocks: list[np.ndarray] = field(default_factory=list)
-    is_normalised: bool = False  # whether nothing has changed since `normalise`
 
     def __post_init__(self) -> None:
         self.blocks = [self.values]
@@ -85,7 +86,7 @@ class WorkingCopy:
             values = _core.to_half(clipped.ravel()).reshape(values.shape)
         if not np.may_share_memory(values, self.values):
             self.values[series] = values
-        self.blocks, self.is_normalised = [self.values], False
+        self.blocks = [self.values]
 
     def map(self, label: str, task: Callable[[slice], Result], least: int = 1) -> list[Result]:
         """Call `task` on each panel of at least `least` series, on this machine's threads."""
@@ -94,18 +95,27 @@ class WorkingCopy:
         return Runner(self.n_threads).map(label, task, panels)
 
     def update(self, label: str, change: Callable[[slice, np.ndarray], Result]) -> list[Result]:
-        """Let `change` alter each panel's values in place. What was missing stays missing."""
+        """Let `change` alter each panel's values in place. What was missing stays missing,
+        and what was seen stays seen.
+        """
 
         def task(panel: slice) -> Result:
             values = self.read(panel)
             holes = values == 0 if self.has_holes[panel].any() else None
             result = change(panel, values)
+            if (is_zero := values == 0).any():
+                values[is_zero] = _TINY
             if holes is not None:
                 values[holes] = 0.0
             self.write(panel, values)
             return result
 
         return self.map(label, task)
+
+    def blank(self, series: np.ndarray, rows: np.ndarray) -> None:
+        """Make these cells missing."""
+        self.values[series, rows], self.has_holes[series] = 0.0, True
+        self.blocks = [self.values]
 
     def counts(self, bounds: np.ndarray) -> np.ndarray:
         """The observed values of each series between each two bounds: (n_periods, n_series)."""
@@ -124,13 +134,14 @@ class WorkingCopy:
             seen = n_observed(values, self.has_holes[panel])
             size = np.sqrt(np.vecdot(values, values) / np.maximum(seen, 1))
             is_empty = size < _ROUNDING
-            size[is_empty], values[is_empty] = 1.0, 0.0
-            self.has_holes[panel] |= is_empty
+            size[is_empty] = np.inf
             values *= (1 / size).astype(np.float32)[:, None]
             return size
 
-        sizes, self.is_normalised = np.concatenate(self.update("Scales", divide)), True
-        return sizes
+        sizes = np.concatenate(self.update("Scales", divide))
+        is_empty = np.isinf(sizes)
+        self.values[is_empty], self.has_holes[is_empty] = 0.0, True
+        return np.where(is_empty, 1.0, sizes)
 
 
 def _as_single(values: np.ndarray) -> np.ndarray:
@@ -144,11 +155,3 @@ def n_observed(values: np.ndarray, has_holes: np.ndarray) -> np.ndarray:
     if has_holes.any():
         return np.count_nonzero(values, axis=1)
     return np.full(len(values), values.shape[1])
-
-
-def spread_rows(n_rows: int, count: int) -> np.ndarray:
-    """About `count` rows from all over the series, in no rhythm that a cycle could share."""
-    if n_rows <= count:
-        return np.arange(n_rows)
-    jitter = np.random.default_rng(0).random(count)
-    return np.unique(((np.arange(count) + jitter) * n_rows / count).astype(int))

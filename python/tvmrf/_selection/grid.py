@@ -66,6 +66,11 @@ class Grid:
         is_grouped = periods.period is None and self.weights is None and len(self) > 1
         return Calendar(periods.rows.ticks, self.bounds[:-1] if is_grouped else None)
 
+    def groups(self, periods: Periods) -> np.ndarray | None:
+        """The first rows of the groups that the user made, which may be separate recordings."""
+        is_grouped = periods.period is None and self.weights is None and len(self) > 1
+        return self.bounds[:-1] if is_grouped else None
+
     def joined(self, rows: float) -> np.ndarray:
         """The first period of each run of periods that has so many rows, and the end."""
         return join_periods(self.bounds, (rows / STRETCH_ROWS) ** 2)

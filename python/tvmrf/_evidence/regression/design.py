@@ -10,6 +10,7 @@ from tvmrf._prepare.working import WorkingCopy
 
 # With ten regressors, a regression on this many independent rows wastes a twentieth of them.
 STRETCH_ROWS = 200
+_FEWEST_ROWS = 30  # between two events: enough for a handful of regressors
 _MOST_STRETCHES = 256
 
 
@@ -59,10 +60,8 @@ def join_periods(
     least = max(STRETCH_ROWS * np.sqrt(inflation), n_rows / _MOST_STRETCHES)
     walls = [0]
     for wall in np.searchsorted(bounds, [] if breaks is None else breaks):
-        if (
-            min(bounds[wall] - bounds[walls[-1]], n_rows - bounds[wall])
-            >= STRETCH_ROWS * np.sqrt(inflation) / 3
-        ):
+        room = min(bounds[wall] - bounds[walls[-1]], n_rows - bounds[wall])
+        if room >= _FEWEST_ROWS * np.sqrt(inflation):
             walls.append(int(wall))
     starts = [0]
     for wall in [*walls[1:], len(bounds) - 1]:

@@ -20,6 +20,7 @@ from tvmrf._prepare.serial import Serial
 # diagonal would be without this link, and before any other has raised it.
 _UNIT_QUANTILE = 0.1
 _FAR = 2.5  # standard errors; nearer to its pilot, a short period's estimate is close to normal
+_LEAST_VARIANCE = 1e-7  # of a residual, for series of unit variance: float32 shows no less
 _CROWDED = 1e-6  # the weight of a regression that could not hold all its neighbours
 # Between these partial correlations, a link's error becomes one in proportion to its value.
 _STRONG_FROM, _STRONG = 0.3, 0.6
@@ -40,13 +41,18 @@ class _Slopes:
 
 def _regress(
     design: Design, neighbours: Neighbours, serial: Serial, n_threads: int
-) -> tuple[_Slopes, np.ndarray]:
+) -> tuple[_Slopes, np.ndarray, np.ndarray]:
+    """Also returns the `diagonal` and the `variance` of `PairEvidence`."""
     n_periods, n_stretches = len(design.bounds) - 1, len(design.stretches) - 1
     found = _core.estimate_slopes(design, neighbours, neighbours.rank, n_threads)
     widths = [n_periods, n_periods, n_stretches, n_stretches, n_periods, n_stretches, n_stretches]
     slope, rows, pilot, leverage, noise, unexplained, crowded = (
         part.reshape(-1, width) for part, width in zip(found, widths, strict=True)
     )
+    variance = (noise * unexplained[:, design.stretch_of]).T
+    # A series that the others determine to the last digit says no more than one that nearly is.
+    unexplained = np.where(unexplained > 0, np.maximum(unexplained, _LEAST_VARIANCE), 0.0)
+    leverage = np.minimum(leverage, 1 / _LEAST_VARIANCE)
     diagonal = np.divide(1.0, unexplained, np.ones_like(unexplained), where=unexplained > 0)
     # A period that is noisier than its stretch, beyond two standard errors, is worth less.
     chance = 1 + 2 * np.sqrt(2 * serial.own()[:, None] / np.diff(design.bounds))
@@ -68,14 +74,14 @@ def _regress(
     padded = (
         np.pad(a, [(0, 1), (0, 0)], constant_values=b) for a, b in zip(parts, fills, strict=True)
     )
-    return _Slopes(*padded), diagonal[:, design.stretch_of].T
+    return _Slopes(*padded), diagonal[:, design.stretch_of].T, variance
 
 
 def link_evidence(
     design: Design, neighbours: Neighbours, serial: Serial, n_threads: int
 ) -> PairEvidence:
     """Each pair is estimated from both ends. Their noise differs, so the mean beats either."""
-    found, diagonal = _regress(design, neighbours, serial, n_threads)
+    found, diagonal, variance = _regress(design, neighbours, serial, n_threads)
     i, j, pair = neighbours.pairs()
     ends = np.full((2, len(i)), -1)
     ends[(neighbours.target > neighbours.member).astype(int), pair] = np.arange(len(pair))
@@ -114,14 +120,15 @@ def link_evidence(
     level, gain = _on_test_scale(pilot / unit[:, None], pilot / np.sqrt(product))
     gain = by_period(gain / unit[:, None])
     estimates = by_period(level) + gain * (estimates - by_period(pilot))
-    return _evidence(i, j, estimates, gain * np.sqrt(variances), unit, diagonal)
+    evidence = _evidence(i, j, estimates, gain * np.sqrt(variances), unit, diagonal)
+    return replace(evidence, variance=variance)
 
 
 def lag_evidence(
     design: Design, neighbours: Neighbours, serial: Serial, n_threads: int
 ) -> PairEvidence:
     """The slopes of targets i on lagged series j, in units that give one row an error of one."""
-    found, diagonal = _regress(design, neighbours, serial, n_threads)
+    found, diagonal, _ = _regress(design, neighbours, serial, n_threads)
     spread = np.sqrt(found.leverage / found.diagonal)[:-1]
     unit = np.median(spread, axis=1)
     rows, pilot = found.rows[:-1], found.pilot[:-1]

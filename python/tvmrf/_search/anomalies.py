@@ -1,0 +1,132 @@
+"""Anomalies: stretches that the rows on both sides explain badly, and after which things return."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from tvmrf import _constants as constants
+from tvmrf._prepare.excursions import Cells
+from tvmrf._search.events import EventDates
+from tvmrf._sums.series import SeriesSums
+
+_FEWEST_PEAKS = 30  # from which the tail of the strengths is measured
+
+
+class Anomaly(NamedTuple):
+    start: int
+    end: int  # its last row
+    strength: float
+    p_value: float
+    series: np.ndarray  # the most involved first
+    sizes: np.ndarray  # signed, in standard deviations
+
+
+def brief_anomalies(
+    cells: Cells, wild_rows: np.ndarray, n_rows: int, n_series: int
+) -> tuple[list[Anomaly], Cells]:
+    """Those too short to be a period, and their cells that are to stay out of the estimates.
+
+    `cells` are those of all excursions, and each of `wild_rows` belongs to an anomaly in any case.
+    """
+    cells = cells.where(np.argsort(cells.row, kind="stable"))
+    gains = np.maximum(cells.z_score**2 / 2 - constants.CELL_PRICE, 0.0)
+    scores = np.bincount(cells.row, gains, n_rows)
+    start, end = _around_peaks(scores)
+    totals = np.append(0.0, np.cumsum(scores))
+    strength = totals[end + 1] - totals[start]
+    p_value, usual = _tail(strength, n_rows, n_series)
+    is_listed = (p_value <= constants.LEVEL) | (strength > constants.STANDS_OUT * usual)
+    if len(wild_rows) and len(start):
+        middles = (end[:-1] + start[1:]) / 2
+        nearest = np.searchsorted(middles, wild_rows)
+        np.minimum.at(start, nearest, wild_rows)
+        np.maximum.at(end, nearest, wild_rows)
+        is_listed[nearest] = True
+    found, is_aside = [], np.zeros(len(gains), bool)
+    for k in np.flatnonzero(is_listed):
+        own = slice(*np.searchsorted(cells.row, [start[k], end[k] + 1]))
+        is_aside[own] = cells.gain[own] > constants.SET_ASIDE
+        members = _members(cells.series[own], gains[own], cells.z_score[own])
+        found.append(Anomaly(start[k], end[k], strength[k], p_value[k], *members))
+    return found, Cells.joined([cells.where(is_aside)])
+
+
+def _around_peaks(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last row around each row that scores highest for two short periods each way."""
+    reach = constants.SHORTEST - 1
+    peaks = np.flatnonzero((scores > 0) & (scores == maximum_filter1d(scores, 4 * reach + 1)))
+    peaks = peaks[np.diff(peaks, prepend=-len(scores) - 2 * reach) > 2 * reach]  # of equal ones
+    offsets = np.arange(1, reach)
+
+    def extent(side: int) -> np.ndarray:
+        near = np.pad(scores, reach)[reach + peaks[:, None] + side * offsets]
+        is_part = near > constants.MINOR * scores[peaks, None]
+        return peaks + side * np.logical_and.accumulate(is_part, axis=1).sum(axis=1)
+
+    return extent(-1), extent(1)
+
+
+def _tail(strength: np.ndarray, n_rows: int, n_series: int) -> tuple[np.ndarray, float]:
+    """Each peak's p-value, and the strength of the peak that is expected once in `ROWS_A_PEAK`.
+
+    The null is taken from the peaks themselves: a Pareto tail above the weakest of the strongest
+    few, whose index comes from their median. The error of that index is integrated out, which
+    gives a Lomax tail in the log. With few peaks, normal cells set the least p-value.
+    """
+    normal = n_rows * n_series * np.exp(-strength)
+    count = min(max(_FEWEST_PEAKS, n_rows // constants.ROWS_A_PEAK), len(strength))
+    if count < _FEWEST_PEAKS / 3:
+        return -np.expm1(-normal), np.inf
+    top = -np.sort(-strength)[:count]
+    excess = np.log(np.maximum(strength / top[-1], 1.0))
+    mean = max(np.log(np.median(top) / top[-1]) / np.log(2), 1e-3)
+    worth = count / 2  # a median has about half the information of a mean
+    expected = count * (1 + excess / mean / worth) ** -worth
+    return -np.expm1(-np.maximum(expected, normal)), top[-1]
+
+
+def _members(
+    series: np.ndarray, gains: np.ndarray, z_score: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The series that have more than a minor part, in order, and the largest z-score of each."""
+    order = np.argsort(-np.abs(z_score), kind="stable")
+    members, first, which = np.unique(series[order], return_index=True, return_inverse=True)
+    parts = np.bincount(which, gains[order])
+    ranked = np.argsort(-parts, kind="stable")
+    ranked = ranked[parts[ranked] >= constants.MINOR * parts.max(initial=0.0)]
+    return members[ranked], z_score[order][first[ranked]]
+
+
+def long_anomalies(found: SeriesSums, events: EventDates, rows: np.ndarray) -> list[Anomaly]:
+    """The periods that are far shorter than both their neighbours, which agree with each other.
+
+    `rows` are the events' exact rows. Only the series are named: a link is named by its changes.
+    """
+    moves, bounds = events.dates.moves, np.array([0, *events.rows, found.series.n_rows])
+    lengths, anomalies = np.diff(bounds), []
+    for k in np.flatnonzero(2 * lengths[1:-1] <= np.minimum(lengths[:-2], lengths[2:])):
+        left, start, end, right = bounds[k : k + 4]
+        own = moves.where((moves.row == start) | (moves.row == end))
+        series, gains, lasting = np.unique(own.parameter[own.kind == 0]), [], 0.0
+        for kind, sums in enumerate(events.objective.sums):
+            some = np.unique(own.parameter[own.kind == kind])
+            around, inside = sums.costs(some, left, start, end, right), sums.costs(some, start, end)
+            apart = sums.costs(some, left, start) + sums.costs(some, end, right)
+            with np.errstate(invalid="ignore"):
+                gains.append(
+                    np.nan_to_num(sums.costs(some, left, right) - around - inside, neginf=0)
+                )
+                lasting += np.nan_to_num(around - apart, neginf=0).sum()
+        strength = sum(part.sum() for part in gains)
+        if lasting < constants.MINOR * strength:
+            before, during = found.fits(series, left, start), found.fits(series, start, end)
+            sizes = (during.level - before.level) / np.sqrt(
+                before.spread + constants.LEAST_VARIANCE
+            )
+            members = _members(series, gains[0], np.nan_to_num(sizes))
+            p_value = events.p_value[k : k + 2].max()
+            anomalies.append(Anomaly(rows[k], rows[k + 1] - 1, strength, p_value, *members))
+    return anomalies

@@ -1,0 +1,72 @@
+"""The events: the dates that lower the objective of all parameters together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tvmrf import _constants as constants
+from tvmrf._runtime.messages import Message, Option
+from tvmrf._runtime.options import is_auto, is_number
+from tvmrf._search.objective import Dates, Objective, apart_from
+from tvmrf._search.prices import count_dates, p_values
+from tvmrf._search.series import SeriesDates
+from tvmrf._sums.sums import Sums
+
+
+@dataclass(frozen=True)
+class EventDates:
+    objective: Objective  # its first sums are those of the series
+    dates: Dates
+    is_event: np.ndarray  # the other dates only end a transient
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.dates.rows[self.is_event]
+
+    @property
+    def strength(self) -> np.ndarray:
+        return np.maximum(self.dates.strength[self.is_event], 0.0)
+
+    @property
+    def p_value(self) -> np.ndarray:
+        return p_values(self.strength, self.objective.rows[-1] / constants.SHORTEST)
+
+
+def check_n_events(n_events: Any, is_automatic: bool, n_rows: int) -> int | None:
+    """The count that the user asked for, or None for "auto"."""
+    if is_auto(n_events):
+        return None
+    if not (is_number(n_events) and n_events >= 0 and float(n_events).is_integer()):
+        raise ValueError(Message(Option("n_events"), f" must be 'auto' or a count: {n_events!r}."))
+    if not is_automatic:
+        problem = (
+            " cuts time at so many dates, but the periods are given. Leave it out, or give one "
+            "table with no period, kernel or labels of periods."
+        )
+        raise ValueError(Message(Option("n_events", n_events), problem))
+    most = max(n_rows // constants.SHORTEST - 1, 0)
+    if n_events > most:
+        problem = (
+            f" is more than {n_rows} rows can hold, as a period has at least {constants.SHORTEST} "
+            f"rows: use at most {most}."
+        )
+        raise ValueError(Message(Option("n_events", n_events), problem))
+    return int(n_events)
+
+
+def find_events(series: SeriesDates, others: list[Sums], n_events: int | None) -> EventDates:
+    """The bounds of the `others` must be among those of the series' sums."""
+    own, settling = series.found.sums, series.settling
+    others = [sums for sums in others if len(sums.weights)]
+    objective = Objective([own, *others], own.bounds)
+    candidates = series.candidates
+    if others:
+        more = Objective(others, others[0].bounds).propose(series.found.series.n_threads)
+        candidates = np.union1d(candidates, apart_from(more, candidates))
+    if n_events is None:
+        n_events = count_dates(objective.descend(candidates, settling).rises, own)
+    dates = objective.descend(candidates, settling, n_events)
+    return EventDates(objective, dates, ~np.isin(dates.rows, settling))

@@ -1,0 +1,94 @@
+"""The objective over dates, as the crate searches it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tvmrf import _constants as constants
+from tvmrf import _core
+from tvmrf._sums.sums import Sums
+
+NO_ROWS = np.zeros(0, int)
+
+
+class Moves(NamedTuple):
+    """Each time that a parameter moves, in order of time. All are (n_moves,)."""
+
+    kind: np.ndarray  # a position in the objective's `sums`
+    parameter: np.ndarray
+    left: np.ndarray  # the row of that parameter's last move, or 0
+    row: np.ndarray
+    right: np.ndarray  # and of its next, or the end
+    gain: np.ndarray  # before its price
+
+    def where(self, chosen: np.ndarray) -> Moves:
+        return Moves(*(column[chosen] for column in self))
+
+    def cuts(self) -> dict[int, np.ndarray]:
+        """The rows at which each parameter moves."""
+        order = np.argsort(self.parameter, kind="stable")
+        moving, starts = np.unique(self.parameter[order], return_index=True)
+        return dict(zip(moving.tolist(), np.split(self.row[order], starts)[1:], strict=True))
+
+
+@dataclass(frozen=True)
+class Dates:
+    rows: np.ndarray
+    strength: np.ndarray  # how much the objective would rise without each, its own price aside
+    moves: Moves
+    rises: np.ndarray  # the same for the dates that were dropped, the last of them first
+
+
+@dataclass(frozen=True)
+class Objective:
+    sums: list[Sums]
+    rows: np.ndarray  # at which a date may stand, with 0 and the end
+    shortest: int = constants.SHORTEST
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        return self.rows.astype(np.uintp)
+
+    @cached_property
+    def cells(self) -> list[np.ndarray]:
+        return [sums.cells(self.rows).astype(np.uintp) for sums in self.sums]
+
+    def propose(self, n_threads: int, least: int = 0) -> np.ndarray:
+        """The rows of candidates: all that gain, and at `least` so many where there is room."""
+        places = _core.propose_dates(self, 0.0, len(self.rows), n_threads)
+        if len(places) < least:
+            places = _core.propose_dates(self, -np.inf, least, n_threads)
+        return self.rows[places]
+
+    def descend(
+        self, rows: np.ndarray, fixed: np.ndarray = NO_ROWS, count: int = 0, price: float = np.inf
+    ) -> Dates:
+        """Drop the weakest of the dates at `rows` until all pay `price`, or `count` are left.
+
+        The dates at the rows `fixed` stay as they are, and are not counted.
+        """
+        start, kept = (
+            np.searchsorted(self.rows, part) for part in (np.union1d(rows, fixed), fixed)
+        )
+        places, strength, table, rises = _core.descend(
+            self, start.tolist(), kept.tolist(), count, price
+        )
+        kind, parameter, *ends = table[:, :5].astype(int).T
+        left, row, right = self.rows[np.array(ends)]
+        moves = Moves(kind, parameter, left, row, right, table[:, 5])
+        return Dates(self.rows[places], np.array(strength), moves, np.array(rises[::-1]))
+
+    def weigh(self, rows: np.ndarray) -> Dates:
+        """The moves and the strengths of dates that are given."""
+        return self.descend(NO_ROWS, rows)
+
+
+def apart_from(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Those of `rows` that leave the shortest period between themselves and all `others`."""
+    reach = constants.SHORTEST - 1
+    first, end = np.searchsorted(others, [rows - reach, rows + reach + 1])
+    return rows[first == end]

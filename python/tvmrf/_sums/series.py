@@ -1,0 +1,139 @@
+"""The family of single series: each has a level, a slope, a memory and a scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tvmrf import _constants as constants
+from tvmrf import _core
+from tvmrf._prepare.excursions import Cells, find_excursions
+from tvmrf._runtime.tasks import Runner
+from tvmrf._sums.sums import Sums, choose_bounds
+
+Result = TypeVar("Result")
+
+_PANEL_VALUES = 1 << 18
+_LEAST_PANEL = 8  # series; neighbours in a row of the input share a cache line
+_MOST_ENTRIES = 1 << 19  # cells times series; the totals then take 40 MiB
+_PROBES, _PROBE_ROWS = 64, 2000  # which show how much the series move together
+# The powers of a series' unit in its terms: 1, x, l, xx, xl, ll, tx, tl, and the next x and l.
+_POWERS = np.array([0, 1, 1, 2, 2, 2, 1, 1, 1, 1])
+
+
+@dataclass(frozen=True)
+class Series:
+    """Series that are read a few at a time, so that no second copy of the table is held."""
+
+    read: Callable[[np.ndarray], np.ndarray]  # a new float32 (n_chosen, n_rows); NaN is missing
+    n_series: int
+    n_rows: int
+    subjects: np.ndarray | None
+    ticks: np.ndarray | None  # the only rows before which time can be cut, if not all
+    n_threads: int
+
+    def map(
+        self, task: Callable[[np.ndarray, np.ndarray], Result], chosen: np.ndarray | None = None
+    ) -> list[Result]:
+        """Call `task` with a few series and their values, until all or the `chosen` are done."""
+        chosen = np.arange(self.n_series) if chosen is None else chosen
+        width = max(_LEAST_PANEL, _PANEL_VALUES // self.n_rows)
+        panels = [chosen[k : k + width] for k in range(0, len(chosen), width)]
+        return Runner(self.n_threads).map(
+            "Shifts", lambda some: task(some, self.read(some)), panels
+        )
+
+    def without(self, cells: Cells) -> Series:
+        return replace(self, read=lambda some: cells.blank(some, self.read(some)))
+
+    @property
+    def codes(self) -> np.ndarray | None:
+        """The subjects, as the crate takes them."""
+        return None if self.subjects is None else self.subjects.astype(np.uintp)
+
+
+class Fits(NamedTuple):
+    """The best parameters of some stretches, for series of unit variance."""
+
+    rows: np.ndarray
+    level: np.ndarray  # in the middle
+    slope: np.ndarray
+    memory: np.ndarray
+    variance: np.ndarray  # of the innovations
+    spread: np.ndarray  # the variance around the level
+
+    @property
+    def level_noise(self) -> np.ndarray:
+        """The variance of `level`: an AR(1)'s long-run variance over the rows."""
+        return (self.variance + constants.FLOOR) / (1 - self.memory) ** 2 / self.rows
+
+
+@dataclass(frozen=True)
+class SeriesSums:
+    series: Series  # without the cells that were set aside
+    sums: Sums  # of each series over its `unit`
+    unit: np.ndarray
+    excursions: Cells
+
+    def fits(self, series: np.ndarray, start: np.ndarray, end: np.ndarray) -> Fits:
+        """Between two rows. All broadcast, and a stretch of too few rows has NaN."""
+        series, start, end = np.broadcast_arrays(series, *map(self.sums.cells, (start, end)))
+        before, after = (self.sums.totals[cell.ravel(), series.ravel()] for cell in (start, end))
+        found = _core.series_fits(self.sums.settings, before, after)
+        found[found[:, 0] < constants.SHORTEST / 2] = np.nan
+        spread = (after[:, 3] - before[:, 3]) / found[:, 0] - found[:, 1] ** 2
+        return Fits(*(column.reshape(series.shape) for column in (*found.T, spread)))
+
+
+def series_sums(series: Series) -> SeriesSums:
+    """One pass finds the excursions and the jumps, and a second adds up what is left."""
+
+    def screen(some: np.ndarray, values: np.ndarray) -> tuple[Cells, np.ndarray]:
+        cells = find_excursions(some, values, series.subjects)
+        return cells, _jumps(cells.where(cells.gain > constants.SET_ASIDE).blank(some, values))
+
+    parts, jumps = zip(*series.map(screen), strict=True)
+    cells = Cells.joined(parts)
+    calm, d = series.without(cells.where(cells.gain > constants.SET_ASIDE)), series.n_series
+    bounds = choose_bounds(np.max(jumps, axis=0), series.ticks, _MOST_ENTRIES // d)
+    totals, unit = np.empty((len(bounds), d, len(_POWERS))), np.empty(d)
+
+    def add_up(some: np.ndarray, values: np.ndarray) -> None:
+        own = _core.series_totals(values, series.codes, bounds.astype(np.uintp))
+        mean, square = own[-1].T[[1, 3]] / np.maximum(own[-1, :, 0], 1)
+        # What does not vary beyond the rounding of its level has nothing to say.
+        varies = square - mean**2 > np.finfo(np.float32).eps ** 2 * (1 + square) * 100
+        unit[some] = np.sqrt(np.where(varies, square - mean**2, 1.0))
+        own *= varies[:, None] / unit[some, None] ** _POWERS
+        totals[:, some[0] : some[-1] + 1] = own
+
+    calm.map(add_up)
+    settings = [constants.FLOOR, constants.MOST_MEMORY, constants.PARAMETER_PRICE]
+    sums = Sums("series", settings, totals, bounds, np.ones(d), _move_price(calm), d)
+    return SeriesSums(calm, sums, unit, cells)
+
+
+def _jumps(values: np.ndarray) -> np.ndarray:
+    """(n_rows,): the largest step into each row, over its series' usual one."""
+    steps = np.abs(np.diff(values, prepend=values[:, :1]))
+    steps[np.isnan(steps)] = 0.0
+    steps /= np.maximum(steps.mean(axis=1, keepdims=True), 1e-30)
+    return steps.max(axis=0)
+
+
+def _move_price(series: Series) -> float:
+    """Series that move together gain together by chance, so each must then pay more.
+
+    If one component has the share s of their variance, and gains g by chance, then each series
+    gains about s * g and a little of its own. The price covers a g that a date would have to pay.
+    """
+    probes = series.read(np.arange(min(series.n_series, _PROBES)))
+    # Signs, so that no outlier decides. Their correlation is 2 / pi of the arcsine of the true one.
+    steps = np.diff(probes[:, :: max(1, series.n_rows // _PROBE_ROWS)])
+    signs = np.nan_to_num(np.sign(steps))
+    correlation = np.sin(np.pi / 2 * (signs @ signs.T).astype(float) / max(signs.shape[1], 1))
+    share = max(np.linalg.eigvalsh(correlation)[-1] - 1, 0.0) / len(probes)
+    return max(constants.MOVE_PRICE, 1 + share * (np.log(series.n_rows) + constants.DATE_PRICE))
