@@ -6,20 +6,26 @@ python benches/groups.py [PART ...] [--data FOLDER]
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+import peers
 import tvmrf
 from arguments import Settings, run_parts
+from cache import cached
 from tables import print_table
 
 LEVELS = (0.05, 0.1, 0.2)
+PENALTIES = list(product((0.15, 0.21, 0.27), (0.15, 0.2, 0.26)))  # gglasso's lambda1 and lambda2
 STRONGER = (4, 5)  # the link that one group has stronger
 
 Study = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # rows, groups and subjects
+Maker = Callable[[np.random.Generator], Study]
 
 
 def draw(precision: np.ndarray, n_rows: int, rng: np.random.Generator) -> np.ndarray:
@@ -87,8 +93,8 @@ def common_factor(rng: np.random.Generator) -> Study:
     return X, group, subjects
 
 
-def swapped(count: int, seed: int, d: int = 50, n_rows: int = 300) -> tuple[np.ndarray, set]:
-    """Each group swaps 3 of 75 common links. Returns the rows and the pairs that differ."""
+def swapped(count: int, seed: int, d: int = 50, n_rows: int = 300) -> tuple[np.ndarray, np.ndarray]:
+    """Each group swaps 3 of 75 common links. Returns the rows and the precisions."""
     rng = np.random.default_rng([3, count, seed])
 
     def add(precision: np.ndarray, n: int, floor: float, avoid: np.ndarray) -> np.ndarray:
@@ -114,8 +120,48 @@ def swapped(count: int, seed: int, d: int = 50, n_rows: int = 300) -> tuple[np.n
 
     common = add(np.eye(d), int(1.5 * d), 0.2, np.zeros((d, d), bool))
     precisions = np.array([swap() for _ in range(count)])
-    differ = np.argwhere(np.triu(np.ptp(precisions, axis=0) > 0))
-    return np.array([draw(p, n_rows, rng) for p in precisions]), set(map(tuple, differ.tolist()))
+    return np.array([draw(p, n_rows, rng) for p in precisions]), precisions
+
+
+def differing(precisions: np.ndarray) -> set:
+    return set(map(tuple, np.argwhere(np.triu(np.ptp(precisions, axis=0) > 0, 1)).tolist()))
+
+
+def f1_score(found: set, truth: set) -> float:
+    return 2 * len(found & truth) / (len(found) + len(truth))
+
+
+def told_the_rest(X: np.ndarray, precisions: np.ndarray) -> set:
+    """An oracle's pairs that differ. It knows each group's true support but for the pair judged,
+    the links' size and how common each kind of pair is, and it has efficient estimates."""
+    (_, n_rows, d), logs = X.shape, []
+    a, b = np.triu_indices(d, 1)
+    for rows, precision in zip(X, precisions, strict=True):
+        S, (i, j) = np.linalg.inv(precision), np.nonzero(np.triu(precision))
+        half = np.where(i == j, 0.5, 1.0)
+
+        def information(k: np.ndarray, m: np.ndarray, S=S, i=i, j=j, half=half) -> np.ndarray:
+            return (S[np.ix_(k, i)] * S[np.ix_(m, j)] + S[np.ix_(k, j)] * S[np.ix_(m, i)]) * half
+
+        # One step of Fisher scoring from the truth, with the support's entries and the pair free.
+        score, across = S - rows.T @ rows / n_rows, information(a, b)
+        inverse = np.linalg.inv(information(i, j) * half[:, None])
+        step = inverse @ (score[i, j] * half)
+        left = S[a, a] * S[b, b] + S[a, b] ** 2 - np.vecdot(across @ inverse, across)
+        estimate, variance = np.zeros((2, d, d))
+        variance[a, b] = 1 / np.maximum(left, 1e-9)
+        estimate[a, b] = (score[a, b] - across @ step) * variance[a, b]
+        estimate[i, j], variance[i, j] = precision[i, j] + step, inverse.diagonal()
+        errors = estimate[a, b] - np.array([[0.0], [0.25], [-0.25]])
+        logs.append(-0.5 * n_rows * errors**2 / variance[a, b])
+    fits, n_others = np.exp(np.array(logs) - np.max(logs, axis=1, keepdims=True)), len(a) - 75
+    absent, linked = fits[:, :1], fits[:, 1:]
+    gone, new = 3 / 75, 3 / n_others / 2
+    same = n_others * ((1 - 2 * new) * absent).prod(axis=0)[0]
+    same += 37.5 * ((1 - gone) * linked).prod(axis=0).sum(axis=0)
+    total = n_others * ((1 - 2 * new) * absent[:, 0] + new * linked.sum(axis=1)).prod(axis=0)
+    total += 37.5 * ((1 - gone) * linked + gone * absent).prod(axis=0).sum(axis=0)
+    return set(zip(a[same < total / 2].tolist(), b[same < total / 2].tolist(), strict=True))
 
 
 def compared(study: Study) -> Any:
@@ -127,16 +173,31 @@ def pairs_of(result: Any, fdr: float | None = 0.1) -> list[tuple[int, int]]:
     return list(zip(table["source"], table["target"], strict=True))
 
 
-def runs(make: Callable[[np.random.Generator], Study], seeds: range) -> list[Any]:
+def runs(make: Maker, seeds: range) -> list[Any]:
     return [compared(make(np.random.default_rng(seed))) for seed in seeds]
 
 
+def print_levels(title: str, cases: dict[str, Maker], seeds: range) -> None:
+    def rows() -> Iterator[list[str]]:
+        for name, make in cases.items():
+            found = [(each.p_value <= 0.05, bool(pairs_of(each))) for each in runs(make, seeds)]
+            yield [name, *(f"{share:.1%}" for share in np.mean(found, axis=0))]
+
+    print_table(title, ["study", "p ≤ 0.05", "any difference listed"], rows())
+
+
 def level(settings: Settings) -> None:
-    cases: dict[str, Callable[[np.random.Generator], Study]] = {
+    cases: dict[str, Maker] = {
         "6 people a group, 2,000 rows each": lambda g: people(g, (6, 6), 2000),
         "12 people a group, 200 rows each": lambda g: people(g, (12, 12), 200),
         "20 people a group, 200 rows each": lambda g: people(g, (20, 20), 200),
         "40 people a group, 50 rows each": lambda g: people(g, (40, 40), 50),
+    }
+    print_levels("Two groups from one population", cases, settings.seeds(200))
+
+
+def designs(settings: Settings) -> None:
+    cases: dict[str, Maker] = {
         "6 and 30 people, 10 to 1,000 rows each": lambda g: people(
             g, (6, 30), np.geomspace(10, 1000, 50).astype(int)[g.integers(50, size=36)]
         ),
@@ -146,22 +207,12 @@ def level(settings: Settings) -> None:
         "two autocorrelated recordings": recordings,
         "a hidden factor, stronger in one group": common_factor,
     }
-
-    def rows() -> Iterator[list[str]]:
-        for name, make in cases.items():
-            found = runs(make, settings.seeds(200))
-            shares = (
-                [each.p_value <= 0.05 for each in found],
-                [bool(pairs_of(each)) for each in found],
-            )
-            yield [name, *(f"{np.mean(share):.1%}" for share in shares)]
-
-    print_table("No link differs", ["study", "p ≤ 0.05", "any difference listed"], rows())
+    print_levels("Other studies in which no link differs", cases, settings.seeds(150))
 
 
 def power(settings: Settings) -> None:
     step = stronger(0.2, [STRONGER])
-    cases: dict[str, Callable[[np.random.Generator], Study]] = {
+    cases: dict[str, Maker] = {
         "20 people a group, 200 rows each": lambda g: people(g, (20, 20), 200, step),
         "20 people a group, 50 rows each": lambda g: people(g, (20, 20), 50, step),
         "8 people a group, 200 rows each": lambda g: people(g, (8, 8), 200, step),
@@ -186,8 +237,8 @@ def differences(settings: Settings) -> None:
 
     def of_swaps(count: int, n_rows: int) -> Callable[[int], tuple[Any, set]]:
         def run(seed: int) -> tuple[Any, set]:
-            X, truth = swapped(count, seed, n_rows=n_rows)
-            return tvmrf.compare(X, range(count), n_jobs=1), truth
+            X, precisions = swapped(count, seed, n_rows=n_rows)
+            return tvmrf.compare(X, range(count), n_jobs=1), differing(precisions)
 
         return run
 
@@ -210,12 +261,45 @@ def differences(settings: Settings) -> None:
             for result, truth in map(run, settings.seeds(count)):
                 found = set(pairs_of(result))
                 lists = [set(pairs_of(result, q)) for q in LEVELS]
-                f1 = 2 * len(found & truth) / (len(found) + len(truth))
+                f1 = f1_score(found, truth)
                 scores.append([f1, *(len(each - truth) / max(len(each), 1) for each in lists)])
             yield [name, *(f"{score:.3f}" for score in np.mean(scores, axis=0))]
 
     header = ["study", "F1", *(f"false share at {q}" for q in LEVELS)]
     print_table("The pairs that differ", header, rows())
+
+
+def others(settings: Settings) -> None:
+    """The swapped links again, by other means. The lasso gets its best setting in hindsight."""
+
+    def as_periods(X: np.ndarray) -> set:
+        changes = tvmrf.PenalizedGMRF(n_jobs=1).fit(X).network_.changes()
+        return set(zip(changes["source"], changes["target"], strict=True))
+
+    def lasso(X: np.ndarray, truth: set) -> list[float]:
+        solver = peers.FusedLasso(peers.covariances(X))
+        return [f1_score(differing(solver.solve(*each)), truth) for each in PENALTIES]
+
+    def rows() -> Iterator[list[str]]:
+        for count, n_seeds in ((2, 40), (5, 20)):
+            scores, grids = [], []
+            for seed in settings.seeds(n_seeds):
+                X, precisions = swapped(count, seed)
+                truth = differing(precisions)
+                scores.append(
+                    [
+                        f1_score(each, truth)
+                        for each in (as_periods(X), told_the_rest(X, precisions))
+                    ]
+                )
+                grids.append(
+                    cached("groups-lasso", X, partial(lasso, X, truth), settings.run_peers)
+                )
+            best = "" if None in grids else f"{np.mean(grids, axis=0).max():.3f}"
+            yield [f"{count}", *(f"{score:.3f}" for score in np.mean(scores, axis=0)), best]
+
+    header = ["groups", "PenalizedGMRF", "oracle", "gglasso"]
+    print_table("F1 of the pairs that differ", header, rows())
 
 
 def speed(settings: Settings) -> None:
@@ -241,4 +325,4 @@ def sachs(settings: Settings) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tvmrf.DataWarning)
-    run_parts(__doc__, [level, power, differences, speed, sachs])
+    run_parts(__doc__, [level, designs, power, differences, others, speed, sachs])
