@@ -207,7 +207,7 @@ def designs(settings: Settings) -> None:
         "two autocorrelated recordings": recordings,
         "a hidden factor, stronger in one group": common_factor,
     }
-    print_levels("Other studies in which no link differs", cases, settings.seeds(150))
+    print_levels("Other studies in which no link differs", cases, settings.seeds(100))
 
 
 def power(settings: Settings) -> None:

@@ -67,7 +67,7 @@ def compare(
         The number of rows in each cycle that is to be removed.
     n_jobs : int or None, default=-1
         Cores to use, as in scikit-learn.
-    **others
+    others : any
         Refused with the reason: `PenalizedGMRF`'s other options have no meaning for groups.
 
     Returns
