@@ -122,6 +122,29 @@ def test_a_sensor_that_goes_silent_is_no_alarm_and_the_others_are_still_watched(
     assert alarm.time > plant.time(2500)
 
 
+def test_rows_without_any_value_raise_nothing(plant):
+    assert tvmrf.Monitor(100).fit(plant.draw(300)).update(np.full((6000, 10), np.nan)).empty
+
+
+def test_a_sensor_that_the_reference_lacks_is_watched_once_it_has_been_seen(plant):
+    values = plant.draw(9000)
+    values[:6000, 4] = np.nan
+    values[8800:, 4] += 2
+    with pytest.warns(tvmrf.DataWarning, match="fewer than 30 values of 4,"):
+        monitor = tvmrf.Monitor(10**6).fit(values[:2000])
+    alarm = only(monitor.update(values[2000:]))
+    assert (alarm.variables, alarm.time // 100) == ([4], 88)
+
+
+def test_changes_that_never_let_up_are_learnt(plant):
+    values = plant.draw(3000)
+    for k in range(8):
+        values[100 + 110 * k : 210 + 110 * k, k] += 1.2
+    monitor = plant.monitor()
+    monitor.update(values[:950])
+    assert "now takes to be normal began" in monitor.summary()
+
+
 def test_constants_copies_and_empty_columns(plant):
     values = plant.draw(2500)
     values[:, 0], values[:, 1], values[:600, 2] = 7.0, 2 * values[:, 9], np.nan

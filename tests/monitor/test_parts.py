@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tvmrf import _core
 from tvmrf._monitor.baseline import LEVEL, LINK, SCALE
@@ -31,8 +32,9 @@ def test_a_windows_scores(chain, d):
     np.testing.assert_allclose(scores[LEVEL][:d], levels, atol=0.01)
     np.testing.assert_allclose(scores[LINK], (cosines(new) - cosines(old)) / error, atol=0.01)
     ratios = (new**2).mean(axis=0) / (old**2).mean(axis=0)
-    scales = 3 * (np.cbrt(ratios) - 1) * np.sqrt(model.baseline.shape) / error
-    np.testing.assert_allclose(scores[SCALE][:d], scales, atol=0.15)
+    shapes = 37 * np.where(ratios < 1, model.baseline.shape.clip(max=0.5), model.baseline.shape)
+    scales = stats.norm.ppf(stats.gamma.cdf(ratios * shapes, shapes)) / np.sqrt(37) / error
+    np.testing.assert_allclose(scores[SCALE][:d], scales, atol=0.03)
 
 
 def test_the_segments_hold_the_sums_of_the_last_rows(chain):

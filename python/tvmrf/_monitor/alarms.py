@@ -61,6 +61,11 @@ def _sentence(finding: Finding, names: pd.Index, units: Mapping[str, str]) -> st
     if finding.kind == LINK:
         pairs = ([printable(names[i]) for i in sorted(pair)] for pair in finding.pairs)
         return describe(links=[LinkMove(a, b, *v) for (a, b), v in zip(pairs, values, strict=True)])
+    if finding.kind == LEVEL and np.isinf(finding.after[0]):
+        side = "higher" if finding.after[0] > 0 else "lower"
+        return (
+            f"{printable(names[finding.variables[0]])} is {side} than the other variables suggest."
+        )
     kind = "mean" if finding.kind in (LEVEL, OUTLIER) else "scale"
     moves = [
         Move(printable(name), kind, before, after, printable(units.get(str(name), "")))

@@ -11,7 +11,7 @@ from tvmrf._monitor.baseline import FADING, LEVEL, LINK, OUTLIER, SCALE, SIZE
 from tvmrf._monitor.model import Model
 
 _MOST_NAMED = 10  # variables in an alarm
-_PLAIN = 2.5  # a z-score that needs no allowance for a search, as one variable was singled out
+PLAIN = 2.5  # a z-score that needs no allowance for a search, as one variable was singled out
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Finding:
     # The parameters behind the signal, (k, 4): kind, two variables, and the sign of the move.
     moved: np.ndarray
     # A level's, scale's or link's values, or an outlier's usual and actual ones.
+    # A level that moved only relative to the other variables ends at plus or minus infinity.
     before: np.ndarray
     after: np.ndarray
     pairs: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))
@@ -105,9 +106,14 @@ def explain(recent: Stretch, kind: int, length: int) -> Finding:
         after = np.sqrt(_mean(window.innovations()[:, variables] ** 2))
         return Finding(kind, since, recent.last, variables, moved, before, after)
     if kind == LEVEL:
-        own = window.normal.mean(axis=0) * np.sqrt(length) / recent.model.whitener.spreads
+        own = window.normal.mean(axis=0) - recent.model.centres
+        own *= np.sqrt(length) / recent.model.whitener.spreads
         variables = _leading(scores[LEVEL][:-1], own, recent.model.baseline.prices[LEVEL])
         before, after = recent.model.means[variables], _mean(changed.rows[:, variables])
+        # A level may have moved only relative to what the variable's neighbours predict.
+        signs = np.sign(scores[LEVEL][variables])
+        is_own = (own[variables] * signs > 1) & ((after - before) * signs > 0)
+        after = np.where(is_own, after, np.copysign(np.inf, signs))
         return Finding(kind, since, recent.last, variables, moved, before, after)
     pairs = moved[:, 1:3] if moved[0, 0] == LINK else _partners(variables, scores[LINK])
     variables = np.array(list(dict.fromkeys(pairs.ravel())))[:_MOST_NAMED]
@@ -147,7 +153,7 @@ def _moved(model: Model, kind: int, scores: list[np.ndarray]) -> np.ndarray:
 def _leading(joint: np.ndarray, own: np.ndarray, price: float) -> np.ndarray:
     """Whitening spills a move onto the neighbours. Their own series tell which one moved."""
     gains = joint**2 - price
-    confirmed = np.where(own * np.sign(joint) > _PLAIN, gains, -np.inf)
+    confirmed = np.where(own * np.sign(joint) > PLAIN, gains, -np.inf)
     return _worth_naming(confirmed if confirmed.max() > 0 else gains)
 
 
@@ -182,7 +188,7 @@ def _behind_scales(window: Stretch, joint: np.ndarray) -> tuple[int, np.ndarray]
             variables = _worth_naming(joint[:-1] * np.sign(joint[-1]))
     else:
         variables = _leading(joint[:-1], own, prices[SCALE])
-        is_own = own[variables[0]] * np.sign(joint[variables[0]]) > _PLAIN
+        is_own = own[variables[0]] * np.sign(joint[variables[0]]) > PLAIN
     lead = variables[0]
     if squares[lead] > 1 and standard[:, lead].mean() ** 2 > squares[lead] / 2:
         return LEVEL, variables
@@ -210,6 +216,6 @@ def _partial_correlations(window: Stretch, pair: np.ndarray) -> tuple[float, flo
         products[0, 1] / np.sqrt(products[0, 0] * products[1, 1] + np.finfo(float).tiny)
         for products in (weights @ model.products @ weights.T, residuals @ residuals.T)
     )
-    if abs(before) < min(_PLAIN / np.sqrt(model.baseline.n_rows), abs(after) / 2):
+    if abs(before) < min(PLAIN / np.sqrt(model.baseline.n_rows), abs(after) / 2):
         return 0.0, after
-    return before, 0.0 if abs(after) < min(_PLAIN / np.sqrt(n_rows), abs(before) / 2) else after
+    return before, 0.0 if abs(after) < min(PLAIN / np.sqrt(n_rows), abs(before) / 2) else after

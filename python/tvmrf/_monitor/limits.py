@@ -12,6 +12,7 @@ from tvmrf._monitor.baseline import FADING, LENGTHS, LEVEL, LINK, OCTAVES, SCALE
 
 # The shares of false alarms that levels, scales, links and outliers may raise.
 _SHARES = 0.42, 0.08, 0.4, 0.1
+_SPIKE_SHARE = 0.7  # what spikes would add under the heaviest tails allowed for; t5 gives a 30th
 _FIRST_OCTAVES = 1, 1, 4
 # Overlapping windows pass a limit together. Those of an octave count as one independent test in
 # this share of their length, which was found by simulation.
@@ -74,7 +75,7 @@ def spike_limits(normal: np.ndarray, tails: np.ndarray, run_length: float) -> np
     a cube law, by which one row in n k³ is k times the largest of n.
     """
     is_heavy = tails > 0
-    squared = (is_heavy.sum() * run_length / (len(normal) * _SHARES[-1] * 2)) ** (2 / 3)
+    squared = (is_heavy.sum() * run_length / (len(normal) * _SPIKE_SHARE)) ** (2 / 3)
     c, largest = tails[is_heavy], np.abs(normal[:, is_heavy]).max(axis=0)
     limits = np.full(len(tails), np.inf)
     limits[is_heavy] = np.sqrt(np.log1p(max(squared, 4.0) * np.expm1(c * largest**2)) / c)

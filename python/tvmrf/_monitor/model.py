@@ -25,6 +25,7 @@ class Model:
     spike_limits: np.ndarray  # (d,)
     size_limit: float
     means: np.ndarray  # (d,), in the variables' own units
+    centres: np.ndarray  # (d,): the means of the normal innovations
     volatilities: np.ndarray  # (d,): the root mean square of the innovations
     products: np.ndarray  # (d, d): the mean products of the normal innovations
 
@@ -44,7 +45,7 @@ def fit_model(rows: np.ndarray, run_length: float, old: Model | None = None) -> 
     means = np.nansum(rows, axis=0) / np.maximum(is_seen.sum(axis=0), 1)
     if old is None:
         # Where the reference itself went beyond chance, the limits rise to clear it with room.
-        chance = gain_limits(baseline, _BEYOND_CHANCE * len(terms))
+        chance = gain_limits(baseline, _BEYOND_CHANCE * len(terms)).clip(min=1)
         beyond = np.maximum(_core.survey_windows(baseline, terms)[1] / chance, 1.0)
         gains = gain_limits(baseline, run_length) * (beyond * beyond.clip(max=2)).astype(np.float32)
         cells, size = row_limits(white, run_length)
@@ -57,7 +58,7 @@ def fit_model(rows: np.ndarray, run_length: float, old: Model | None = None) -> 
         means = np.where(is_seen.any(axis=0), means, old.means)
     volatilities = np.sqrt((whitener.restored(normal) ** 2).mean(axis=0))
     limits = gains, cells, spikes, float(size)
-    return Model(whitener, baseline, *limits, means, volatilities, products)
+    return Model(whitener, baseline, *limits, means, normal.mean(axis=0), volatilities, products)
 
 
 def _widened(limits: np.ndarray | float, values: np.ndarray) -> np.ndarray:

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from tvmrf._estimators.penalized import PenalizedGMRF
-from tvmrf._monitor.stream import LASTING
+from tvmrf._monitor.stream import LASTING, LEAST_ROWS
 from tvmrf._monitor.whitening import LEAST_CELLS
 from tvmrf._report.words import counted, label_texts, listed
 from tvmrf._runtime.messages import DataWarning, listing, show
 
-LEAST_ROWS = 50
 _RESTLESS = 4  # a reference with so many events has no steady state that a short stretch shows
 
 
@@ -55,8 +54,8 @@ def find_steady(values: np.ndarray, names: pd.Index, labels: pd.Index) -> Steady
     if is_unseen.any():
         notes.append(
             f"The reference has fewer than {LEAST_CELLS} values of "
-            f"{listing(map(show, names[is_unseen]))}, which cannot be watched until the monitor "
-            "next learns from the stream."
+            f"{listing(map(show, names[is_unseen]))}, which will be watched only once the "
+            "stream has brought a few hundred."
         )
     return Steady(start, is_odd, notes)
 

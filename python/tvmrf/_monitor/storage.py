@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tvmrf import _core
 from tvmrf._monitor.alarms import KINDS, Alarm
 from tvmrf._monitor.baseline import Baseline
 from tvmrf._monitor.model import Model
@@ -20,6 +21,7 @@ from tvmrf._sums.pilot import Pilot
 
 _PARTS = {
     "model": Model,
+    "known": Model,
     "whitener": Whitener,
     "pilot": Pilot,
     "baseline": Baseline,
@@ -66,13 +68,15 @@ def from_bundle(bundle: Bundle) -> State:
     d = len(names)
     bundle.array("rows", "f", (KEPT_ROWS, d))
     bundle.array("is_odd", "b", (KEPT_ROWS,))
-    bundle.array("model.whitener.is_unseen", "b", (d,))
-    bundle.array("model.products", "f", (d, d))
-    for name in ("means", "volatilities", "whitener.spreads", "cell_limits", "spike_limits"):
-        bundle.array(f"model.{name}", "f", (d,))
+    for model in ("model", "known"):
+        bundle.array(f"{model}.whitener.is_unseen", "b", (d,))
+        bundle.array(f"{model}.products", "f", (d, d))
+        for name in ("means", "centres", "volatilities", "whitener.spreads", "cell_limits"):
+            bundle.array(f"{model}.{name}", "f", (d,))
     own = {key: a for key, a in bundle.arrays.items() if not key.startswith("command.")}
     stream = Stream.__new__(Stream)
     stream.__setstate__({"episode": None, **_nest(own)})
+    _core.Watcher(stream.known)  # The crate checks the other shapes.
     kept = bundle.labels["times"]
     is_in_step = 0 <= stream.start <= stream.restarted <= stream.position < stream.grow_at
     if not is_in_step or len(kept) != min(stream.position, KEPT_ROWS):

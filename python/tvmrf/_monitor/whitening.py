@@ -21,6 +21,7 @@ _STILL = 1e-9  # the scale of a constant, over its size: any real move is then f
 _TAILS = 1e-3, 1e3  # the range of `c`, from normal to a variable that is nearly always at rest
 _RIDGE = 1e-4  # of a variance: columns that are exact functions of others keep this much
 _NEGLIGIBLE = 0.004  # an entry of the root that adds 0.002% to a whitened cell's variance
+_FARTHEST = 1e30  # innovations are cut here, as in the crate
 _MOST_SWEEPS = 30
 _SHIFTED, _LOUDER = 0.5, 1.5  # smaller moves of a mean and a spread leave the terms as sharp
 
@@ -73,7 +74,7 @@ def fit_whitener(rows: np.ndarray) -> Whitener:
         shift = np.where(found > 0, np.nanmedian(z, axis=0), 0.0)
         alone = replace(alone, level=alone.level + shift * alone.scale / (1 - alone.memory))
         normal = _normal(z - shift, found)
-        spreads[moving] = unit = np.sqrt(np.nanmean(normal**2, axis=0))
+        spreads[moving] = unit = np.sqrt(np.nanmean(normal**2, axis=0) + _STILL)
         standard = _fit_precision(normal / unit)
         level[moving], memory[moving], scale[moving] = alone.level, alone.memory, alone.scale
         precision[np.ix_(moving, moving)] = standard / np.outer(unit, unit)
@@ -132,7 +133,7 @@ def _fit_each(rows: np.ndarray) -> Pilot:
 
 
 def _innovations(pilot: Pilot, rows: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(rows), np.nan, pilot.rows(rows)[0])
+    return np.where(np.isnan(rows), np.nan, pilot.rows(rows)[0].clip(-_FARTHEST, _FARTHEST))
 
 
 def _normal(z: np.ndarray, tails: np.ndarray) -> np.ndarray:

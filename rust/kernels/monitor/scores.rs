@@ -145,9 +145,15 @@ fn scale_scores(window: &Contrast, sums: &[f32], z: &mut [f32]) -> f32 {
     );
     for i in 0..d {
         let fourth_root = (sums[i] / (rows * square[i])).sqrt().sqrt();
-        let expected = 1.0 + POWER * (POWER - 1.0) / (2.0 * rows * shape[i]);
+        // Near zero any smooth variable's square is like a normal one's, whatever its tails.
+        let shape = if fourth_root < 1.0 && shape[i] > 0.5 {
+            0.5
+        } else {
+            shape[i]
+        };
+        let expected = 1.0 + POWER * (POWER - 1.0) / (2.0 * rows * shape);
         let moved = fourth_root * fourth_root.sqrt().sqrt() - expected;
-        z[i] = moved * shape[i].sqrt() * damping[i] * (window.root_rows / POWER);
+        z[i] = moved * shape.sqrt() * damping[i] * (window.root_rows / POWER);
     }
     total_gain(z, base.prices[SCALE])
 }

@@ -6,7 +6,7 @@ use crate::kernels::{Misfit, is_partition, require};
 /// No cell of a direction exceeds this, so that one row cannot carry a window.
 const CLIP: f64 = 4.0;
 /// Innovations are cut here, far beyond every limit, so that their squares stay finite.
-const LARGEST: f64 = 1e100;
+const LARGEST: f64 = 1e30;
 
 pub struct Whitener {
     pub pilot: Pilot,
