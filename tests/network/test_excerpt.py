@@ -109,3 +109,16 @@ def test_a_factor_is_named_by_correlation_and_not_by_units(findings):
     network = assemble(**findings | {"factors": factors, "scale": scale})
     assert "Factor 1 moves c and d against b." in network.summary()
     assert network.events()["description"][1].startswith("The volatility shared by c, b and d")
+
+
+def test_a_path_of_the_fit_is_the_level_that_is_drawn(findings):
+    rows = np.tile(
+        np.interp(np.arange(40), [0, 15, 39], [0, 30, 6]) + (-1) ** np.arange(40), (4, 1)
+    )
+    path = np.array([0, 15, 39]), np.array([0.0, 30, 6])
+    excerpt = record_of(assemble(**findings, read=rows.__getitem__, paths={3: path})).excerpt
+    levels = pd.DataFrame(excerpt.levels._asdict()).query("variable == 3")
+    centre, unit = excerpt.sketch.centre[3], excerpt.sketch.unit[3]
+    for column, row in (("first", levels["start"]), ("last", levels["stop"] - 1)):
+        np.testing.assert_allclose(centre + unit * levels[column], np.interp(row, *path), atol=1e-9)
+    assert 15 in levels["start"].tolist() and np.allclose(unit * levels["spread"], 1)

@@ -125,7 +125,7 @@ def test_events_lead_to_their_changes_and_links(page, network):
         ["valve – flow", "removed", "0.20 → none", "60%"],
         ["flow → pump (lag 1, coefficient)", "added", "none → 0.70", ">99%"],
     ]
-    assert page.rows("shifts") == [["valve", "level", "1000.3 → 1000.8", ">99%"]]
+    assert page.rows("shifts") == [["valve", "level", "1,000.25 → 1,000.75", ">99%"]]
     assert "<b>a&amp;b</b>" in page.texts("#network-chart text")
     assert page.all("img") == []
 

@@ -23,6 +23,11 @@ from tvmrf._report.words import listed, move_texts, variable_texts
             [],
             "The volatility of a fell by 70%, and the volatility of b rose 5-fold.",
         ),
+        (
+            [Move("a", "mean", 0, 1), Move("a", "slope", 0, 1)],
+            [],
+            "a rose from 0 to 1 and began to climb.",
+        ),
         ([Move("a", "scale", 0, 1)], [], "The volatility of a rose from almost nothing."),
         ([Move("a and b", "factor", 2, 1)], [], "The volatility shared by a and b about halved."),
         ([Move("a", "slope", -2, 0.1)], [], "a stopped falling."),

@@ -1,16 +1,17 @@
 """A changed link's partial correlation in a sliding window: a check on the fit by eye."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 from tvmrf._network.drawing.link_series import affinity_of, most_changed_pairs
 from tvmrf._network.excerpt import Rolling
 from tvmrf._network.record import Record
 from tvmrf._report.sketch import Reader, blocks
 
-_MAX_LINKS = 50  # those with the clearest changes
-_N_HELD_FIXED = 8  # The pair's strongest neighbours. Weaker ones hardly move the correlation.
+_MAX_LINKS = 30  # those with the clearest changes
+_N_HELD_FIXED = 6  # The pair's strongest neighbours. Weaker ones hardly move the correlation.
 _N_BLOCKS, _BLOCKS_IN_WINDOW = 80, 4  # A window is a twentieth of the series,
 _LEAST_ROWS = 60  # or so many rows: with fewer, the error of a correlation is above 0.14.
 _ROWS_IN_BLOCK = 250  # Longer blocks are sampled: a window then has an error of 0.03.
@@ -26,20 +27,29 @@ def rolling_links(record: Record, read: Reader | None, n_rows: int) -> Rolling:
     if read is None or record.kind != "gaussian" or len(start) < 2 or len(i) == 0:
         return Rolling(i[:0], j[:0], start[:0], start[:0], np.zeros((0, 0), np.float32))
 
-    affinity, sets = affinity_of(record), []
-    for pair in zip(i, j, strict=True):
-        pull = affinity[list(pair)].sum(axis=0)
-        pull[list(pair)] = 0
-        near = np.flatnonzero(pull)
-        sets.append(np.append(pair, near[np.argsort(-pull[near], kind="stable")[:_N_HELD_FIXED]]))
+    affinity = affinity_of(record)
+    sets = [_with_neighbours(affinity, pair) for pair in zip(i, j, strict=True)]
     columns = np.unique(np.concatenate(sets))
     inside = np.arange(0, length, -(-length // _ROWS_IN_BLOCK))
     rows = np.arange(n_rows // length)[:, None] * length + inside
-    sample = np.empty((len(columns), *rows.shape), np.float32)
+    # The last column is the constant. A missing neighbour stands at its mean.
+    sample = np.ones((len(columns) + 1, *rows.shape), np.float32)
     for part, block in blocks(read, columns, n_rows):
-        sample[part] = _scaled(block[:, rows.ravel()]).reshape(-1, *rows.shape)
-    values = [_correlation(sample[np.searchsorted(columns, each)], width) for each in sets]
+        sample[:-1][part] = _scaled(block[:, rows.ravel()]).reshape(-1, *rows.shape)
+    is_missing = np.isnan(sample)
+    sample[is_missing] = 0
+    values = []
+    for each in sets:
+        places = np.append(np.searchsorted(columns, each), -1)
+        has_pair = ~is_missing[places[:2]].any(axis=0)
+        values.append(_correlation(sample[places] * has_pair, width))
     return Rolling(i, j, start, start + width * length, np.array(values, np.float32))
+
+
+def _with_neighbours(affinity: sparse.csr_array, pair: tuple[int, int]) -> NDArray:
+    entries = np.concatenate([np.arange(*affinity.indptr[k : k + 2]) for k in pair])
+    near = affinity.indices[entries[np.argsort(-affinity.data[entries], kind="stable")]]
+    return pd.unique(np.append(pair, near))[: 2 + _N_HELD_FIXED]
 
 
 def _scaled(block: NDArray) -> NDArray:
@@ -49,15 +59,14 @@ def _scaled(block: NDArray) -> NDArray:
     return block / np.where(size > 0, size, 1.0)
 
 
-def _correlation(sample: NDArray, width: int) -> NDArray:
+def _correlation(design: NDArray, width: int) -> NDArray:
     """Of the first two of (k, n_blocks, n) columns, given the others, in each `width` blocks."""
-    # A row counts if it has the pair. A missing neighbour stands at its mean.
-    has_pair = ~np.isnan(sample[:2]).any(axis=0)
-    design = np.concatenate([np.nan_to_num(sample), np.ones((1, *has_pair.shape))]) * has_pair
-    design = design.transpose(1, 0, 2)
-    gram = sliding_window_view(design @ design.transpose(0, 2, 1), width, axis=0).sum(axis=-1)
+    design = design.transpose(1, 0, 2).astype(np.float64)
+    so_far = np.zeros((len(design) + 1, design.shape[1], design.shape[1]))
+    np.cumsum(design @ design.transpose(0, 2, 1), axis=0, out=so_far[1:])
+    gram = so_far[width:] - so_far[:-width]
     count, ridge = gram[:, -1, -1].copy(), np.einsum("wkk->wk", gram)
-    ridge += _RIDGE * (ridge + 1)
+    ridge += _RIDGE * (ridge + 1)  # A view of the diagonals.
     inverse = np.linalg.inv(gram)
     value = -inverse[:, 0, 1] / np.sqrt(inverse[:, 0, 0] * inverse[:, 1, 1])
     return np.where(count >= _LEAST_ROWS / 2, value, np.nan)

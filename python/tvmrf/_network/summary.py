@@ -25,6 +25,7 @@ _N_LISTED = 8  # As many columns of one kind as are worth naming.
 _SOURCE = ("file", "values", "units", "left_out")
 # Few links are stronger than this, so rows that could miss such a change could miss most.
 _TOO_FAINT = 0.3
+_BEYOND_REACH = 0.99  # Hardly any partial correlation moves by more.
 
 
 class _Table(NamedTuple):
@@ -181,12 +182,14 @@ def reach(record: Record) -> list[str]:
     size = f"{faintest:.2f}" if faintest >= 0.01 else f"{faintest:.1g}"
     rows = record.faintest_rows
     lasting = f"lasting {counted(rows, 'row') if rows else 'half the series'}"
-    beyond_reach = np.isinf(faintest) or (faintest >= 2 and record.kind == "gaussian")
+    beyond_reach = np.isinf(faintest) or (faintest >= _BEYOND_REACH and record.kind == "gaussian")
     if any(len(changes.time) for changes in all_changes(record)):
-        missed = "Most changes" if beyond_reach else f"Changes below about {size}, {lasting},"
+        missed = (
+            f"Most changes {lasting}" if beyond_reach else f"Changes below about {size}, {lasting},"
+        )
         return [f"{missed} may have been missed."]
     if faintest > _TOO_FAINT:
-        seen = "no change" if beyond_reach else f"only changes above {size}, {lasting},"
+        seen = f"no change {lasting}" if beyond_reach else f"only changes above {size}, {lasting},"
         return [f"Too few rows to tell whether links changed ({seen} would have shown)."]
     n_anomalies = len(record.anomalies.start) if record.anomalies else 0
     eventful = len(shifts_of(record).row) or len(events_of(record)[0].row) or n_anomalies

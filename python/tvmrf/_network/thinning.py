@@ -1,5 +1,7 @@
 """Choose what to keep of the user's data: all of it coarsely, and more around each finding."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -14,14 +16,18 @@ from tvmrf._network.record import Record
 from tvmrf._network.rolling import rolling_links
 from tvmrf._report.sketch import Reader, Sketch, Window, blocks, sketch_of, standardised
 
+# For some variables, rows in rising order and the fitted level at each. It is a line between them.
+Paths = Mapping[int, tuple[NDArray, NDArray]]
+
 N_SHOWN = 4  # As many of a finding's variables as fit above each other in one panel.
 _N_CLOSE_UPS = 40  # for the strongest events, and as many for anomalies: 1 MB in all
 _LEAST_CONTEXT = 60  # rows on each side, to show what is normal there
+_N_KNOTS = 80  # A path keeps so many evenly spread rows, and as many of its sharpest corners.
 _MEAN, _SCALE, _SLOPE = map(SHIFT_KINDS.index, ("mean", "scale", "slope"))
 
 
 def take_excerpt(
-    record: Record, labels: pd.Index, read: Reader, residuals: Reader | None
+    record: Record, labels: pd.Index, read: Reader, residuals: Reader | None, paths: Paths
 ) -> Excerpt:
     """Thin the data. The arguments are those of `assemble`."""
     windows = [
@@ -38,7 +44,9 @@ def take_excerpt(
     # The links are those that remain after the factors, which the data themselves would not show.
     source = residuals or (None if record.factors else read)
     return Excerpt(
-        sketch, _levels(record, sketch, read, leading), rolling_links(record, source, len(labels))
+        sketch,
+        _levels(record, sketch, read, leading, paths),
+        rolling_links(record, source, len(labels)),
     )
 
 
@@ -84,8 +92,10 @@ def anomaly_windows(record: Record) -> list[Window]:
     return [Window(variables[:N_SHOWN], *ends) for variables, *ends in parts]
 
 
-def _levels(record: Record, sketch: Sketch, read: Reader, variables: NDArray) -> Levels:
-    """Give each variable its level and spread between the dates at which the fit moves them."""
+def _levels(
+    record: Record, sketch: Sketch, read: Reader, variables: NDArray, paths: Paths
+) -> Levels:
+    """Give each variable its fitted level, and its spread between the dates of its shifts."""
     shifts, anomalies = shifts_of(record), record.anomalies or NO_ANOMALIES
     number, variables = row_numbers(record), np.intersect1d(variables, sketch.columns)
     n_rows, dates = number[-1] + 1, number[shifts.row]
@@ -99,35 +109,49 @@ def _levels(record: Record, sketch: Sketch, read: Reader, variables: NDArray) ->
     for part, block in blocks(read, variables, n_rows):
         place = np.searchsorted(sketch.columns, variables[part])
         block = standardised(block, sketch.centre[place], sketch.unit[place])
-        for variable, series in zip(variables[part], block, strict=True):
-            own = shifts.variable == variable
-            bends = own & (shifts.kind == _SLOPE)
-            moves = bends | (own & (shifts.kind == _MEAN))
-            widens = (own & (shifts.kind == _SCALE)) | (shifts.kind == FACTOR)
-            seen = is_usual & ~np.isnan(series)
-            table = _stretches(series, seen, dates[moves], dates[widens], bends.any())
-            tables.append((np.full(len(table[0]), variable), *table))
+        for variable, k, series in zip(variables[part], place, block, strict=True):
+            own, seen = shifts.variable == variable, is_usual & ~np.isnan(series)
+            if variable in paths:
+                rows, values = paths[variable]
+                level = (
+                    np.interp(np.arange(n_rows), rows, values) - sketch.centre[k]
+                ) / sketch.unit[k]
+                moves = _main_knots(rows, values).clip(0, n_rows - 1)
+            else:
+                bends = own & (shifts.kind == _SLOPE)
+                moves = dates[bends | (own & (shifts.kind == _MEAN))]
+                level = _least_squares(series, seen, moves, bends.any())
+            widens = dates[(own & (shifts.kind == _SCALE)) | (shifts.kind == FACTOR)]
+            variance = _means((series - level) ** 2, seen, widens)
+            start = np.union1d(0, np.append(moves, widens))
+            stop, has_data = np.append(start[1:], n_rows), np.logical_or.reduceat(seen, start)
+            start, stop = start[has_data], stop[has_data]
+            ends = level[start], level[stop - 1]
+            tables.append(
+                (np.full(len(start), variable), start, stop, *ends, variance[start] ** 0.5)
+            )
     return Levels(*map(np.concatenate, zip(*tables, strict=True)))
 
 
-def _stretches(
-    series: NDArray, seen: NDArray, moves: NDArray, widens: NDArray, has_slope: bool
-) -> tuple[NDArray, NDArray, NDArray, NDArray, NDArray]:
-    """Fit by least squares a level that is free at `moves`, and a spread that is at `widens`."""
+def _main_knots(rows: NDArray, values: NDArray) -> NDArray:
+    turns = np.abs(np.diff(np.diff(values) / np.maximum(np.diff(rows), 1)))
+    corners = rows[1:-1][np.argsort(-turns, kind="stable")[:_N_KNOTS]]
+    return np.ceil(np.append(rows[:: -(-len(rows) // _N_KNOTS)], corners)).astype(int)
 
-    def means(values: NDArray, dates: NDArray) -> NDArray:
-        starts = np.union1d(0, dates)
-        count = np.add.reduceat(seen, starts, dtype=np.int64)
-        total = np.add.reduceat(np.where(seen, values, 0.0), starts)
-        return np.repeat(total / np.maximum(count, 1), np.diff(starts, append=len(series)))
 
-    level = means(series, moves)
+def _least_squares(series: NDArray, seen: NDArray, moves: NDArray, has_slope: bool) -> NDArray:
+    """Fit a level that is free at `moves`."""
+    level = _means(series, seen, moves)
     if has_slope:
-        time = np.arange(len(series)) - means(np.arange(len(series)), moves)
-        variance = means(time**2, moves)
-        level += time * means(time * series, moves) / np.where(variance > 0, variance, 1.0)
-    variance = means((series - level) ** 2, widens)
-    start = np.union1d(0, np.append(moves, widens))
-    stop, has_data = np.append(start[1:], len(series)), np.logical_or.reduceat(seen, start)
-    start, stop = start[has_data], stop[has_data]
-    return start, stop, level[start], level[stop - 1], np.sqrt(variance[start])
+        time = np.arange(len(series)) - _means(np.arange(len(series)), seen, moves)
+        variance = _means(time**2, seen, moves)
+        level += time * _means(time * series, seen, moves) / np.where(variance > 0, variance, 1.0)
+    return level
+
+
+def _means(values: NDArray, seen: NDArray, dates: NDArray) -> NDArray:
+    """Give each row the mean of the `seen` values between the `dates` on either side of it."""
+    starts = np.union1d(0, dates)
+    count = np.add.reduceat(seen, starts, dtype=np.int64)
+    total = np.add.reduceat(np.where(seen, values, 0.0), starts)
+    return np.repeat(total / np.maximum(count, 1), np.diff(starts, append=len(values)))

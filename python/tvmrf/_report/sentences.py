@@ -40,7 +40,7 @@ class LinkMove(NamedTuple):
 class _Clause(NamedTuple):
     importance: float
     text: str
-    opens_with_name: bool = False
+    subject: str = ""  # the name or names with which the text opens, if it does
 
 
 def describe(
@@ -57,8 +57,15 @@ def describe(
         clauses = sorted([*clauses, _link_clause(links)], key=lambda clause: -clause.importance)
     if not clauses:
         return "No single variable or link stands out."
-    texts = [clause.text for clause in clauses]
-    texts[0] = _opening(texts[0], clauses[0].opens_with_name)
+    # Two clauses on one variable become one: "Light rose from 0 to 430 and began to climb".
+    told: dict[str | int, str] = {}
+    for k, (_, text, subject) in enumerate(clauses):
+        if subject in told:
+            told[subject] += f" and{text.removeprefix(subject)}"
+        else:
+            told[subject or k] = text
+    texts = list(told.values())
+    texts[0] = _opening(texts[0], bool(clauses[0].subject))
     if len(texts) > 1:
         texts[-1] = f"and {texts[-1]}"
     return ("; " if any(", " in text for text in texts) else ", ").join(texts) + "."
@@ -97,16 +104,16 @@ def _clauses(group: list[Move], n_variables: int | None) -> Iterator[_Clause]:
         yield _Clause(total, f"the {_VOLATILITY} of {listed(names)} {_by_ratio(group)}")
     elif first.kind == "memory":
         became = "smoother" if first.after > first.before else "more erratic"
-        yield _Clause(total, f"{listed(names, 2)} became {became}", True)
+        yield _Clause(total, f"{listed(names, 2)} became {became}", listed(names, 2))
     else:
         tell, noun = (_level, "levels") if first.kind == "mean" else (_bend, "trends")
         for move in group[:_MOST_TOLD_SINGLY]:
-            yield _Clause(total if move is first else move.importance, tell(move), True)
+            yield _Clause(total if move is first else move.importance, tell(move), move.name)
         if rest := group[_MOST_TOLD_SINGLY:]:
             # The rest come after both that are named, however many they are.
             others = f"the {noun} of {counted(len(rest), 'more column')} moved"
-            text = tell(rest[0]) if len(rest) == 1 else others
-            yield _Clause(group[_MOST_TOLD_SINGLY - 1].importance, text, True)
+            text, subject = (tell(rest[0]), rest[0].name) if len(rest) == 1 else (others, "")
+            yield _Clause(group[_MOST_TOLD_SINGLY - 1].importance, text, subject)
 
 
 def _level(move: Move) -> str:

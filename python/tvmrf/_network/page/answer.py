@@ -43,7 +43,11 @@ def highlights(record: Record) -> list[tuple[str, str]]:
     (events, labels), anomalies = events_of(record), record.anomalies or NO_ANOMALIES
     top = np.sort(np.argsort(-events.strength, kind="stable")[:_N_EVENTS])
     worst = np.argsort(-anomalies.strength, kind="stable")[:_N_ANOMALIES]
+    p_values = np.append(events.p_value[top], anomalies.p_value[worst])
     times = label_texts(labels, events.row[top]) + anomaly_times(record, worst)
     texts = describe_events(record, top) + describe_anomalies(record, worst)
     prefix = time_prefix(record).capitalize()
-    return [(f"{prefix}{time}:", text) for time, text in zip(times, texts, strict=True)]
+    return [
+        (f"{prefix}{time}:", f"{text} This could be chance." if p_value > DOUBTFUL else text)
+        for time, text, p_value in zip(times, texts, p_values, strict=True)
+    ]

@@ -30,7 +30,7 @@ from tvmrf._network.summary import time_prefix
 from tvmrf._report.clock import on_the_clock
 from tvmrf._report.columns import Omissions, numbers
 from tvmrf._report.link_view import bends, scene_content
-from tvmrf._report.words import label_texts, span_text
+from tvmrf._report.words import label_texts, move_texts, span_text
 
 # With these limits the tables take about 1 MB of the file at most.
 MAX_EVENTS = 1_000  # and as many anomalies
@@ -191,8 +191,7 @@ def _shifts(record: Record, events: NDArray, omissions: Omissions) -> dict[str, 
         "i": np.where(shifts.kind == FACTOR, np.array(None), shifts.variable)[kept].tolist(),
         "name": label_texts(names, shifted[kept]),
         "kind": [SHIFT_KINDS[code] for code in shifts.kind[kept]],
-        "before": numbers(shifts.before[kept], 6),
-        "after": numbers(shifts.after[kept], 6),
+        "move": list(map(move_texts, shifts.before[kept].tolist(), shifts.after[kept].tolist())),
         "probability": numbers(shifts.probability[kept]),
         "level": strictest_level(shifts.probability)[kept].tolist(),
     }

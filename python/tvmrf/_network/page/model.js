@@ -59,12 +59,7 @@ const strongestFirst = (findings) => [...findings].sort((a, b) => b.strength - a
 
 const pairName = ({ i, j, lag }) =>
   `${variables[i].name} ${lag ? "→" : "–"} ${variables[j].name}${lag ? ` (lag ${lag}, coefficient)` : ""}`;
-/** Write a move with three digits, or with as many more as it takes to show. */
-function moveText({ before, after }) {
-  const digits = [3, 4, 5].find((n) => before?.toPrecision(n - 1) !== after?.toPrecision(n - 1));
-  const text = (value) => minus(value === null ? "∞" : `${+value.toPrecision(digits ?? 6)}`);
-  return `${text(before)} → ${text(after)}`;
-}
+const moveText = ({ move }) => move.map(minus).join(" → ");
 const chanceText = (p) =>
   p === null ? "" : p > 0.99 ? ">99%" : p < 0.01 ? "<1%" : `${Math.round(100 * p)}%`;
 const pValueText = (p) => (p === null ? "" : p < 0.001 ? "<0.001" : p.toPrecision(2));

@@ -69,6 +69,7 @@ function showFinding() {
 }
 
 function partCaption(rows, total, noun) {
+  if (rows.length === 0 && !state.variable && state.level < 1) return `${counted(total, noun)}, too doubtful to show`;
   const why = state.variable ? `: those of ${state.variable.name}` : state.level < 1 ? ": the rest are doubtful" : "";
   return someOf(rows.length, total, noun) + (rows.length < total ? why : "");
 }
