@@ -168,6 +168,13 @@ def test_show_repeats_the_summary(run, target):
     assert CHANGE in shown and shown in fitted
 
 
+def test_show_finds_a_comparison_in_its_folder(run):
+    RETURNS.assign(side=np.repeat(["a", "b"], 400)).to_csv("sides.csv")
+    compared = run("compare sides.csv --groups side --out result")[1]
+    status, shown, _ = run("show result")
+    assert status == 0 and "gold" in shown and shown in compared
+
+
 MISTAKES = {
     "": "required: command",
     "fit prices.csv": "required: --out",

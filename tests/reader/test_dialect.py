@@ -34,7 +34,7 @@ def test_later_lines_read_as_in_the_whole_file(tmp_path, name):
     (tmp_path / "whole").write_bytes(b"".join(lines))
     (tmp_path / "start").write_bytes(b"".join(lines[:-6]))
     expected, dialect = (
-        read_table(tmp_path / "whole")[-6:],
+        read_table(tmp_path / "whole").iloc[-6:],
         read_with_dialect(tmp_path / "start")[1],
     )
     rows, problems = dialect.read_lines(lines[-6:])

@@ -6,11 +6,13 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+_SAVED = ("network.npz", "comparison.npz", "states.npz")
+
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser("show", help="summarise a saved result")
     parser.add_argument(
-        "file", metavar="FILE", help="a network.npz, or the directory that holds it"
+        "file", metavar="FILE", help="a saved .npz file, or the directory that holds it"
     )
 
 
@@ -20,4 +22,6 @@ def run(arguments: argparse.Namespace, notes: list[str]) -> None:
     from .terminal import say
 
     path = Path(arguments.file).expanduser()
-    say(load(path / "network.npz" if path.is_dir() else path).summary())
+    if path.is_dir():
+        path = next((path / name for name in _SAVED if (path / name).exists()), path / _SAVED[0])
+    say(load(path).summary())
