@@ -12,7 +12,7 @@ from tvmrf._core import __version__
 
 # Each is a module here, with `add_parser(commands)` and `run(arguments, notes)`. It imports numpy
 # and the like only inside `run`, so that --help answers at once.
-SUBCOMMANDS = ("fit", "compare", "watch", "show")
+SUBCOMMANDS = ("fit", "compare", "states", "watch", "show")
 # The library's options that messages spell as flags. `add_flags` enters them.
 OPTIONS_WITH_FLAGS = {"fdr", "parts"}
 

@@ -10,6 +10,7 @@ from tvmrf.plot._events import changes, events
 from tvmrf.plot._graphs import difference, network
 from tvmrf.plot._matrix import matrix
 from tvmrf.plot._overview import overview
+from tvmrf.plot._states import states
 from tvmrf.plot._timeline import timeline
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "matrix",
     "network",
     "overview",
+    "states",
     "timeline",
 ]
 

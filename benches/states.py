@@ -1,0 +1,233 @@
+"""Recurring states: accuracy beside hmmlearn and TICC, false states, real data and speed.
+
+The peers are told the number of states. Their results are cached; --peers runs what is missing.
+"""
+
+import contextlib
+import io
+import os
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from scipy.signal import lfilter
+
+import tvmrf
+from arguments import Settings, run_parts
+from cache import cached
+from tables import print_table
+
+CASES = [(20, 50), (20, 300), (50, 50), (50, 300)]
+TICC_SEEDS = 1  # It is slow.
+
+
+def with_links(
+    precision: np.ndarray, count: int, rng: np.random.Generator, used: np.ndarray, floor: float
+) -> np.ndarray:
+    """Add links of 0.22 to 0.28 that leave every eigenvalue above `floor`."""
+    precision = precision.copy()
+    while count:
+        i, j = rng.choice(len(precision), 2, replace=False)
+        if precision[i, j] or used[i, j]:
+            continue
+        precision[i, j] = precision[j, i] = rng.choice([-1, 1]) * rng.uniform(0.22, 0.28)
+        if np.linalg.eigvalsh(precision)[0] < floor:
+            precision[i, j] = precision[j, i] = 0
+        else:
+            count -= 1
+    return precision
+
+
+def design(
+    d: int, visit: int, seed: int, n_rows: int = 6000, count: int = 4
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rows, states and precisions. Each state has 5 links of its own, and unit variances."""
+    rng = np.random.default_rng([1, d, visit, seed])
+    common = with_links(np.eye(d), int(1.5 * d) - 5, rng, np.zeros((d, d), bool), 0.2)
+    used, precisions = common != 0, []
+    for _ in range(count):
+        own = with_links(common, 5, rng, used, 0.12)
+        used |= own != 0
+        deviations = np.sqrt(np.linalg.inv(own).diagonal())
+        precisions.append(own * np.outer(deviations, deviations))
+    state = np.zeros(n_rows, int)
+    while np.bincount(state, minlength=count).min() < n_rows // 10:
+        state[0] = rng.integers(count)
+        for t in range(1, n_rows):
+            step = rng.integers(1, count) if rng.random() < 1 / visit else 0
+            state[t] = (state[t - 1] + step) % count
+    X = np.empty((n_rows, d))
+    for k, precision in enumerate(precisions):
+        root = np.linalg.cholesky(np.linalg.inv(precision))
+        X[state == k] = rng.standard_normal(((state == k).sum(), d)) @ root.T
+    return X, state, np.array(precisions)
+
+
+def agreement(truth: np.ndarray, labels: Any) -> float:
+    """The share of rows in the right state, after the best matching of labels."""
+    table = pd.crosstab(truth, np.asarray(labels)).to_numpy()
+    return float(table[linear_sum_assignment(-table)].sum() / len(truth))
+
+
+def timed(task: Callable[[], Any]) -> tuple[Any, float]:
+    """The result and the CPU seconds, with those of any child processes."""
+    before = sum(os.times()[:4])
+    return task(), sum(os.times()[:4]) - before
+
+
+def fitted(X: Any, n_states: int | str = "auto") -> tvmrf.RecurringGMRF:
+    with warnings.catch_warnings(action="ignore", category=tvmrf.DataWarning):
+        return tvmrf.RecurringGMRF(n_states, n_jobs=1).fit(X)
+
+
+def hmmlearn(X: np.ndarray, count: int) -> list[int]:
+    """The likeliest of three starts, each with visits of 100 rows, which helps it greatly."""
+    from hmmlearn.hmm import GaussianHMM
+
+    def start(seed: int) -> GaussianHMM:
+        model = GaussianHMM(count, "full", n_iter=50, tol=0.5, init_params="smc", random_state=seed)
+        model.transmat_ = 0.99 * np.eye(count) + 0.01 / count
+        return model.fit(X)
+
+    best = max(map(start, range(3)), key=lambda model: model.score(X))
+    return best.predict_proba(X).argmax(axis=1).tolist()
+
+
+def ticc(X: np.ndarray, count: int, window: int = 1) -> list[int]:
+    """A window of one row suits rows that are independent, and is its quickest."""
+    import fast_ticc
+
+    np.random.seed(0)  # noqa: NPY002
+    with contextlib.redirect_stdout(io.StringIO()):
+        found = fast_ticc.ticc_labels(
+            X, window_size=window, num_clusters=count, label_switching_cost=20, iteration_limit=100
+        )
+    return [int(label) for label in found.point_labels]
+
+
+def true_model(X: np.ndarray, precisions: np.ndarray, visit: int) -> np.ndarray:
+    from hmmlearn.hmm import GaussianHMM
+
+    k = len(precisions)
+    model = GaussianHMM(k, "full")
+    model.startprob_, model.means_ = np.full(k, 1 / k), np.zeros((k, X.shape[1]))
+    model.transmat_ = np.where(np.eye(k), 1 - 1 / visit, 1 / visit / (k - 1))
+    model.covars_ = np.linalg.inv(precisions)
+    return model.predict_proba(X).argmax(axis=1)
+
+
+def peer(method: Callable[..., list[int]], X: np.ndarray, settings: Settings, *more: int) -> Any:
+    """Its labels and CPU seconds, or None if they are not cached."""
+    name = "-".join(map(str, ["states", method.__name__, *more]))
+    return cached(name, X, lambda: timed(lambda: method(X, *more)), settings.run_peers)
+
+
+def mean_text(values: list[float]) -> str:
+    return f"{np.mean(values):.3f}" if values else "not run"
+
+
+def accuracy(settings: Settings) -> None:
+    def row(d: int, visit: int) -> list[str]:
+        ours, counts, f1, truths, hmms, ticcs = [], [], [], [], [], []
+        for turn, seed in enumerate(settings.seeds(10)):
+            X, state, precisions = design(d, visit, seed)
+            model = fitted(X)
+            ours.append(agreement(state, model.labels_))
+            counts.append(model.n_states_ == len(precisions))
+            is_link = np.triu(precisions != 0)
+            true = set(zip(*np.nonzero(is_link.any(axis=0) & ~is_link.all(axis=0)), strict=True))
+            found = set(model.differences()[["source", "target"]].itertuples(index=False))
+            f1.append(2 * len(true & found) / (len(true) + len(found)))
+            truths.append(agreement(state, true_model(X, precisions, visit)))
+            for scores, method, n_seeds in ((hmms, hmmlearn, 2), (ticcs, ticc, TICC_SEEDS)):
+                if turn < n_seeds and (result := peer(method, X, settings, 4)):
+                    scores.append(agreement(state, result[0]))
+        means = map(mean_text, (ticcs, hmms, truths, ours))
+        return [f"{d}, {visit}", *means, f"{min(ours):.3f}", f"{np.mean(counts):.0%}", mean_text(f1)]
+
+    header = ["d, rows a visit", "TICC", "hmmlearn", "true model", "tvmrf", "its worst seed"]
+    header += ["count right", "F1 of differences"]
+    print_table("Rows in the right state", header, (row(*case) for case in CASES))
+
+
+def steady(settings: Settings) -> None:
+    n_rows, d = 3000, 8
+
+    def chain(rng: np.random.Generator) -> np.ndarray:
+        return lfilter([1, 0.4], [1], rng.normal(size=(n_rows, d)), axis=1)
+
+    def filtered(values: np.ndarray, *slopes: float) -> np.ndarray:
+        return lfilter([1], [1, *(-slope for slope in slopes)], values, axis=0)
+
+    kinds: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
+        "normal": chain,
+        "t(3) rows": lambda rng: chain(rng) / np.sqrt(rng.chisquare(3, (n_rows, 1))),
+        "t(2.5) cells": lambda rng: rng.standard_t(2.5, (n_rows, d)),
+        "lognormal": lambda rng: np.exp(chain(rng)),
+        "AR(0.99)": lambda rng: filtered(chain(rng), 0.99),
+        "AR(0.95), t(3) shocks": lambda rng: filtered(rng.standard_t(3, (n_rows, d)), 0.95),
+        "narrow band": lambda rng: filtered(chain(rng), 1.8, -0.95),
+        "slow common factor": lambda rng: filtered(chain(rng), 0.98)[:, :1] / 5 + chain(rng),
+        "on or off, AR(0.9)": lambda rng: filtered(chain(rng), 0.9) > 0,
+        "lognormal, AR(0.9)": lambda rng: np.exp(0.4 * filtered(chain(rng), 0.9)),
+    }
+
+    def row(name: str) -> list[str]:
+        counts = [fitted(kinds[name](np.random.default_rng(s))).n_states_ for s in seeds]
+        return [name, f"{counts.count(1)} of {len(counts)}"]
+
+    seeds = settings.seeds(5)
+    print_table("Steady series", ["series", "with one state"], map(row, kinds))
+
+
+def phones(settings: Settings) -> None:
+    def row(number: int) -> list[str]:
+        X = pd.read_csv(folder / f"phone_{number}.csv.gz").to_numpy()
+        truth = np.loadtxt(folder / f"phone_{number}_activities.txt", dtype=int)
+        known, other = truth > 0, peer(hmmlearn, X, settings, 6)
+        theirs = [agreement(truth[known], np.array(other[0])[known])] if other else []
+        ours = agreement(truth[known], fitted(X, 6).labels_[known])
+        return [str(number), mean_text(theirs), f"{ours:.3f}"]
+
+    folder, title = settings.folder / "labelled", "Rows of known activity that are right, told six"
+    print_table(title, ["phone", "hmmlearn", "tvmrf"], map(row, (1, 11)))
+
+
+def speed(settings: Settings) -> None:
+    X, _, _ = design(50, 50, settings.first_seed)
+    fitted(X[:200])  # imports
+    rows = [["tvmrf", f"{timed(lambda: fitted(X))[1]:.1f}"]]
+    for name, method, *more in (
+        ("hmmlearn", hmmlearn),
+        ("TICC, window 1", ticc),
+        ("TICC, window 3", ticc, 3),
+    ):
+        result = peer(method, X, settings, 4, *more)
+        rows.append([name, f"{result[1]:.1f}" if result else "not run"])
+    print_table("50 variables by 6,000 rows", ["method", "CPU seconds"], rows)
+
+
+def sizes(settings: Settings) -> None:
+    def row(d: int, n_rows: int) -> list[str]:
+        X, state, _ = design(d, 300, settings.first_seed, n_rows)
+        tracemalloc.start()
+        start = time.process_time()
+        model = fitted(X)
+        seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        right = agreement(state, model.labels_)
+        found = [f"{seconds:.0f}", f"{peak / X.nbytes:.1f}", model.n_states_, f"{right:.3f}"]
+        return [f"{d} by {n_rows:,}", *map(str, found)]
+
+    header = ["size", "CPU seconds", "memory beyond the input, over the input's", "states", "right"]
+    shapes = [(50, 25_000), (50, 100_000), (500, 100_000)]
+    print_table("Size", header, (row(*shape) for shape in shapes))
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, [accuracy, steady, phones, speed, sizes])

@@ -1,0 +1,191 @@
+"""Ways to split one state in two. They only have to be near enough for EM to take over.
+
+Under a state that is really two, the terms of the parameters that differ are not white: they stay
+high through one visit and low through the next. So the search is for the sparse sum of terms that
+neighbouring rows best foretell.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import expit
+
+from tvmrf._states.model import Chain
+from tvmrf._states.sample import Sample, State
+
+_SPANS = (8, 32, 128)  # rows on either side, for visits of about that length or more
+_BLOCKS = (16, 64, 256)  # rows, in the scan of all terms
+_FEWEST_BLOCKS = 4
+_TERMS = 128  # that the scan passes on
+_HEAD_START = 2.0  # z-score, for a pair that is linked: such a pair is far likelier to differ
+_LARGEST_SCORE = 3.5  # deviations, so that no single row looks like a visit
+_ROUNDS = 8
+_THRESHOLD = 2.0  # errors, taken off each term's weight
+_LEAST_VARIANCE = 0.1  # of the sum, within a state
+_ALIKE = 0.8  # the correlation beyond which two proposals are one
+_CHUNK_VALUES = 1 << 20
+
+
+def propose(sample: Sample, state: State) -> Iterator[tuple[np.ndarray, float]]:
+    """For each way, the probability that each row is in the second part, and the mean visit."""
+    terms, is_first = _persistent_terms(sample, state), sample.is_first
+    spans = [span for span in _SPANS if _FEWEST_BLOCKS * span <= len(sample)]
+    found = [_follow(terms, is_first, span) for span in spans]
+    ways = [way[1:] for way in sorted(found, key=lambda way: -way[0]) if way[0] > 0]
+    kept: list[np.ndarray] = []
+    for second, visit in [*ways, _by_level(sample, is_first)]:
+        centred = second - second.mean()
+        size = np.linalg.norm(centred)
+        if size > 1 and all(abs(centred @ other) < _ALIKE * size for other in kept):
+            kept.append(centred / size)
+            yield second, visit
+
+
+def standard(terms: np.ndarray) -> np.ndarray:
+    """In place: a mean of zero and a variance of one in each column."""
+    terms -= terms.mean(axis=0, dtype=float).astype(np.float32)
+    terms /= np.sqrt(np.einsum("ti,ti->i", terms, terms) / len(terms) + 1e-12)
+    return terms
+
+
+def _persistent_terms(sample: Sample, state: State) -> np.ndarray:
+    """(n, at most _TERMS): the standardised terms of levels, scales, memories and links."""
+    u = standard(sample.scores(state))
+    np.clip(u, -_LARGEST_SCORE, _LARGEST_SCORE, out=u)
+    d = sample.width
+    i, j = np.triu_indices(d, 1)
+
+    def terms(kind: int, columns: np.ndarray | slice) -> np.ndarray:
+        if kind == 3:
+            return standard(u[:, i[columns]] * u[:, j[columns]])
+        own = u[:, columns]
+        return standard(
+            own.copy() if kind == 0 else np.abs(own) if kind == 1 else own * np.roll(own, 1, axis=0)
+        )
+
+    scores = np.zeros(3 * d + len(i))
+    if len(scores) > _TERMS:
+        panels = [slice(k, k + _TERMS) for k in range(0, d, _TERMS)]
+        own = [_persistence(terms(kind, panel)) for kind in range(3) for panel in panels]
+        is_linked = state.pilot.precision.toarray()[i, j] != 0
+        scores = np.concatenate([*own, _pair_persistence(u)[i, j] + _HEAD_START * is_linked])
+    best = np.sort(np.argsort(-scores, kind="stable")[:_TERMS])
+    kinds = np.minimum(best // d, 3)
+    return np.hstack([terms(kind, best[kinds == kind] - kind * d) for kind in range(4)])
+
+
+def _z_score(products: np.ndarray, n_blocks: int, length: int) -> np.ndarray:
+    """Of the sum over all pairs of rows in one block or in neighbouring ones, for unit terms.
+
+    `products` also has each row with itself. Each row has 3 * length partners, and each pair
+    counts twice.
+    """
+    n_rows = n_blocks * length
+    return (products - n_rows) / np.sqrt(6.0 * n_rows * length)
+
+
+def _persistence(terms: np.ndarray) -> np.ndarray:
+    best = np.zeros(terms.shape[1])
+    for length in _BLOCKS:
+        if (count := len(terms) // length) >= _FEWEST_BLOCKS:
+            sums = terms[: count * length].reshape(count, length, -1).sum(axis=1)
+            best = np.maximum(best, _z_score(_neighbourly(sums, 0.0), count, length))
+    return best
+
+
+def _neighbourly(sums: np.ndarray, before: np.ndarray | float) -> np.ndarray:
+    same, next_ = (
+        np.einsum("b...,b...->...", *pair) for pair in [(sums, sums), (sums[1:], sums[:-1])]
+    )
+    return same + 2 * (next_ + before * sums[0])
+
+
+def _pair_persistence(u: np.ndarray) -> np.ndarray:
+    """`_persistence` of the products of all pairs of columns, (d, d), without forming them."""
+    n_rows, d = u.shape
+    mean, square = u.T @ u / n_rows, np.zeros((d, d))
+    for part in np.array_split(u, -(-u.size // _CHUNK_VALUES)):
+        part = part * part
+        square += part.T @ part
+    variance, best = np.maximum(square / n_rows - mean**2, 1e-6), np.zeros((d, d))
+    for length in _BLOCKS:
+        if (count := n_rows // length) < _FEWEST_BLOCKS:
+            continue
+        blocks = u[: count * length].reshape(count, length, d)
+        products, before = np.zeros((d, d)), np.zeros((d, d), np.float32)
+        step = max(1, _CHUNK_VALUES // d**2)
+        for start in range(0, count, step):
+            some = blocks[start : start + step]
+            sums = np.ascontiguousarray(some.transpose(0, 2, 1)) @ some
+            sums -= length * mean
+            products += _neighbourly(sums, before)
+            before = sums[-1]
+        best = np.maximum(best, _z_score(products / variance, count, length))
+    return best
+
+
+def _follow(terms: np.ndarray, is_first: np.ndarray, span: int) -> tuple[float, np.ndarray, float]:
+    """The gain of a chain of two states over one sparse sum of terms, its posterior and visit.
+
+    The sum is fitted to what the other rows say of each row's state. Counting the row itself would
+    draw the chain to the terms' heavy tails.
+    """
+    around = uniform_filter1d(terms, 2 * span + 1, axis=0, mode="constant")
+    around -= terms / (2 * span + 1)
+    foretold = terms.T @ around
+    second = others = (around @ np.linalg.eigh(foretold + foretold.T)[1][:, -1] > 0).astype(float)
+    chain, gain = Chain.even(np.ones(2), 2.0 * span), 0.0
+    for _ in range(_ROUNDS):
+        centred = (others - others.mean()).astype(np.float32)
+        if (size := float(np.linalg.norm(centred))) < 1:
+            return 0.0, second, span
+        z_scores = centred @ terms / size
+        cut = min(_THRESHOLD, np.abs(z_scores).max() / 2)
+        weights = np.sign(z_scores) * np.maximum(np.abs(z_scores) - cut, 0)
+        score = terms @ weights
+        score /= score.std() + 1e-12
+        # Two normals of one variance, whose distance is the slope of the score on `others`.
+        share, distance = others.mean(), float(centred @ score) / size**2
+        variance = max(1 - distance**2 * share * (1 - share), _LEAST_VARIANCE)
+        misses = score[:, None] - distance * (np.arange(2) - share)
+        logs = -0.5 * (misses**2 / variance + np.log(variance))
+        posterior = chain.posterior(logs, is_first)
+        second, chain = posterior.probabilities[:, 1], posterior.chain(span)
+        odds = np.log(posterior.probabilities.clip(1e-300)) - logs
+        others = expit(odds[:, 1] - odds[:, 0])
+        gain = float(posterior.log_densities.sum() + score @ score / 2)
+    return gain, second, float(chain.visits.min())
+
+
+def _by_level(sample: Sample, is_first: np.ndarray) -> tuple[np.ndarray, float]:
+    """The cleanest cut in a variable, or in their first principal component.
+
+    A large step of a level passes for memory, and then shows in no term.
+    """
+    rows = sample.rows
+
+    def smoothed(chosen: np.ndarray, columns: slice) -> np.ndarray:
+        values = sample.values[chosen, columns] - sample.offsets[sample.subject[chosen], columns]
+        is_seen = ~np.isnan(values)
+        values -= np.nansum(values, axis=0) / np.maximum(is_seen.sum(axis=0), 1)
+        values = standard(np.where(is_seen, values, 0.0).astype(np.float32))
+        return uniform_filter1d(values, _SPANS[0], axis=0)
+
+    d = sample.width
+    values = np.hstack([smoothed(rows, slice(k, k + 32)) for k in range(0, d, 32)])
+    component = values @ np.linalg.eigh(values.T @ values)[1][:, -1]
+    some = slice(None, None, -(-len(rows) // 2048))
+    ordered = np.sort(np.column_stack([values[some], component[some]]).astype(float), axis=0)
+    # Otsu's criterion: the share of the variance that lies between the two sides of a cut.
+    below, n = np.arange(1, len(ordered))[:, None], len(ordered)
+    sums = np.cumsum(ordered - ordered.mean(axis=0), axis=0)[:-1]
+    between = sums**2 / (below * (n - below)) / (ordered.var(axis=0) + 1e-12)
+    cut, column = np.unravel_index(between.argmax(), between.shape)
+    is_above = (component if column == d else values[:, column]) > ordered[
+        cut : cut + 2, column
+    ].mean()
+    visits = np.count_nonzero(np.diff(is_above) | is_first[1:]) + 1
+    return is_above.astype(float), len(rows) / visits
