@@ -148,7 +148,13 @@ def accuracy(settings: Settings) -> None:
                 if turn < n_seeds and (result := peer(method, X, settings, 4)):
                     scores.append(agreement(state, result[0]))
         means = map(mean_text, (ticcs, hmms, truths, ours))
-        return [f"{d}, {visit}", *means, f"{min(ours):.3f}", f"{np.mean(counts):.0%}", mean_text(f1)]
+        return [
+            f"{d}, {visit}",
+            *means,
+            f"{min(ours):.3f}",
+            f"{np.mean(counts):.0%}",
+            mean_text(f1),
+        ]
 
     header = ["d, rows a visit", "TICC", "hmmlearn", "true model", "tvmrf", "its worst seed"]
     header += ["count right", "F1 of differences"]

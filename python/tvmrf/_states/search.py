@@ -169,7 +169,9 @@ def _best_split(fit: Fit, state: int, is_member: np.ndarray) -> _Split:
     if not trials:
         return none
     best = _step(_step(min(trials, key=_rank), _TRIAL_DISCOUNT), 1.0)
-    change = (_credited(best).objective - _credited(whole).objective) * is_member.sum() / len(sample)
+    change = (
+        (_credited(best).objective - _credited(whole).objective) * is_member.sum() / len(sample)
+    )
     return _Split(is_member, best.model, (_is_flawed(best), change))
 
 
