@@ -14,6 +14,7 @@ from tvmrf._estimators.stages import (
     take_out_factors_and_scales,
     take_out_means,
 )
+from tvmrf._evidence.hidden import Coarseness
 from tvmrf._prepare.factor_removal import doubt_gains
 from tvmrf._prepare.marginals import joined, to_normal_scores
 from tvmrf._prepare.scales import Scales, rescale
@@ -75,6 +76,7 @@ def search_links(table: Intaken, means: Means, hidden: Hidden) -> GraphSearch:
         scales, own = hidden.of_series.scales, hidden.own_loadings
         search.doubt = lambda bounds: (model.doubt(), doubt_gains(model, scales, own, bounds))
         search.hidden = model.hidden_shares()
+    search.coarseness = Coarseness.of(work, table.types, table.intake.order)
     search.run(table.grid.bounds)
     return search
 
@@ -214,8 +216,8 @@ def settle_shifts(
 def shifts_of_ranks(table: Intaken, seasons: list[float], n_factors: int) -> tuple[Steps, Timing]:
     """Ranks within periods hide the shifts between them, which ranks over all rows keep."""
     periods, grid, runner = table.periods, table.grid, table.runner
-    scores = to_normal_scores(joined(periods, grid.bounds[[0, -1]]), runner)
-    whole = take_in_rows(periods, scores, grid, runner, seasons)
+    scores = to_normal_scores(joined(table.types.turned(periods), grid.bounds[[0, -1]]), runner)
+    whole = take_in_rows(periods, scores, grid, runner, seasons, table.types)
     means = take_out_means(whole, None)
     hidden = take_out_factors_and_scales(whole, means.dates, means.unit, means.serial, n_factors)
     timing = time_events(whole, means, [], [], None)

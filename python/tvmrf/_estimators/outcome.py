@@ -60,7 +60,10 @@ def conclude(
     intake = fit.table.intake
     back = np.argsort(intake.order)
     events, shifts, changes = _events(fit)
-    scale = (fit.scales.over(fit.grid.bounds) * fit.unit)[:, back]
+    coarseness = fit.search.coarseness
+    # The cells that were capped are a sparse column's habit, and count towards its variance.
+    capped = 1.0 if coarseness is None else coarseness.size
+    scale = (fit.scales.over(fit.grid.bounds) * fit.unit / capped)[:, back]
     links, variance = _with_diagonal(fit, _as_entries(fit, fit.links, changes[0]))
     i, j = np.sort(intake.order[np.array([links.i, links.j])], axis=0)
     links = replace(links, i=i, j=j)
@@ -95,6 +98,7 @@ def conclude(
         notes=notes,
         faintest_change=faintest_change(2 * max(shortest, 1) * seen),
         faintest_rows=max(shortest, 1),
+        types=fit.table.types.names,
         read=read,
         residuals=residuals,
     )

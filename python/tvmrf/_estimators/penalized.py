@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -27,11 +28,12 @@ from tvmrf._estimators.outcome import Fitted, conclude, doubts
 from tvmrf._estimators.period_means import period_means
 from tvmrf._estimators.pooling import PooledEvidence
 from tvmrf._estimators.stages import take_in_rows, take_out_factors_and_scales, take_out_means
-from tvmrf._network.findings import Factors
+from tvmrf._network.findings import TYPES, Factors
 from tvmrf._network.temporal import record_of
 from tvmrf._prepare.effects import Effects, check_seasons, count_times
 from tvmrf._prepare.factors import check_factors
 from tvmrf._prepare.marginals import joined, to_normal_scores
+from tvmrf._prepare.types import recognise, wrapped
 from tvmrf._runtime.messages import Message, Option, warn
 from tvmrf._runtime.options import is_auto
 from tvmrf._runtime.tasks import Runner
@@ -91,6 +93,10 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     n_events : int or "auto", default="auto"
         Keep the best so many dates, however weak. "auto" keeps those that pay their price. A count
         needs automatic periods.
+    types : "auto" or dict, default="auto"
+        The types of some columns, by name: "continuous", "binary", "ordinal", "count" or "angle".
+        The others are recognised from their values. Binary, ordinal and count columns are taken as
+        cuts of a hidden Gaussian, and their links are those of that Gaussian.
 
     Attributes
     ----------
@@ -107,6 +113,8 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         input gave the periods.
     bandwidth_ : float or None
         The bandwidth used; None without a kernel.
+    types_ : Series of shape (d,)
+        The type that each column was taken for.
     loadings_ : DataFrame of shape (d, n_factors)
         Each variable's response to each factor of unit variance, in the data's units.
     factor_strength_ : DataFrame of shape (n_times, n_factors)
@@ -130,6 +138,8 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     lags = 0
     season: Any = None
     n_events: int | str = "auto"
+    types: str | Mapping[Any, str] = "auto"
+    _circles: np.ndarray | None = None
     _effects: Effects | None = None
     _paths: MeanPaths | None = None
 
@@ -148,6 +158,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         lags: int = 0,
         season: float | list[float] | None = None,
         n_events: int | str = "auto",
+        types: str | Mapping[Any, str] = "auto",
     ) -> None:
         self.edge_penalty = edge_penalty
         self.change_penalty = change_penalty
@@ -161,6 +172,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         self.lags = lags
         self.season = season
         self.n_events = n_events
+        self.types = types
 
     def fit(self, X: Any, y: Any = None, *, subjects: Any = None, covariates: Any = None) -> Self:
         """Learn the network.
@@ -213,7 +225,9 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     ) -> Fitted:
         grid = Grid.of(periods, self.causal)
         penalties = self._penalties(periods, grid, runner.n_threads)
-        table = take_in_rows(periods, self._scores(periods, grid, runner), grid, runner, seasons)
+        types = recognise(periods, self.types)
+        source = self._scores(types.turned(periods), grid, runner)
+        table = take_in_rows(periods, source, grid, runner, seasons, types)
         means = take_out_means(table, n_events)
         lags = None if earlier is None else take_out_lags(table, means, earlier, penalties)
         left = lags or means
@@ -232,6 +246,14 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         lagged = None if lags is None else select_links(lags.search, grid, penalties)
         stages = table, means, lags, hidden, search, timing, steps, scales
         return Fitted(*stages, periods, grid, is_absent, links, lagged)
+
+    @property
+    def types_(self) -> pd.Series:
+        """The type that each column was taken for, of shape (d,)."""
+        check_is_fitted(self, "network_")
+        codes = record_of(self.network_).types
+        names = TYPES[0] if codes is None else np.take(TYPES, codes)
+        return pd.Series(names, self.network_.names, name="type")
 
     @property
     def loadings_(self) -> pd.DataFrame:
@@ -272,6 +294,8 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         means = period_means(fit.table, fit.grid, effects)
         self._publish_gaussian(fit.periods, network, evidence, means, spread)
         self._ranked, self._is_definite, self._effects = self.marginals == "rank", True, None
+        types = fit.table.types
+        self._circles = types.circle if types.middles and not self._ranked else None
         paths = {
             int(intake.order[k]): (rows, intake.centre[k] + levels * intake.unit[k])
             for k, (rows, levels) in fit.means.paths.items()
@@ -303,6 +327,9 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     def _innovations(self, centred: np.ndarray, rows: Rows, period: np.ndarray) -> np.ndarray:
         if self._effects is not None:
             centred = centred - self._effects.of(rows)
+        if self._circles is not None:
+            angles, centred = np.flatnonzero(self._circles), centred.copy()
+            centred[:, angles] = wrapped(centred[:, angles], self._circles[angles])
         lagged = record_of(self.network_).lagged
         return centred if lagged is None else without_lags(centred, lagged.runs, rows, period)
 

@@ -24,6 +24,7 @@ from tvmrf._prepare.means import Paths, remove_means
 from tvmrf._prepare.row_weights import tame_tails
 from tvmrf._prepare.scales import Scales, remove_scales, rescale, squares_between
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
+from tvmrf._prepare.types import Types
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
 from tvmrf._search.anomalies import Anomaly, brief_anomalies
@@ -50,6 +51,7 @@ class Intaken:
     intake: Intake
     effects: Effects | None  # as first fitted, with shifts and drift still in the series
     notes: list[str]
+    types: Types
 
     @property
     def checkup(self) -> Checkup:
@@ -111,18 +113,23 @@ class Hidden:
 
 
 def take_in_rows(
-    periods: Periods, source: Periods, grid: Grid, runner: Runner, seasons: list[float]
+    periods: Periods,
+    source: Periods,
+    grid: Grid,
+    runner: Runner,
+    seasons: list[float],
+    types: Types,
 ) -> Intaken:
     """Make the working copy, and take out what subjects, covariates and seasons explain."""
-    (work, intake), rows = take_in(source, runner.n_threads), periods.rows
+    (work, intake), rows = take_in(source, runner.n_threads, types.is_sparse), periods.rows
     terms = choose_terms(work, rows, seasons)
     if terms is not None and intake.wild:
         intake.restore(work, source, explainer(rows, terms))
     checkup = Checkup(periods, intake)
-    notes = list(checkup.of_input(work))
+    notes = [*types.notes, *checkup.of_input(work)]
     effects = None if terms is None else remove_effects(work, rows, terms)
     notes += checkup.of_cycles(work, seasons)
-    return Intaken(periods, source, grid, runner, work, intake, effects, notes)
+    return Intaken(periods, source, grid, runner, work, intake, effects, notes, types)
 
 
 def take_out_means(table: Intaken, n_events: int | None) -> Means:
@@ -147,8 +154,11 @@ def _brief_anomalies(table: Intaken, cells: Cells) -> tuple[list[Anomaly], Cells
     """`cells` were found without the wild cells, which now join them."""
     wild = {k: rows for k, rows in table.intake.wild.items() if len(rows)}
 
+    def unusual(found: Cells) -> Cells:
+        return table.types.unusual(found, table.intake.order)
+
     def with_wild(some: np.ndarray, values: np.ndarray) -> Cells:
-        parts = [find_excursions(some, values, table.periods.rows.subjects)]
+        parts = [unusual(find_excursions(some, values, table.periods.rows.subjects))]
         for k, series in zip(some.tolist(), values, strict=True):
             sign = np.where(series[wild[k]] < np.nanmedian(np.append(series, 0)), -1.0, 1.0)
             gain = np.full(len(sign), constants.SET_ASIDE)
@@ -157,7 +167,7 @@ def _brief_anomalies(table: Intaken, cells: Cells) -> tuple[list[Anomaly], Cells
 
     chosen = np.array(sorted(wild), int)
     parts = table.series(with_wild=True).map(with_wild, chosen)
-    cells = Cells.joined([*parts, cells.where(~np.isin(cells.series, chosen))])
+    cells = Cells.joined([*parts, unusual(cells.where(~np.isin(cells.series, chosen)))])
     rows = np.unique(np.concatenate([chosen[:0], *wild.values()]))
     return brief_anomalies(cells, rows, table.work.n_rows, table.work.n_series)
 

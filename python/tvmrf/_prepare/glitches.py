@@ -87,6 +87,11 @@ def wild_rows(series: np.ndarray) -> np.ndarray:
     return rows[ratios >= min(top[gaps[-1]] if len(gaps) else np.inf, _CERTAIN)]
 
 
+def wild_among_active(series: np.ndarray) -> np.ndarray:
+    """`wild_rows` for a series that mostly holds one value, among the rows in which it does not."""
+    return wild_rows(np.where(series == np.nanmedian(series), np.nan, series))
+
+
 def is_reading(series: np.ndarray, stuck: np.ndarray) -> bool:
     """Whether the rows `stuck` hold one value, to which the series comes back from others.
 

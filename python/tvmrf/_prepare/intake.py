@@ -11,7 +11,14 @@ import numpy as np
 from tvmrf import _core
 from tvmrf._data.probe import gather_values
 from tvmrf._data.windows import Periods
-from tvmrf._prepare.glitches import STRAIGHT, sentinel_rows, straight_rows, stuck_rows, wild_rows
+from tvmrf._prepare.glitches import (
+    STRAIGHT,
+    sentinel_rows,
+    straight_rows,
+    stuck_rows,
+    wild_among_active,
+    wild_rows,
+)
 from tvmrf._prepare.gram import as_positions
 from tvmrf._prepare.moments import check_range, find_copies, refuse_infinity
 from tvmrf._prepare.sampling import some_rows
@@ -73,7 +80,10 @@ class Intake:
             work.write(k, series)
 
 
-def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
+def take_in(
+    periods: Periods, n_threads: int, is_sparse: np.ndarray | None = None
+) -> tuple[WorkingCopy, Intake]:
+    """`is_sparse` marks the columns that mostly hold one value, and often leave it."""
     d, n_rows = len(periods.names), len(periods.rows)
     centre, unit, key = _describe(sample_of(periods, some_rows(n_rows, _SAMPLE_ROWS)), periods)
     order = np.argsort(key, kind="stable")
@@ -82,7 +92,7 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
     resolution, is_incomplete = np.zeros(d), np.zeros(d, bool)
     wild: dict[int, np.ndarray] = {}
     stuck: dict[int, np.ndarray] = {}
-    searches = (stuck, stuck_rows), (stuck, straight_rows), (wild, sentinel_rows), (wild, wild_rows)
+    searches = (stuck, stuck_rows), (stuck, straight_rows), (wild, sentinel_rows)
     probes = np.random.default_rng(0).standard_normal((3, n_rows), np.float32)
     probes -= probes.mean(axis=1, keepdims=True)
 
@@ -96,7 +106,8 @@ def take_in(periods: Periods, n_threads: int) -> tuple[WorkingCopy, Intake]:
                 _refuse_infinity(periods, order[k])
             is_incomplete[k] = np.isnan(series).any()
             np.clip(series, -_LARGEST, _LARGEST, out=series)
-            for found, rows_of in searches:
+            is_dense = is_sparse is None or not is_sparse[order[k]]
+            for found, rows_of in (*searches, (wild, wild_rows if is_dense else wild_among_active)):
                 if len(rows := rows_of(series)):
                     found[k], series[rows] = np.union1d(found.get(k, rows), rows), np.nan
             holes = np.isnan(series)

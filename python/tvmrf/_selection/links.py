@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvmrf._evidence.pairs import PairEvidence
-from tvmrf._evidence.regression.neighbours import Neighbours
+from tvmrf._evidence.regression.neighbours import REGRESSOR, Neighbours
 from tvmrf._selection.grid import Grid
 from tvmrf._selection.penalties import Penalties, Selection
 from tvmrf._selection.search import ALL_PAIRS_UP_TO, GraphSearch
@@ -30,8 +30,15 @@ class Links:
 def evidence_on(
     search: GraphSearch, grid: Grid, neighbours: Neighbours | None = None
 ) -> PairEvidence:
+    neighbours = neighbours or search.plausible()
     found = search.evidence(grid.cells, neighbours)
-    return found if grid.weights is None else found.mixed(grid.weights, grid.overlap)
+    if grid.weights is not None:
+        found = found.mixed(grid.weights, grid.overlap)
+    if search.coarseness is None:
+        return found
+    return search.coarseness.uncut(
+        found, neighbours.pair_scores(neighbours.pairs()[2]) >= REGRESSOR
+    )
 
 
 def select_links(

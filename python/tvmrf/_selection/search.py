@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from tvmrf._data.windows import Periods
+from tvmrf._evidence.hidden import Coarseness
 from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._evidence.regression.design import Design, join_periods
 from tvmrf._evidence.regression.estimates import lag_evidence, link_evidence, unshrunk
@@ -54,6 +55,7 @@ class GraphSearch:
     hidden: np.ndarray | None = None  # the factors' `hidden_shares`
     is_settled: bool = True
     breaks: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # rows of known events
+    coarseness: Coarseness | None = None
 
     @property
     def is_lagged(self) -> bool:
@@ -109,6 +111,8 @@ class GraphSearch:
         found = estimate(design, neighbours, self.serial, self.work.n_threads)
         if self.hidden is not None:
             found = unshrunk(found, self.hidden)
+        if self.coarseness is not None:
+            found = self.coarseness.widened(found)
         if not self.is_lagged and self.work.has_holes.any():
             is_link = neighbours.pair_scores(neighbours.pairs()[2]) >= REGRESSOR
             allow_for_absence(found, is_link, self.work.counts(bounds) == 0)

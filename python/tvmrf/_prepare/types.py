@@ -1,0 +1,194 @@
+"""Recognise each column's type: continuous, binary, ordinal, count or angle."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvmrf import _constants as constants
+from tvmrf._data.windows import Periods
+from tvmrf._network.findings import TYPES
+from tvmrf._prepare.excursions import Cells
+from tvmrf._prepare.intake import read_columns, sample_of
+from tvmrf._prepare.sampling import some_rows
+from tvmrf._runtime.messages import Message, Option, listing, show
+from tvmrf._runtime.options import is_auto
+
+_CUT = ("binary", "ordinal", "count")
+_SAMPLE_ROWS = 128  # in which a column must show ties, or both ends of a circle, to be read in full
+_TIED = 0.25  # the share of those rows that repeat another
+_ROWS_A_LEVEL = 5  # with fewer, few levels only mean few rows
+_MOST_LEVELS = 11  # a rating from 0 to 10
+_FEW_LEVELS = 7  # beyond, whole numbers that thin out at the top are counts
+_THIN = 0.01  # the share of the rows at the top level
+_FEWEST_SPELLS = 10  # away from its usual value, for those to be a column's habit and no glitches
+_SLOW = 50  # rows between throws, from which a switch makes shifts, not links
+_CIRCLES = ((0.0, 360.0), (-180.0, 360.0), (0.0, 2 * np.pi), (-np.pi, 2 * np.pi))  # start, length
+_SEAM = 0.03  # of a circle, on either side of where it wraps
+# Going the short way round halves the mean square step even of uniform noise. An angle does better.
+_SHORTER = 0.25
+_COLUMNS_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Types:
+    """Arrays are (d,), in the user's order of columns."""
+
+    names: np.ndarray  # each one of `TYPES`
+    active: np.ndarray  # the share of the rows in which a sparse column is not at its usual value
+    circle: np.ndarray  # an angle's full turn, and otherwise zero
+    middles: dict[int, float]  # each angle's mean direction
+    notes: list[str]
+
+    @property
+    def is_cut(self) -> np.ndarray:
+        """Whether each column is a cut of a hidden Gaussian."""
+        return np.isin(self.names, _CUT)
+
+    @property
+    def is_sparse(self) -> np.ndarray:
+        """Whether each column mostly holds one value, such as zero, and often leaves it."""
+        return self.active < 1
+
+    @property
+    def is_coarse(self) -> np.ndarray:
+        return self.is_cut | self.is_sparse
+
+    def turned(self, periods: Periods) -> Periods:
+        """The rows with each angle cut opposite its mean direction, where it is seldom seen."""
+        if not self.middles:
+            return periods
+        blocks = [np.array(b, np.result_type(b.dtype, np.float32)) for b in periods.blocks]
+        for block, (k, middle) in itertools.product(blocks, self.middles.items()):
+            rows = np.isfinite(block[:, k])  # infinity stays, for the next stage to refuse
+            block[rows, k] = middle + wrapped(block[rows, k] - middle, self.circle[k])
+        return replace(periods, blocks=blocks)
+
+    def unusual(self, cells: Cells, order: np.ndarray) -> Cells:
+        """Judge a sparse column's excursions by the size of its active rows, not of all rows."""
+        share = self.active[order[cells.series]]
+        gain = cells.gain * share - constants.CELL_PRICE * (1 - share)
+        cells = cells._replace(z_score=cells.z_score * np.sqrt(share), gain=gain)
+        return cells.where((share == 1) | (gain > constants.EXCURSION_PRICE))
+
+
+def recognise(periods: Periods, types: Any = "auto") -> Types:
+    """`types` is the user's option, which overrules what the values suggest."""
+    given, d = _check(types, periods.names), len(periods.names)
+    names, active, circle = np.full(d, "continuous", object), np.ones(d), np.zeros(d)
+    suspects = _suspects(sample_of(periods, some_rows(len(periods.rows), _SAMPLE_ROWS)))
+    subjects, slow, round_about, middles = periods.rows.subjects, [], [], {}
+    order = slice(None) if subjects is None else np.argsort(subjects, kind="stable")
+    for k, column in _columns(periods, np.union1d(suspects, list(given)).astype(int)):
+        values = column[order][np.isfinite(column[order])]
+        levels, counts = np.unique(values, return_counts=True)
+        names[k] = given.get(k) or _type_of(values, levels, counts)
+        if names[k] == "binary" and len(levels) > 2:
+            problem = f" calls {periods.names[k]!r} binary, but it has {len(levels)} values."
+            raise ValueError(Message(Option("types"), problem + " Call it 'ordinal'."))
+        if len(levels) < 2:
+            continue
+        is_usual = values == levels[counts.argmax()]
+        throws = np.count_nonzero(np.diff(is_usual))
+        if is_usual.mean() > 0.5 and throws >= 2 * _FEWEST_SPELLS:
+            active[k] = 1 - is_usual.mean()
+        if names[k] == "binary" and throws >= 2 and counts.min() >= _SLOW * throws / 2:
+            slow.append(k)
+        if names[k] == "angle":
+            circle[k] = 2 * np.pi if np.abs(levels).max() < 2 * np.pi * (1 + _SEAM) else 360.0
+            turns = np.exp(2j * np.pi * values / circle[k])
+            middle = np.angle(turns.mean()) / (2 * np.pi) * circle[k]
+            middles[k] = middle % circle[k] if levels[0] >= 0 else middle
+            if (np.abs(wrapped(values - middle, circle[k])) > (0.5 - _SEAM) * circle[k]).any():
+                round_about.append(k)
+    notes = list(_notes(periods.names[slow], periods.names[round_about]))
+    return Types(names, active, circle, middles, notes)
+
+
+def wrapped(differences: np.ndarray, circle: np.ndarray | float) -> np.ndarray:
+    """Differences of angles, taken the short way round."""
+    return differences - circle * np.round(differences / circle)
+
+
+def _check(types: Any, names: pd.Index) -> dict[int, str]:
+    """The types that the user gave, by position."""
+    if is_auto(types):
+        return {}
+    if not isinstance(types, Mapping | pd.Series):
+        rule = f" must be 'auto' or a dict from columns to their types: {types!r}."
+        raise ValueError(Message(Option("types"), rule))
+    places, given = {name: k for k, name in enumerate(names)}, {}
+    for name, kind in types.items():
+        if name not in places:
+            raise ValueError(Message(Option("types"), f" names {name!r}, which is no variable."))
+        if not isinstance(kind, str) or kind not in TYPES:
+            rule = f" gives {name!r} the type {kind!r}. Choose from {', '.join(TYPES)}."
+            raise ValueError(Message(Option("types"), rule))
+        given[places[name]] = kind
+    return given
+
+
+def _suspects(sample: np.ndarray) -> np.ndarray:
+    """The columns that may be anything but continuous."""
+    ordered = np.sort(sample.T, axis=1)
+    seen = np.count_nonzero(~np.isnan(ordered), axis=1)
+    is_suspect = np.count_nonzero(ordered[:, 1:] == ordered[:, :-1], axis=1) >= _TIED * (seen - 1)
+    ends = ordered[:, 0], ordered[np.arange(len(seen)), seen - 1]
+    for start, length in _CIRCLES:
+        is_suspect |= _fills(*ends, start, length)
+    return np.flatnonzero(is_suspect)
+
+
+def _fills(low: np.ndarray, high: np.ndarray, start: float, length: float) -> np.ndarray:
+    """Whether values from `low` to `high` come close to both ends of a circle, and stay inside."""
+    near, rounding = _SEAM * length, 1e-3 * length
+    starts = (low >= start - rounding) & (low < start + near)
+    return starts & (high <= start + length + rounding) & (high > start + length - near)
+
+
+def _columns(periods: Periods, chosen: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    for first in range(0, len(chosen), _COLUMNS_AT_ONCE):
+        some = chosen[first : first + _COLUMNS_AT_ONCE]
+        yield from zip(some.tolist(), read_columns(periods, some).astype(float), strict=True)
+
+
+def _type_of(values: np.ndarray, levels: np.ndarray, counts: np.ndarray) -> str:
+    if len(levels) < 2:
+        return "continuous"
+    if len(levels) > _MOST_LEVELS:
+        steps = np.diff(values)
+        for start, length in _CIRCLES:
+            if _fills(levels[0], levels[-1], start, length):
+                short = wrapped(steps, length)
+                if short @ short < _SHORTER * (steps @ steps):
+                    return "angle"
+    if len(values) < _ROWS_A_LEVEL * len(levels):
+        return "continuous"
+    if len(levels) == 2:
+        return "binary"
+    # Whole numbers far from zero are a rounded reading, or as good as one.
+    is_count = 0 <= levels[0] <= 1 and (levels == np.round(levels)).all()
+    if is_count and len(levels) > _FEW_LEVELS and counts[-1] <= max(_THIN * len(values), 1):
+        return "count"
+    return "ordinal" if len(levels) <= _MOST_LEVELS else "continuous"
+
+
+def _notes(slow: pd.Index, round_about: pd.Index) -> Iterator[str]:
+    if len(slow):
+        yield Message(
+            f"These columns stay on or off for long stretches: {listing(map(show, slow))}. "
+            "What they drive shows as events, not as links. To take their effects out, give "
+            "them as ",
+            Option("covariates"),
+            ".",
+        )
+    if len(round_about):
+        yield (
+            f"These angles go all the way round, so they jump wherever they are cut: "
+            f"{listing(map(show, round_about))}. Replace each by its sine and its cosine."
+        )
