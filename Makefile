@@ -53,7 +53,7 @@ bench: $(VENV)/installed-bench
 
 # An editable install with a release build of the extension, redone when its sources change.
 $(VENV)/installed-%: $(EXTENSION_SOURCES) | $(BIN)/pip
-	@command -v cargo >/dev/null || { echo "cargo not found: install Rust 1.88 or later"; exit 1; }
+	@command -v cargo >/dev/null || { echo "cargo not found: install Rust 1.89 or later"; exit 1; }
 	@echo "Installing tvmrf[$(extras_$*)] into $(VENV); the first time takes a few minutes."
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable ".[$(extras_$*)]"
 	@touch $@

@@ -58,6 +58,16 @@ def test_a_working_copy_in_half_precision_and_on_disk_gives_the_same_links(wide,
 
 
 @pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
+def test_a_large_step_costs_a_copy_in_half_precision_no_digits(chain, monkeypatch):
+    X = chain(2000, 6)
+    X[1000:, 2] += 20_000  # in float16, neighbouring values would be about ten deviations apart
+    monkeypatch.setattr(working, "HALF_FROM", 0)
+    found = PenalizedGMRF(n_jobs=1).fit(X).precision_[-1]
+    X[1000:, 2] -= 20_000
+    np.testing.assert_allclose(found, np.linalg.inv(np.cov(X.T)), atol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
 def test_factors_are_fitted_without_a_dense_matrix(rng, monkeypatch):
     d = 4000
     X = rng.standard_normal((100, d), np.float32) + rng.standard_normal((100, 1), np.float32)
