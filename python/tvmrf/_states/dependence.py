@@ -1,4 +1,4 @@
-"""What the states' model leaves of the dependence between rows, and how the search allows for it."""
+"""What the model leaves of the dependence between rows, and how the search allows for it."""
 
 from __future__ import annotations
 

@@ -157,7 +157,7 @@ def refit(
 
 
 def _chain_price(fit: Fit) -> float:
-    """As in the BIC. All rows bear on how long a state lasts, but only its exits on what follows."""
+    """As in the BIC. All rows bear on how long a state lasts, but only exits on what follows."""
     k, chain, n_rows = len(fit.model), fit.model.chain, len(fit.sample)
     exits = n_rows * chain.shares @ (1 / chain.visits)
     return (k > 1) * k * float(np.log(n_rows) + (k - 2) * np.log1p(exits / k))

@@ -118,7 +118,7 @@ def _steps(bundle: Bundle, d: int) -> dict[int, Steps]:
 
 def _model_arrays(model: Model) -> dict[str, np.ndarray]:
     pilots = [state.pilot for state in model.states]
-    i, j = sum(abs(pilot.precision) for pilot in pilots).nonzero()
+    i, j = np.any([pilot.precision.toarray() for pilot in pilots], axis=0).nonzero()
     i, j = i[i < j], j[i < j]
     return {
         "level": np.array([pilot.level for pilot in pilots]),

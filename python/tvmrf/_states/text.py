@@ -24,7 +24,7 @@ def verdict(found: Findings, fdr: float = FDR) -> str:
     values = found.correlations()
     if found.n_states == 1:
         return f"One network, of {counted(values.shape[1], 'link')}, describes all the rows."
-    shared, differing = np.count_nonzero(np.ptp(values, axis=0) == 0), len(found.differences(fdr))
+    shared, differing = int((np.ptp(values, axis=0) == 0).sum()), len(found.differences(fdr))
     return f"The states share {counted(shared, 'link')}, and differ in {differing or 'none'}."
 
 

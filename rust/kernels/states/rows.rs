@@ -70,7 +70,7 @@ impl Sample<'_> {
         let is_row = |&t: &usize| {
             t < n_rows && self.depth[t] <= t && self.subject[t] < self.offsets.len() / d
         };
-        let is_state = |s: &State| s.pilot.n_variables() == d && s.filter.len() % d == 0;
+        let is_state = |s: &State| s.pilot.n_variables() == d && s.filter.len().is_multiple_of(d);
         let fits = d > 0
             && self.values.len() == n_rows * d
             && self.subject.len() == n_rows
