@@ -25,11 +25,14 @@ fn add_terms<'a, const N: usize>(
 #[inline(always)]
 fn total(left: &[f32], right: &[f32]) -> f64 {
     let (mut many, mut few, mut one) = ([0.0; LANES], [0.0; 8], [0.0]);
-    let rest = add_terms(&mut many, (left, right));
-    // Opaque, so that the compiler keeps the sums in whole registers.
-    let many = std::hint::black_box(many);
-    for k in 0..8 {
-        few[k] = (many[k] + many[k + 8]) + (many[k + 16] + many[k + 24]);
+    let mut rest = (left, right);
+    if left.len() >= LANES {
+        rest = add_terms(&mut many, rest);
+        // Opaque, so that the compiler keeps the sums in whole registers.
+        let many = std::hint::black_box(many);
+        for k in 0..8 {
+            few[k] = (many[k] + many[k + 8]) + (many[k + 16] + many[k + 24]);
+        }
     }
     let rest = add_terms(&mut few, rest);
     add_terms(&mut one, rest);

@@ -144,7 +144,12 @@ class GraphSearch:
                 self._nominate(None, everyone, some if share < 0.5 else looks, n_stretches)
             )
         else:
-            found, scanned[:] = choose(self.neighbours.only(self.least_score)), np.inf
+            earlier = self.neighbours.only(self.least_score)
+            found = choose(earlier)
+            assert found.unexplained is not None
+            # The others have the residuals that were scanned before.
+            scanned = found.unexplained.mean(axis=1)
+            scanned[found.target[(found.rank > 0) != (earlier.rank > 0)]] = np.inf
         for _ in range(_MOST_ROUNDS):
             assert found.unexplained is not None
             left = found.unexplained.mean(axis=1)

@@ -1,6 +1,6 @@
 //! From each stretch's pilot to the slopes of its periods.
 
-use super::pilot::Pilots;
+use super::pilot::{Pilots, subtract};
 
 /// A period without a regressor counts as if it had one row in twenty of it.
 const MOST_ODDS: f64 = 20.0;
@@ -55,20 +55,20 @@ impl Estimates {
                 out.leverage[(p - 1) * n_stretches + s] = leverage[p] as f32;
             }
             // How far each period's covariances with the pilot's residual are from the stretch's.
-            let mut excess = vec![0.0; periods.len() * n_members];
-            for (q, moments) in &pilots.chosen {
+            let mut excesses = vec![0.0; n_members * periods.len()];
+            for (q, moments) in pilots.chosen.iter().filter(|_| periods.len() > 1) {
                 let weight = if *q == 0 { 1.0 } else { -pilot.slope[*q] };
-                for (p, moment) in moments.iter().enumerate() {
-                    let usual = moment.over(periods.clone()).unwrap_or(0.0);
-                    for (k, t) in periods.clone().enumerate() {
-                        excess[k * n_members + p] +=
-                            weight * (moment.at(t).unwrap_or(usual) - usual);
-                    }
+                for (moment, out) in moments.iter().zip(excesses.chunks_mut(periods.len())) {
+                    moment.add_excess(periods.clone(), weight, out);
                 }
             }
+            let mut excess = vec![0.0; n_members];
             let (mut turned, mut step) = (Vec::new(), Vec::new());
             let (mut moved, mut factors) = (vec![0.0; n_members], vec![1.0; n_members]);
-            for (t, excess) in periods.zip(excess.chunks(n_members)) {
+            for (k, t) in periods.clone().enumerate() {
+                for (p, excess) in excess.iter_mut().enumerate() {
+                    *excess = excesses[p * periods.len() + k];
+                }
                 let rows = pilots.squares[0].rows[t];
                 turned.clear();
                 turned.extend(pilot.regressors.iter().map(|&p| excess[p]));
@@ -92,12 +92,9 @@ impl Estimates {
                     };
                     pilot.hole_factors(odds, &mut factors);
                 }
-                moved.copy_from_slice(excess);
-                for (column, known) in pilot.factor.iter().zip(&turned) {
-                    moved
-                        .iter_mut()
-                        .zip(column)
-                        .for_each(|(m, c)| *m -= c * known);
+                moved.copy_from_slice(&excess);
+                for (place, &known) in turned.iter().enumerate() {
+                    subtract(&mut moved, known, pilot.column(place));
                 }
                 moved.iter_mut().zip(&leverage).for_each(|(m, l)| *m *= l);
                 for (&p, &step) in pilot.regressors.iter().zip(&step) {

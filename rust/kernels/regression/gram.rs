@@ -20,15 +20,35 @@ pub(super) struct Moment {
 }
 
 impl Moment {
+    #[inline]
     pub fn at(&self, period: usize) -> Option<f64> {
         (self.rows[period] > 0.0).then(|| self.sums[period] / self.rows[period])
     }
 
+    /// Adds `weight` times each period's distance from the mean of them all. Unseen ones add zero.
+    #[inline]
+    pub fn add_excess(&self, periods: Range<usize>, weight: f64, out: &mut [f64]) {
+        let usual = self.over(periods.clone()).unwrap_or(0.0);
+        let each = self.sums[periods.clone()].iter().zip(&self.rows[periods]);
+        for (out, (sum, &rows)) in out.iter_mut().zip(each) {
+            *out += if rows > 0.0 {
+                weight * (sum / rows - usual)
+            } else {
+                0.0
+            };
+        }
+    }
+
+    #[inline]
     pub fn rows_in(&self, periods: Range<usize>) -> f64 {
         self.rows[periods].iter().sum()
     }
 
+    #[inline]
     pub fn over(&self, periods: Range<usize>) -> Option<f64> {
+        if periods.len() == 1 {
+            return self.at(periods.start);
+        }
         let rows = self.rows_in(periods.clone());
         (rows > 0.0).then(|| self.sums[periods].iter().sum::<f64>() / rows)
     }
@@ -74,6 +94,8 @@ pub(super) struct LocalGram<'a, 'b> {
     pub design: &'a Design<'a>,
     members: Vec<usize>,
     series: Vec<Cow<'a, [f32]>>,
+    /// Each member's `doubt_gain`, in one piece; none without factors.
+    gains: Vec<Vec<f64>>,
     /// The rows that each member has, as bits; `None` if it has all that the regression uses.
     seen: Vec<Option<&'b [u64]>>,
     /// The rows that the regression uses, as bits.
@@ -96,7 +118,11 @@ impl<'a, 'b> LocalGram<'a, 'b> {
         let seen = members.iter().zip(&series).map(|(&m, series)| {
             design.has_holes[m].then(|| &shared.seen[m].get_or_init(|| seen_rows(series))[..])
         });
+        let doubted = members.iter().filter(|_| design.doubt.ncols() > 0);
         let mut gram = Self {
+            gains: doubted
+                .map(|&m| design.doubt_gain.column(m).to_vec())
+                .collect(),
             shared: Some(shared),
             design,
             seen: seen.collect(),
@@ -124,16 +150,19 @@ impl<'a, 'b> LocalGram<'a, 'b> {
             Some(kept) => kept.get_or_init(compute).clone(),
             None => compute(),
         };
-        let rows = if self.seen[p].is_some() || self.seen[q].is_some() {
+        let rows: Rc<[f64]> = if self.seen[p].is_some() || self.seen[q].is_some() {
             self.rows_with(p, q, design.bounds).into()
         } else {
             self.used.clone()
         };
         if design.doubt.ncols() > 0 {
-            let (p, q) = (self.members[p], self.members[q]);
-            let shared = design.doubt.row(p).dot(&design.doubt.row(q));
-            for (t, sum) in sums.iter_mut().enumerate() {
-                *sum += rows[t] * shared * design.doubt_gain[[t, p]] * design.doubt_gain[[t, q]];
+            let (a, b) = (
+                design.doubt.row(self.members[p]),
+                design.doubt.row(self.members[q]),
+            );
+            let (shared, gains) = (a.dot(&b), self.gains[p].iter().zip(&self.gains[q]));
+            for ((sum, rows), (a, b)) in sums.iter_mut().zip(rows.iter()).zip(gains) {
+                *sum += rows * shared * a * b;
             }
         }
         Moment {

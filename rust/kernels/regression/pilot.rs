@@ -8,6 +8,8 @@ use super::gram::{LocalGram, Moment};
 
 /// With fewer, the residual variance is too uncertain to divide by.
 const ROWS_PER_REGRESSOR: f64 = 4.0;
+/// Room is made for so many at the start.
+const USUAL_REGRESSORS: usize = 8;
 /// Of a variance: ten times the rounding error of the moments.
 const ROUNDING: f64 = 1e-6;
 /// A series has unit variance over all rows. With less than this in a stretch, it holds only the
@@ -39,9 +41,9 @@ pub(super) struct Pilot {
     covariance: Vec<f64>,
     /// The regressors, and their columns of the Cholesky factor, continued over all members.
     pub regressors: Vec<usize>,
-    pub factor: Vec<Vec<f64>>,
+    factor: Vec<f64>,
     /// For each regressor, its coefficient in each member's regression on them all.
-    projections: Vec<Vec<f64>>,
+    projections: Vec<f64>,
     /// The target's coefficients, after `finish`; zero for the other members.
     pub slope: Vec<f64>,
     /// Whether a regressor was left out for want of rows.
@@ -70,6 +72,7 @@ impl Pilot {
                 .max(0.0)
                 .sqrt()
         };
+        let room = seen.len() * seen.len().min(USUAL_REGRESSORS);
         Self {
             rows,
             floor: (0..seen.len())
@@ -80,14 +83,15 @@ impl Pilot {
             variance,
             covariance: with_target.iter().map(over).collect(),
             regressors: Vec::new(),
-            factor: Vec::new(),
-            projections: Vec::new(),
+            factor: Vec::with_capacity(room),
+            projections: Vec::with_capacity(room),
             slope: vec![0.0; seen.len()],
             crowded: false,
         }
     }
 
     /// Zero for an absent member.
+    #[inline]
     pub fn left(&self, p: usize) -> f64 {
         self.left[p].max(self.floor[p])
     }
@@ -117,44 +121,48 @@ impl Pilot {
             self.crowded = true;
             return;
         }
-        let mut column: Vec<f64> = moments
-            .iter()
-            .map(|m| m.over(periods.clone()).unwrap_or(0.0))
-            .collect();
-        for earlier in &self.factor {
-            for (entry, other) in column.iter_mut().zip(earlier) {
-                *entry -= other * earlier[p];
-            }
+        let (width, known) = (moments.len(), self.factor.len());
+        self.factor.extend(
+            moments
+                .iter()
+                .map(|m| m.over(periods.clone()).unwrap_or(0.0)),
+        );
+        let (earlier, column) = self.factor.split_at_mut(known);
+        for other in earlier.chunks_exact(width) {
+            subtract(column, other[p], other);
         }
         let gain = self.left[p].sqrt().recip();
-        for (q, entry) in column.iter_mut().enumerate() {
+        for ((entry, left), floor) in column.iter_mut().zip(&mut self.left).zip(&self.floor) {
             // Moments from different rows can imply a correlation beyond one, which would grow
             // without bound over the next regressors.
-            let most = self.left(q).sqrt();
-            *entry = (*entry * gain).min(most).max(-most);
-        }
-        for (q, entry) in column.iter().enumerate() {
-            self.left[q] -= entry * entry;
-            self.covariance[q] -= entry * column[0];
-        }
-        self.floor[0] = self.floor[0].max(self.floor[p] * (column[0] * gain).powi(2));
-        let weights: Vec<f64> = column.iter().map(|entry| entry * gain).collect();
-        for earlier in &mut self.projections {
-            let through = earlier[p];
-            for (entry, weight) in earlier.iter_mut().zip(&weights) {
-                *entry -= through * weight;
+            let most = if *left > *floor { *left } else { *floor };
+            *entry *= gain;
+            if *entry * *entry > most {
+                *entry = most.sqrt().copysign(*entry);
             }
+            *left -= *entry * *entry;
         }
-        self.projections.push(weights);
+        subtract(&mut self.covariance, column[0], column);
+        self.floor[0] = self.floor[0].max(self.floor[p] * (column[0] * gain).powi(2));
+        for earlier in self.projections.chunks_exact_mut(width) {
+            subtract(earlier, earlier[p] * gain, column);
+        }
+        self.projections
+            .extend(column.iter().map(|entry| entry * gain));
         self.regressors.push(p);
-        self.factor.push(column);
+    }
+
+    /// The column of the Cholesky factor for the regressor at this place.
+    #[inline]
+    pub fn column(&self, place: usize) -> &[f64] {
+        &self.factor[place * self.left.len()..][..self.left.len()]
     }
 
     /// Solves `L y = right` in place, for the regressors' Cholesky factor `L`.
     pub fn forward(&self, right: &mut [f64]) {
         for (a, &p) in self.regressors.iter().enumerate() {
-            let known: f64 = (0..a).map(|b| self.factor[b][p] * right[b]).sum();
-            right[a] = (right[a] - known) / self.factor[a][p];
+            let known: f64 = (0..a).map(|b| self.column(b)[p] * right[b]).sum();
+            right[a] = (right[a] - known) / self.column(a)[p];
         }
     }
 
@@ -163,16 +171,17 @@ impl Pilot {
         for (a, &p) in self.regressors.iter().enumerate().rev() {
             let later = a + 1..right.len();
             let known: f64 = later
-                .map(|b| self.factor[a][self.regressors[b]] * right[b])
+                .map(|b| self.column(a)[self.regressors[b]] * right[b])
                 .sum();
-            right[a] = (right[a] - known) / self.factor[a][p];
+            right[a] = (right[a] - known) / self.column(a)[p];
         }
     }
 
     fn finish(&mut self) {
+        let mut unit = vec![0.0; self.regressors.len()];
         for (a, &p) in self.regressors.iter().enumerate() {
-            self.slope[p] = self.projections[a][0];
-            let mut unit = vec![0.0; self.regressors.len()];
+            self.slope[p] = self.projections[a * self.left.len()];
+            unit.fill(0.0);
             unit[a] = 1.0;
             self.forward(&mut unit);
             self.left[p] = unit.iter().map(|x| x * x).sum::<f64>().recip();
@@ -187,7 +196,11 @@ impl Pilot {
     pub fn hole_factors(&self, odds: impl Fn(usize) -> f64, out: &mut [f64]) {
         let noise = |q: usize| self.variance[q] * odds(q);
         out.fill(0.0);
-        for (&q, weights) in self.regressors.iter().zip(&self.projections) {
+        for (&q, weights) in self
+            .regressors
+            .iter()
+            .zip(self.projections.chunks_exact(out.len()))
+        {
             let noise = noise(q);
             if noise > 0.0 {
                 for (gained, weight) in out.iter_mut().zip(weights) {
@@ -200,6 +213,13 @@ impl Pilot {
         for (p, gained) in out.iter_mut().enumerate() {
             *gained = target * (1.0 + (*gained + noise(p)) / self.left(p));
         }
+    }
+}
+
+#[inline]
+pub(super) fn subtract(from: &mut [f64], weight: f64, terms: &[f64]) {
+    for (entry, term) in from.iter_mut().zip(terms) {
+        *entry -= weight * term;
     }
 }
 
