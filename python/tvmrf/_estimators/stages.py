@@ -34,6 +34,7 @@ from tvmrf._selection.grid import Grid
 from tvmrf._sums.links import scale_sums
 from tvmrf._sums.series import Series, series_sums
 from tvmrf._sums.sums import Sums
+from tvmrf._sums.ties import with_floors
 
 # A wild cell counts for at least so many deviations. Many of them would hide each other.
 _WILD_SIZE = 5.0
@@ -57,7 +58,12 @@ class Intaken:
     def checkup(self) -> Checkup:
         return Checkup(self.periods, self.intake)
 
-    def series(self, with_wild: bool = False) -> Series:
+    @property
+    def floors(self) -> np.ndarray:
+        """The shares of their variances below which the series' ties hide any variance."""
+        return self.types.floor[self.intake.order]
+
+    def series(self, with_wild: bool = False, with_held: bool = False) -> Series:
         """As the input has them, less the effects, and without the rows that are no readings."""
         intake, rows, effects = self.intake, self.periods.rows, self.effects
         design = None if effects is None else effects.terms.design(rows)
@@ -68,6 +74,8 @@ class Intaken:
             for series, k in zip(values, some.tolist(), strict=True):
                 if k in intake.stuck and not is_reading(series, intake.stuck[k]):
                     series[intake.stuck[k]] = np.nan
+                if not (with_wild or with_held):
+                    series[self.types.held.get(intake.order[k], [])] = np.nan
             if effects is not None and design is not None:
                 values -= (design @ effects.coefficients[some].T).T
             return values
@@ -135,13 +143,15 @@ def take_in_rows(
 def take_out_means(table: Intaken, n_events: int | None) -> Means:
     """Date the moves of the single series, and take out their levels and brief anomalies."""
     work, rows, groups = table.work, table.periods.rows, table.grid.groups(table.periods)
-    series = table.series()
-    dates = search_series(series_sums(series), n_events, groups)
+    found = with_floors(series_sums(table.series()), table.floors)
+    dates = search_series(found, n_events, groups)
     anomalies, aside = _brief_anomalies(table, dates.found.excursions)
     work.blank(aside.series, aside.row)
     ranked = dates.rows[np.argsort(-dates.dates.strength, kind="stable")]
     per_time = len(rows) / count_times(rows)
-    paths = remove_means(work, dates.cuts, ranked, groups, per_time, series.read)
+    paths = remove_means(
+        work, dates.cuts, ranked, groups, per_time, table.series(with_held=True).read
+    )
     effects = table.effects
     if effects is not None:  # shifts and drift had blurred them
         more = remove_effects(work, rows, effects.terms)
@@ -185,6 +195,7 @@ def take_out_factors_and_scales(
         of_factors = _take_out_scales(factors, dates, sizes, np.zeros(model.count), inflation)
         left, serial = work.normalise(), table.serial()
     floors = intake.resolution * intake.unit / unit / left / 2
+    floors = np.maximum(floors, np.sqrt(table.floors) / left)
     cells = dates.found.excursions
     aside = cells.where(cells.gain > constants.SET_ASIDE)
     # No link is known yet, so any may have changed.

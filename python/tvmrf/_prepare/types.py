@@ -15,19 +15,18 @@ from tvmrf._data.windows import Periods
 from tvmrf._network.findings import TYPES
 from tvmrf._prepare.excursions import Cells
 from tvmrf._prepare.intake import read_columns, sample_of
+from tvmrf._prepare.readings import Readings
 from tvmrf._prepare.sampling import some_rows
 from tvmrf._runtime.messages import Message, Option, listing, show
 from tvmrf._runtime.options import is_auto
 
 _CUT = ("binary", "ordinal", "count")
 _SAMPLE_ROWS = 128  # in which a column must show ties, or both ends of a circle, to be read in full
-_TIED = 0.25  # the share of those rows that repeat another
+_TIED = 0.25  # the share of the rows at one value, from which ten in a row turn up by chance
 _ROWS_A_LEVEL = 5  # with fewer, few levels only mean few rows
 _MOST_LEVELS = 11  # a rating from 0 to 10
 _FEW_LEVELS = 7  # beyond, whole numbers that thin out at the top are counts
 _THIN = 0.01  # the share of the rows at the top level
-_FEWEST_SPELLS = 10  # away from its usual value, for those to be a column's habit and no glitches
-_SLOW = 50  # rows between throws, from which a switch makes shifts, not links
 _CIRCLES = ((0.0, 360.0), (-180.0, 360.0), (0.0, 2 * np.pi), (-np.pi, 2 * np.pi))  # start, length
 _SEAM = 0.03  # of a circle, on either side of where it wraps
 # Going the short way round halves the mean square step even of uniform noise. An angle does better.
@@ -41,6 +40,8 @@ class Types:
 
     names: np.ndarray  # each one of `TYPES`
     active: np.ndarray  # the share of the rows in which a sparse column is not at its usual value
+    floor: np.ndarray  # as `Readings.floor`, and zero for a column without ties
+    held: dict[int, np.ndarray]  # the rows in which a column only repeats its last reading
     circle: np.ndarray  # an angle's full turn, and otherwise zero
     middles: dict[int, float]  # each angle's mean direction
     notes: list[str]
@@ -80,34 +81,39 @@ class Types:
 def recognise(periods: Periods, types: Any = "auto") -> Types:
     """`types` is the user's option, which overrules what the values suggest."""
     given, d = _check(types, periods.names), len(periods.names)
-    names, active, circle = np.full(d, "continuous", object), np.ones(d), np.zeros(d)
+    names, active = np.full(d, "continuous", object), np.ones(d)
+    floor, circle = np.zeros(d), np.zeros(d)
+    held, middles, slow, round_about = {}, {}, [], []
     suspects = _suspects(sample_of(periods, some_rows(len(periods.rows), _SAMPLE_ROWS)))
-    subjects, slow, round_about, middles = periods.rows.subjects, [], [], {}
-    order = slice(None) if subjects is None else np.argsort(subjects, kind="stable")
     for k, column in _columns(periods, np.union1d(suspects, list(given)).astype(int)):
-        values = column[order][np.isfinite(column[order])]
-        levels, counts = np.unique(values, return_counts=True)
-        names[k] = given.get(k) or _type_of(values, levels, counts)
-        if names[k] == "binary" and len(levels) > 2:
-            problem = f" calls {periods.names[k]!r} binary, but it has {len(levels)} values."
+        readings = Readings.of(column, periods.rows.subjects)
+        if readings.are_held():
+            held[k], readings = readings.rows[readings.repeats], readings.fresh()
+        names[k] = given.get(k) or _type_of(readings)
+        if names[k] == "binary" and len(readings.levels) > 2:
+            count = len(readings.levels)
+            problem = f" calls {show(periods.names[k])} binary, but it has {count} values."
             raise ValueError(Message(Option("types"), problem + " Call it 'ordinal'."))
-        if len(levels) < 2:
+        if len(readings.levels) < 2:
             continue
-        is_usual = values == levels[counts.argmax()]
-        throws = np.count_nonzero(np.diff(is_usual))
-        if is_usual.mean() > 0.5 and throws >= 2 * _FEWEST_SPELLS:
-            active[k] = 1 - is_usual.mean()
-        if names[k] == "binary" and throws >= 2 and counts.min() >= _SLOW * throws / 2:
-            slow.append(k)
         if names[k] == "angle":
-            circle[k] = 2 * np.pi if np.abs(levels).max() < 2 * np.pi * (1 + _SEAM) else 360.0
-            turns = np.exp(2j * np.pi * values / circle[k])
-            middle = np.angle(turns.mean()) / (2 * np.pi) * circle[k]
-            middles[k] = middle % circle[k] if levels[0] >= 0 else middle
-            if (np.abs(wrapped(values - middle, circle[k])) > (0.5 - _SEAM) * circle[k]).any():
-                round_about.append(k)
+            circle[k], middles[k], goes_round = _as_angle(readings.values)
+            round_about += [k] * goes_round
+        elif readings.is_slow():
+            slow += [k] * (names[k] == "binary")
+        elif readings.has_habit() and (names[k] in _CUT or readings.usual_share > _TIED):
+            floor[k] = readings.floor()
+            active[k] = 1 - readings.usual_share if readings.usual_share > 0.5 else 1.0
     notes = list(_notes(periods.names[slow], periods.names[round_about]))
-    return Types(names, active, circle, middles, notes)
+    return Types(names, active, floor, held, circle, middles, notes)
+
+
+def _as_angle(values: np.ndarray) -> tuple[float, float, bool]:
+    """The full turn, the mean direction, and whether the direction opposite it is seen too."""
+    circle = 2 * np.pi if np.abs(values).max() < 2 * np.pi * (1 + _SEAM) else 360.0
+    middle = np.angle(np.exp(2j * np.pi * values / circle).mean()) / (2 * np.pi) * circle
+    is_opposite = np.abs(wrapped(values - middle, circle)) > (0.5 - _SEAM) * circle
+    return circle, middle % circle if values.min() >= 0 else middle, bool(is_opposite.any())
 
 
 def wrapped(differences: np.ndarray, circle: np.ndarray | float) -> np.ndarray:
@@ -137,11 +143,24 @@ def _suspects(sample: np.ndarray) -> np.ndarray:
     """The columns that may be anything but continuous."""
     ordered = np.sort(sample.T, axis=1)
     seen = np.count_nonzero(~np.isnan(ordered), axis=1)
-    is_suspect = np.count_nonzero(ordered[:, 1:] == ordered[:, :-1], axis=1) >= _TIED * (seen - 1)
+    is_tied = np.count_nonzero(ordered[:, 1:] == ordered[:, :-1], axis=1) >= _TIED * (seen - 1)
+    is_suspect = is_tied.copy()
+    is_suspect[is_tied] = _beyond_rounding(sample[:, is_tied], ordered[is_tied], seen[is_tied])
     ends = ordered[:, 0], ordered[np.arange(len(seen)), seen - 1]
     for start, length in _CIRCLES:
         is_suspect |= _fills(*ends, start, length)
     return np.flatnonzero(is_suspect)
+
+
+def _beyond_rounding(sample: np.ndarray, ordered: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Whether ties come with few levels, a common value, counts, or values that are held."""
+    n_levels = seen - np.count_nonzero(ordered[:, 1:] == ordered[:, :-1], axis=1)
+    middles = np.take_along_axis(ordered, seen[:, None] * np.arange(1, 6) // 6, axis=1)
+    is_common = (middles[:, 1:] == middles[:, :-1]).any(axis=1) | (middles[:, 0] == ordered[:, 0])
+    is_common |= middles[:, -1] == ordered[np.arange(len(seen)), seen - 1]
+    is_whole = ~(ordered > np.floor(ordered)).any(axis=1) & (ordered[:, 0] >= 0)
+    is_held = np.count_nonzero(sample[1:] == sample[:-1], axis=0) >= _TIED * seen
+    return (n_levels <= _MOST_LEVELS) | is_common | is_whole | is_held
 
 
 def _fills(low: np.ndarray, high: np.ndarray, start: float, length: float) -> np.ndarray:
@@ -157,7 +176,8 @@ def _columns(periods: Periods, chosen: np.ndarray) -> Iterator[tuple[int, np.nda
         yield from zip(some.tolist(), read_columns(periods, some).astype(float), strict=True)
 
 
-def _type_of(values: np.ndarray, levels: np.ndarray, counts: np.ndarray) -> str:
+def _type_of(readings: Readings) -> str:
+    values, levels, counts = readings.values, readings.levels, readings.counts
     if len(levels) < 2:
         return "continuous"
     if len(levels) > _MOST_LEVELS:

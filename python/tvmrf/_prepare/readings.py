@@ -1,0 +1,106 @@
+"""How one column repeats its values: held readings, slow switches, and runs by chance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+_FEWEST_MOVES = 20  # for them to be a column's habit; fewer are glitches or events
+_SLOW = 50  # rows between throws, from which a switch makes shifts, not links
+# Holds are on a clock if four in five are within this share of their median length, as weeks
+# with holidays and months are. Of lengths that are left to chance, under a third are.
+_PUNCTUAL, _ON_TIME = 0.25, 0.8
+
+
+@dataclass(frozen=True)
+class Readings:
+    """The values that a column has, in time order, one subject after another."""
+
+    values: np.ndarray
+    rows: np.ndarray
+    follows: np.ndarray  # whether the value before is of the same subject
+
+    @classmethod
+    def of(cls, column: np.ndarray, subjects: np.ndarray | None) -> Readings:
+        rows = np.flatnonzero(np.isfinite(column))
+        if subjects is None:
+            return cls(column[rows], rows, np.arange(len(rows)) > 0)
+        rows = rows[np.argsort(subjects[rows], kind="stable")]
+        return cls(column[rows], rows, np.diff(subjects[rows].astype(int), prepend=-1) == 0)
+
+    @cached_property
+    def _tally(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.unique(self.values, return_counts=True)
+
+    @property
+    def levels(self) -> np.ndarray:
+        return self._tally[0]
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self._tally[1]
+
+    @property
+    def usual_share(self) -> float:
+        """Of the values that are at the commonest level, the *usual* one."""
+        return self.counts.max() / len(self.values)
+
+    @cached_property
+    def repeats(self) -> np.ndarray:
+        return self.follows & (self.values == np.roll(self.values, 1))
+
+    def fresh(self) -> Readings:
+        """Without the repeats."""
+        is_new = ~self.repeats
+        return Readings(self.values[is_new], self.rows[is_new], self.follows[is_new])
+
+    def are_held(self) -> bool:
+        """Whether the column is read seldom and filled forward.
+
+        A column that truly stays where it is has few levels, or one to which it returns, and it
+        moves at no fixed times.
+        """
+        starts = np.flatnonzero(~self.repeats)
+        if np.count_nonzero(self.follows[starts]) < _FEWEST_MOVES or len(self.levels) <= 2:
+            return False
+        lengths = np.diff(starts, append=len(self.values))
+        typical = np.median(lengths)
+        if typical < 2 or self.usual_share > 0.5:
+            return False
+        is_punctual = np.mean(np.abs(lengths - typical) <= _PUNCTUAL * typical) >= _ON_TIME
+        return bool(is_punctual or len(self.levels) > _ON_TIME * len(starts))
+
+    @cached_property
+    def _is_usual(self) -> np.ndarray:
+        return self.values == self.levels[self.counts.argmax()]
+
+    @cached_property
+    def _throws(self) -> int:
+        """How often the column comes to its usual level, or leaves it."""
+        return int(np.count_nonzero(self.follows & (self._is_usual != np.roll(self._is_usual, 1))))
+
+    def has_habit(self) -> bool:
+        return self._throws >= _FEWEST_MOVES
+
+    def is_slow(self) -> bool:
+        """Whether it goes back and forth, and stays long both at its usual level and away."""
+        fewer = min(self.counts.max(), len(self.values) - self.counts.max())
+        return self._throws >= 2 and fewer >= _SLOW * self._throws / 2
+
+    def floor(self) -> float:
+        """The share of the variance to add to each stretch's, so that a run is no surprise.
+
+        A run of one value has no variance, which a normal density rewards without bound. With a
+        floor f, each of its rows gains log(1 + v / f) / 2, where v is the share of the variance
+        that the last value leaves. If the usual level stays with the chance q, then a row of a run
+        truly gains -log(q). The two are equal at f = v * q^2 / (1 - q^2).
+        """
+        leaves = min(self._throws / 2 / np.count_nonzero(self._is_usual), 1.0)
+        ranks = (np.cumsum(self.counts) - self.counts / 2)[
+            np.searchsorted(self.levels, self.values)
+        ]
+        steps = np.diff(ranks)[self.follows[1:]]
+        memory = max(1 - np.mean(steps**2) / (2 * ranks.var()), 0.0)
+        return float((1 - memory**2) * (1 - leaves) ** 2 / (1 - (1 - leaves) ** 2))
