@@ -11,9 +11,7 @@ use rand::prelude::*;
 use rand_distr::StandardNormal;
 use tvmrf::kernels::chain::{self, Chain};
 use tvmrf::kernels::columns::Selection;
-use tvmrf::kernels::cuts::{self, Prior};
 use tvmrf::kernels::regression::{self, Candidates, Design};
-use tvmrf::kernels::shifts::{self, Kind};
 use tvmrf::kernels::stored::{Stored, Values};
 use tvmrf::kernels::{Workers, coarse, peaks, residuals, summaries};
 use tvmrf::ndarray::{Array2, s};
@@ -123,51 +121,6 @@ fn forward_backward(criterion: &mut Criterion) {
     }
 }
 
-/// An element is one cell of one pair.
-fn find_cuts(criterion: &mut Criterion) {
-    const CELL_ROWS: f64 = 16.0;
-    let prior = Prior {
-        n_pairs: 1225.0,
-        n_links: 100.0,
-        size: 0.2,
-    };
-    for n_events in [0, 4] {
-        let mut estimates = noise((320, 200)).mapv(|x| f64::from(x) / CELL_ROWS.sqrt());
-        for ((cell, pair), estimate) in estimates.indexed_iter_mut() {
-            // Each event swaps ten of the hundred links.
-            let first = 10 * (cell * (n_events + 1) / 320);
-            if (first..first + 100).contains(&pair) {
-                *estimate += prior.size;
-            }
-        }
-        let information = Array2::from_elem(estimates.dim(), CELL_ROWS);
-        let (pull, name) = (
-            estimates * CELL_ROWS,
-            format!("find_cuts/events={n_events}"),
-        );
-        time(criterion, &name, pull.len(), || {
-            cuts::find_cuts(information.view(), pull.view(), prior, 2, -1.0, ALONE).unwrap()
-        });
-    }
-}
-
-/// An element is one value. Most steady series stop at the screen, and shifted ones never do.
-fn find_shifts(criterion: &mut Criterion) {
-    let steady = noise((50, N_ROWS));
-    let mut shifted = steady.clone();
-    shifted
-        .slice_mut(s![.., N_ROWS / 3..])
-        .mapv_inplace(|x| 2.0 * x + 1.0);
-    for (name, kind, horizon) in [("mean", Kind::Mean, N_ROWS), ("scale", Kind::Scale, 16)] {
-        for (case, values) in [("steady", &steady), ("shifted", &shifted)] {
-            let name = format!("find_shifts/{name}/{case}");
-            time(criterion, &name, values.len(), || {
-                shifts::find_shifts(values.view(), kind, &[horizon; 50], 8.0, ALONE).unwrap()
-            });
-        }
-    }
-}
-
 /// An element is one row of one member.
 fn combine(criterion: &mut Criterion) {
     let (single, (starts, members)) = (noise((N_SERIES, N_ROWS)), neighbours());
@@ -246,6 +199,6 @@ criterion_group! {
         .sample_size(10)
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(1));
-    targets = regressions, forward_backward, find_cuts, find_shifts, combine, coarse_products, summarise, raise_peaks, standardize
+    targets = regressions, forward_backward, combine, coarse_products, summarise, raise_peaks, standardize
 }
 criterion_main!(benches);

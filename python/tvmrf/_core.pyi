@@ -9,7 +9,6 @@ _Singles = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
 _Positions = NDArray[np.uintp]
 _Stored = NDArray[np.float32] | NDArray[np.float16]  # a series a row, in C order; 0 is missing
-_Prior = tuple[float, float, float]  # the numbers of pairs and of links, and a link's size
 
 __version__: str
 
@@ -121,21 +120,6 @@ def steady_precision(
 def forward_backward(
     estimates: _Singles, weights: _Singles, chain: _Chain, n_threads: int
 ) -> list[NDArray[Any]]: ...
-def find_shifts(
-    values: _Singles, of_scale: bool, horizons: Sequence[int], bar: float
-) -> _Doubles: ...
-def join_shifts(
-    values: _Singles,
-    of_scale: bool,
-    horizons: Sequence[int],
-    rows: Sequence[int],
-    prices: Sequence[float],
-    taken: NDArray[np.bool_],
-) -> _Doubles: ...
-def find_cuts(
-    information: _Doubles, pull: _Doubles, prior: _Prior, shortest: int, bar: float
-) -> list[int]: ...
-def log_factors(sides: _Doubles, prior: _Prior) -> list[float]: ...
 def add_coarse_products(left: _Singles, right: _Singles, upper: bool, out: _Singles) -> None: ...
 def to_single(values: NDArray[np.float16]) -> _Singles: ...
 def to_half(values: _Singles) -> NDArray[np.float16]: ...

@@ -9,7 +9,6 @@
 pub mod chain;
 pub mod coarse;
 pub mod columns;
-pub mod cuts;
 pub mod excursions;
 pub mod inverse;
 pub mod monitor;
@@ -19,8 +18,6 @@ mod products;
 pub mod regression;
 pub mod residuals;
 pub mod search;
-mod segment;
-pub mod shifts;
 pub mod states;
 pub mod stored;
 pub mod summaries;

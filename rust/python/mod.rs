@@ -28,10 +28,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::to_half, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::steps, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::sums_between, module)?)?;
-    module.add_function(wrap_pyfunction!(changes::find_shifts, module)?)?;
-    module.add_function(wrap_pyfunction!(changes::join_shifts, module)?)?;
-    module.add_function(wrap_pyfunction!(changes::find_cuts, module)?)?;
-    module.add_function(wrap_pyfunction!(changes::log_factors, module)?)?;
     module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
     monitor::register(module)?;
     regression::register(module)?;

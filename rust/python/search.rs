@@ -11,6 +11,7 @@ use super::arrays::{by_rows, run};
 use crate::kernels::excursions::{self, Prices};
 use crate::kernels::require;
 use crate::kernels::search::{Descent, Kind, Objective, propose};
+use crate::kernels::sums::counts::Counts;
 use crate::kernels::sums::estimates::Estimates;
 use crate::kernels::sums::scales::Scales;
 use crate::kernels::sums::series::{self, Series, Undated};
@@ -56,6 +57,7 @@ impl SumsArrays<'_> {
         Ok(match (self.family.as_str(), &self.settings[..]) {
             ("series", settings) => Box::new(Sums::new(series_of(settings)?, totals, weights)?),
             ("scales", &[floor]) => Box::new(Sums::new(Scales { floor }, totals, weights)?),
+            ("counts", &[price]) => Box::new(Sums::new(Counts { price }, totals, weights)?),
             ("estimates", &[price]) => Box::new(Sums::new(Estimates { price }, totals, weights)?),
             (name, _) => return Err(PyValueError::new_err(format!("no such family: {name}"))),
         })

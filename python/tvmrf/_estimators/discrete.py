@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,15 +13,32 @@ from sklearn.utils.validation import check_is_fitted
 from tvmrf._data.categories import Encoder
 from tvmrf._data.kernels import Kernel
 from tvmrf._data.windows import Periods
-from tvmrf._estimators.base import NetworkEstimator
-from tvmrf._estimators.discrete_outcome import conclude, doubts
-from tvmrf._estimators.discrete_stages import MAPPINGS, DiscreteFit
+from tvmrf._estimators.base import BAND, Evidence, NetworkEstimator
+from tvmrf._estimators.discrete_fit import (
+    MAPPINGS,
+    Centred,
+    Links,
+    Timing,
+    select_links,
+    take_out_frequencies,
+    time_events,
+)
 from tvmrf._estimators.pooling import PooledEvidence
+from tvmrf._evidence.categorical.checkup import Checkup
+from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._evidence.categorical.sample import BackwardMapping
+from tvmrf._evidence.pairs import PairEvidence
+from tvmrf._network.assemble import assemble
+from tvmrf._network.findings import PairSeries
 from tvmrf._runtime.backend import open_runner
 from tvmrf._runtime.memory import require_memory
 from tvmrf._runtime.messages import show, warn
 from tvmrf._runtime.options import is_auto
+from tvmrf._search import listing
+from tvmrf._search.dating import Intervals
+from tvmrf._search.events import check_n_events
+from tvmrf._selection.components import describe_pairs
+from tvmrf._selection.doubts import doubts_about, faintest_change, too_few_rows
 from tvmrf._selection.grid import Grid
 
 # About twenty float64 arrays over all times and coordinates are alive at the peak.
@@ -58,6 +77,8 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
         Give no weight to later rows.
     n_jobs : int or None, default=-1
         Periods to map at once; -1 uses every core.
+    n_events : int or "auto", default="auto"
+        Keep the best so many events, as in `PenalizedGMRF`. The periods must not be given.
 
     Attributes
     ----------
@@ -91,6 +112,7 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
 
     # Each column's place in the layout. Estimators pickled before it existed kept the user's order.
     _places: np.ndarray | None = None
+    n_events: int | str = "auto"  # also for such pickles
 
     def __init__(
         self,
@@ -103,6 +125,7 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
         bandwidth: float | str = "auto",
         causal: bool = False,
         n_jobs: int | None = -1,
+        n_events: int | str = "auto",
     ) -> None:
         self.mapping = mapping
         self.edge_penalty = edge_penalty
@@ -112,6 +135,7 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
         self.bandwidth = bandwidth
         self.causal = causal
         self.n_jobs = n_jobs
+        self.n_events = n_events
 
     def fit(self, X: Any, y: Any = None, *, subjects: Any = None) -> Self:
         """Learn the network from categories.
@@ -141,37 +165,101 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
         periods = self._split(X, y, encoder, subjects=subjects, order_free=True)
         periods = self._keep_blocks_for_penalties(periods)
         notes = list(encoder.oddities())
+        n_events = check_n_events(self.n_events, periods.is_automatic, len(periods.rows))
         with open_runner(self.n_jobs, _checked_size(periods, encoder)) as runner:
-            grid = Grid.of(periods, self.causal)
+            grid, recording = (
+                Grid.of(periods, self.causal),
+                Recording.of(periods, encoder.contrasts),
+            )
             penalties = self._penalties(periods, grid, runner.n_threads)
-            fit = DiscreteFit(periods, encoder, grid, runner)
-            fit.find_tendencies()
-            fit.measure_noise()
+            table = take_out_frequencies(recording, periods, grid, n_events, runner.n_threads)
+            timing = time_events(table, periods, grid, penalties, n_events)
             if periods.is_automatic:
-                fit.search_cuts(penalties)
-            fit.settle_periods()
-            fit.map_periods(mapping)
-            fit.select_links(self._penalties(fit.periods, fit.grid, runner.n_threads))
-        notes += doubts(fit, is_auto(self.edge_penalty) and is_auto(self.change_penalty))
-        self._publish_fit(fit, encoder, notes)
+                grid = Grid.of_blocks(np.array([0, *timing.dated.when.row, len(periods.rows)]))
+                periods = periods.recut(grid.bounds)
+                penalties = self._penalties(periods, grid, runner.n_threads)
+            links = select_links(table, mapping, periods, grid, penalties, runner)
+        checkup = Checkup(periods, recording, table.layout)
+        notes += [*checkup.of_input(), *self._doubts(periods, table, links)]
+        notes += checkup.of_density(links.values, links.shared_rows)
+        self.edge_penalty_ = links.selection.edge_penalty
+        self.change_penalty_ = links.selection.change_penalty
+        self.categories_ = dict(zip(periods.names, encoder.categories, strict=True))
+        self._layout, self._values = table.layout, links.values
+        self._places, self._counts = np.argsort(recording.order), recording.counts(grid.bounds)
+        self._publish_network(periods, grid, table, timing, links, notes)
         for note in notes:
             warn(note)
         return self
 
-    def _publish_fit(self, fit: DiscreteFit, encoder: Encoder, notes: list[str]) -> None:
-        self.edge_penalty_ = fit.selection.edge_penalty
-        self.change_penalty_ = fit.selection.change_penalty
-        self.categories_ = dict(zip(fit.periods.names, encoder.categories, strict=True))
-        self._layout, self._values = fit.layout, fit.values
-        self._places = np.argsort(fit.recording.order)
-        self._counts = fit.recording.counts(fit.grid.bounds)
+    def _doubts(self, periods: Periods, table: Centred, links: Links) -> Iterator[str]:
+        layout, parts = table.layout, links.parts
+        yield from too_few_rows(len(periods.rows), table.typical_inflation, len(layout.i))
+        pair = parts.pair[parts.is_leading]
+        first, second = np.sort(table.recording.order[[layout.i[pair], layout.j[pair]]], axis=0)
+        leading = replace(links.selection, values=links.selection.values[:, parts.is_leading])
+        ends = periods.names[first], periods.names[second]
+        is_learnt = is_auto(self.edge_penalty) and is_auto(self.change_penalty)
+        yield from doubts_about(leading, *parts.series(parts.is_leading), ends, is_learnt)
+
+    def _publish_network(
+        self,
+        periods: Periods,
+        grid: Grid,
+        table: Centred,
+        timing: Timing,
+        links: Links,
+        notes: list[str],
+    ) -> None:
+        layout, order, parts, marks = table.layout, table.recording.order, links.parts, grid.marks
+        strengths, observed, spread = layout.summarise(links.values, links.estimates, links.errors)
+        i, j = np.sort(order[[layout.i, layout.j]], axis=0)
+        unit, no_diagonal = np.ones(len(parts.pair)), np.zeros((len(grid), 0))
+        evidence = PairEvidence(
+            i[parts.pair], j[parts.pair], parts.estimates, parts.errors, unit, no_diagonal
+        )
+        starts = timing.dated.starts() if periods.is_automatic else Intervals(marks, marks, marks)
+        series = listing.describe_changes(evidence, links.selection, starts, periods.is_automatic)
+        series = describe_pairs(series, parts, layout, strengths)
+        steps = timing.steps._replace(series=order[timing.steps.series])
+        if periods.is_automatic:
+            events, shifts = listing.events_of_cuts(timing.dated, steps)
+            series = listing.no_surer_than(events, series)
+        else:
+            strength = listing.strength_of_changes(evidence, links.selection, len(i))
+            events, shifts = listing.events_of_periods(
+                timing.dated, steps, [series], strength, grid
+            )
+        margin = BAND * spread / np.sqrt(periods.overlap)
+        series = replace(series, i=i, j=j, observed=observed, margin=margin)
+        is_link, n_rows = strengths.any(axis=0), len(periods.rows)
+        # The standard error from one row turns a change of correlation into one of strength.
+        row_error = np.median(np.sqrt(n_rows / np.maximum((spread**-2.0).sum(axis=0), 1e-300)))
+        shortest = max(int(min(periods.sizes.min(), n_rows // 2)), 1)
         info = self._info(
-            fit.periods,
+            periods,
             mapping=self.mapping if isinstance(self.mapping, str) else "custom",
             edge_penalty=self.edge_penalty_,
             change_penalty=self.change_penalty_,
+            n_events=None if is_auto(self.n_events) else self.n_events,
         )
-        self._publish(fit.periods, *conclude(fit, info, notes))
+        network = assemble(
+            PairSeries(**{k: a[..., is_link] for k, a in vars(series).items() if a is not None}),
+            times=periods.times,
+            names=periods.names,
+            kind="discrete",
+            info=info,
+            labels=periods.rows.labels,
+            starts=marks,
+            shifts=shifts,
+            events=events,
+            anomalies=listing.anomaly_table(table.anomalies + timing.anomalies, order),
+            absent=links.is_absent[:, np.argsort(order)],
+            notes=notes,
+            faintest_change=faintest_change(2 * shortest) * row_error,
+            faintest_rows=shortest,
+        )
+        self._publish(periods, network, Evidence(i, j, observed, margin))
 
     def interactions(self, a: Any, b: Any) -> pd.DataFrame:
         """Return the parameters of one pair: what each combination adds to the log-probability.

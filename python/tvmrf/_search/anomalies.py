@@ -10,6 +10,7 @@ from scipy.ndimage import maximum_filter1d
 from tvmrf import _constants as constants
 from tvmrf._prepare.excursions import Cells
 from tvmrf._search.events import EventDates
+from tvmrf._sums.frequencies import FrequencySums
 from tvmrf._sums.series import SeriesSums
 
 _FEWEST_PEAKS = 30  # from which the tail of the strengths is measured
@@ -25,11 +26,12 @@ class Anomaly(NamedTuple):
 
 
 def brief_anomalies(
-    cells: Cells, wild_rows: np.ndarray, n_rows: int, n_series: int
+    cells: Cells, wild_rows: np.ndarray, n_rows: int, n_series: int, least: float = 0.0
 ) -> tuple[list[Anomaly], Cells]:
     """Those too short to be a period, and their cells that are to stay out of the estimates.
 
     `cells` are those of all excursions, and each of `wild_rows` belongs to an anomaly in any case.
+    No other is listed unless its strength is over `least`.
     """
     cells = cells.where(np.argsort(cells.row, kind="stable"))
     gains = np.maximum(cells.z_score**2 / 2 - constants.CELL_PRICE, 0.0)
@@ -39,6 +41,7 @@ def brief_anomalies(
     strength = totals[end + 1] - totals[start]
     p_value, usual = _tail(strength, n_rows, n_series)
     is_listed = (p_value <= constants.LEVEL) | (strength > constants.STANDS_OUT * usual)
+    is_listed &= strength > least
     if len(wild_rows) and len(start):
         middles = (end[:-1] + start[1:]) / 2
         nearest = np.searchsorted(middles, wild_rows)
@@ -100,7 +103,9 @@ def _members(
     return members[ranked], z_score[order][first[ranked]]
 
 
-def long_anomalies(found: SeriesSums, events: EventDates, rows: np.ndarray) -> list[Anomaly]:
+def long_anomalies(
+    found: SeriesSums | FrequencySums, events: EventDates, rows: np.ndarray
+) -> list[Anomaly]:
     """The periods that are far shorter than both their neighbours, which agree with each other.
 
     `rows` are the events' exact rows. Only the series are named: a link is named by its changes.

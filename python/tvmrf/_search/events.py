@@ -10,6 +10,7 @@ import numpy as np
 from tvmrf import _constants as constants
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_auto, is_number
+from tvmrf._search.frequencies import FrequencyDates
 from tvmrf._search.objective import Dates, Objective, apart_from
 from tvmrf._search.prices import count_dates, p_values
 from tvmrf._search.series import SeriesDates
@@ -57,7 +58,9 @@ def check_n_events(n_events: Any, is_automatic: bool, n_rows: int) -> int | None
     return int(n_events)
 
 
-def find_events(series: SeriesDates, others: list[Sums], n_events: int | None) -> EventDates:
+def find_events(
+    series: SeriesDates | FrequencyDates, others: list[Sums], n_events: int | None
+) -> EventDates:
     """The bounds of the `others` must be among those of the series' sums."""
     own, settling = series.found.sums, series.settling
     others = [sums for sums in others if len(sums.weights)]

@@ -9,7 +9,6 @@ import scipy.sparse
 
 from tvmrf._data.windows import Periods
 from tvmrf._evidence.regression.design import STRETCH_ROWS, join_periods
-from tvmrf._prepare.shifts import Calendar
 
 _CELLS_IN_A_WINDOW = 16  # so that a kernel's weight varies little within a cell
 # Shorter periods are ranked together, and their pairs are first judged together. So many rows show
@@ -60,11 +59,6 @@ class Grid:
 
     def __len__(self) -> int:
         return len(self.marks)
-
-    def calendar(self, periods: Periods) -> Calendar:
-        """Where shifts may fall. The starts of groups that the user made are likely places."""
-        is_grouped = periods.period is None and self.weights is None and len(self) > 1
-        return Calendar(periods.rows.ticks, self.bounds[:-1] if is_grouped else None)
 
     def groups(self, periods: Periods) -> np.ndarray | None:
         """The first rows of the groups that the user made, which may be separate recordings."""

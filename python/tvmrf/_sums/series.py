@@ -125,15 +125,19 @@ def _jumps(values: np.ndarray) -> np.ndarray:
 
 
 def _move_price(series: Series) -> float:
-    """Series that move together gain together by chance, so each must then pay more.
-
-    If one component has the share s of their variance, and gains g by chance, then each series
-    gains about s * g and a little of its own. The price covers a g that a date would have to pay.
-    """
     probes = series.read(np.arange(min(series.n_series, _PROBES)))
     # Signs, so that no outlier decides. Their correlation is 2 / pi of the arcsine of the true one.
     steps = np.diff(probes[:, :: max(1, series.n_rows // _PROBE_ROWS)])
     signs = np.nan_to_num(np.sign(steps))
     correlation = np.sin(np.pi / 2 * (signs @ signs.T).astype(float) / max(signs.shape[1], 1))
-    share = max(np.linalg.eigvalsh(correlation)[-1] - 1, 0.0) / len(probes)
-    return max(constants.MOVE_PRICE, 1 + share * (np.log(series.n_rows) + constants.DATE_PRICE))
+    return shared_move_price(correlation, series.n_rows)
+
+
+def shared_move_price(correlation: np.ndarray, n_rows: int) -> float:
+    """Series that move together gain together by chance, so each must then pay more.
+
+    If one component has the share s of their variance, and gains g by chance, then each series
+    gains about s * g and a little of its own. The price covers a g that a date would have to pay.
+    """
+    share = max(np.linalg.eigvalsh(correlation)[-1] - 1, 0.0) / len(correlation)
+    return max(constants.MOVE_PRICE, 1 + share * (np.log(n_rows) + constants.DATE_PRICE))

@@ -16,7 +16,7 @@ _FEWEST_CELLS = 64
 class Sums:
     """The parameters of one kind. A *cell* is the rows between two neighbouring `bounds`."""
 
-    family: str  # "series", "scales" or "estimates", as in the crate
+    family: str  # "series", "counts", "scales" or "estimates", as in the crate
     settings: list[float]  # the fields of that family
     totals: np.ndarray  # (n_cells + 1, n_parameters, n_terms): of the rows before each bound
     bounds: np.ndarray  # (n_cells + 1,)

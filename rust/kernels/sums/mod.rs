@@ -4,6 +4,7 @@
 //! stretch is its negative log-likelihood at the best value of the parameter, in nats and up to a
 //! constant for each row. It takes one subtraction of two totals, however long the stretch is.
 
+pub mod counts;
 pub mod estimates;
 pub mod scales;
 pub mod series;

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tvmrf._data.rows import Rows
-from tvmrf._evidence.categorical.counts import Counts
 from tvmrf._evidence.categorical.recording import Recording
-from tvmrf._prepare.serial import autocorrelations, sample_rows
 from tvmrf._prepare.smoothing import as_path, step_levels
 
 _ROUNDING = 1e-4  # levels that fit leave less, which would look like endless memory
@@ -19,7 +17,8 @@ class Indicators:
     Subjects' own means are replaced by the common one.
     """
 
-    def __init__(self, recording: Recording, rows: Rows) -> None:
+    def __init__(self, recording: Recording, rows: Rows, n_threads: int) -> None:
+        self.n_rows, self.ticks, self.n_threads = len(rows), rows.ticks, n_threads
         self.variable, category = np.array(
             [
                 (variable, category)
@@ -29,9 +28,10 @@ class Indicators:
             ]
         ).T
         codes = recording.codes.T[self.variable]
-        self._is_hit, self.seen = codes == category[:, None], codes >= 0
-        self._previous, self._subjects = rows.previous(), rows.subjects
-        self.values = self._is_hit.astype(np.float32)
+        self.values, self.seen = (codes == category[:, None]).astype(np.float32), codes >= 0
+        self._previous = rows.previous()
+        self._subjects = np.zeros(len(rows), int) if rows.subjects is None else rows.subjects
+        self._by_subject = np.argsort(self._subjects, kind="stable")
         if rows.subjects is not None:
             for series, known in zip(self.values, self.seen, strict=True):
                 whose = rows.subjects[known]
@@ -41,9 +41,14 @@ class Indicators:
     def __len__(self) -> int:
         return len(self.variable)
 
-    def counts(self, series: int) -> Counts:
-        last = self._is_hit[series, self._previous] & (self._previous >= 0)
-        return Counts(self.values[series], self.seen[series], last)
+    def last_seen(self, series: int) -> np.ndarray:
+        """For each row that was seen, the same subject's last such row; otherwise -1."""
+        rows, earlier = (
+            self._by_subject[self.seen[series, self._by_subject]],
+            np.full(self.n_rows, -1),
+        )
+        earlier[rows[1:]] = np.where(np.diff(self._subjects[rows]) == 0, rows[:-1], -1)
+        return earlier
 
     def levels(self, series: int, cuts: np.ndarray) -> np.ndarray:
         """Each row's mean between the cuts."""
@@ -59,8 +64,3 @@ class Indicators:
         earlier = residuals[self._previous] * (self._previous >= 0)
         lag_one = max(residuals @ earlier / (residuals @ residuals + 1), 0.0)
         return float((1 + lag_one) / (1 - lag_one))
-
-    def inflation(self, residuals: np.ndarray) -> float:
-        """The same for any stationary series, from its autocorrelation at all lags."""
-        pieces = residuals[sample_rows(len(residuals), self._subjects)]
-        return max(1 + 2 * float(autocorrelations(lambda _: pieces[None], 1).sum()), 1.0)

@@ -27,13 +27,13 @@ class Pilot:
     def __init__(
         self,
         recording: Recording,
-        whole: Sample,
         layout: Coordinates,
         inflation: np.ndarray,
         blocks: np.ndarray,
         runner: Runner,
     ) -> None:
-        """`whole` has all rows, and `blocks` bound the shortest stretches to screen."""
+        """`blocks` bound the shortest stretches to screen."""
+        whole = recording.sample(slice(None))
         p_values = _screen_stretches(recording, whole, blocks, runner)
         of_pairs = p_values[layout.i, layout.j]
         bar = np.sort(of_pairs)[: _CANDIDATES_EACH * len(p_values)][-1]

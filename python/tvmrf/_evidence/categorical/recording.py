@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,12 @@ class Recording:
     def codes(self) -> np.ndarray:
         """(n_rows, d), with -1 where a value is missing."""
         return self.blocks[0]
+
+    def without(self, rows: np.ndarray, variables: np.ndarray) -> Recording:
+        """With these cells missing."""
+        codes = self.codes.copy(order="F")
+        codes[rows, variables] = -1
+        return replace(self, blocks=[codes])
 
     def sample(self, rows: slice | np.ndarray, weights: np.ndarray | None = None) -> Sample:
         codes = self.codes[rows].astype(np.intp, order="F")

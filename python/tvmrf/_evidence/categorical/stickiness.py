@@ -48,8 +48,8 @@ def row_worth(features: np.ndarray, subjects: np.ndarray | None) -> np.ndarray |
 
 def measure_inflation(
     features: np.ndarray, layout: Coordinates, subjects: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The factors on the variance of each coordinate, and of each feature's mean.
+) -> np.ndarray:
+    """The factor on the variance of each coordinate.
 
     `features` are those of all rows, (n_rows, n_features).
     """
@@ -61,7 +61,7 @@ def measure_inflation(
     if lags.size:
         together = _togetherness(pieces, lags[:, 0])
         factors += together * np.maximum(np.minimum.outer(own, own) - factors, 0.0)
-    return factors[layout.rows, layout.columns] * _excess(series, factors, layout), own
+    return factors[layout.rows, layout.columns] * _excess(series, factors, layout)
 
 
 def _togetherness(pieces: np.ndarray, lag_one: np.ndarray) -> np.ndarray:

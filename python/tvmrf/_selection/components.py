@@ -10,8 +10,6 @@ from scipy.special import expit
 from tvmrf._evidence.categorical.components import Components
 from tvmrf._evidence.categorical.coordinates import Coordinates
 from tvmrf._network.findings import PairSeries
-from tvmrf._prepare.dates import Date
-from tvmrf._selection.events import Changes, describe_changes
 from tvmrf._selection.penalties import Penalties, Selection
 from tvmrf._selection.runs import change_z_scores, changes_of, sides
 from tvmrf._solvers.exact import solve_penalized
@@ -59,16 +57,13 @@ def _details(
 
 
 def describe_pairs(
-    parts: Components,
-    selection: Selection,
-    layout: Coordinates,
-    strengths: np.ndarray,
-    starts: list[Date],
-) -> Changes:
-    """A pair is as surely linked, and changes as surely and as sharply, as its surest component."""
-    i, j = layout.i[parts.pair], layout.j[parts.pair]
-    found = describe_changes(i, j, parts.estimates, parts.errors, selection, len(layout.i), starts)
-    series, is_change = found.series, changes_of(selection.values)
+    series: PairSeries, parts: Components, layout: Coordinates, strengths: np.ndarray
+) -> PairSeries:
+    """From the `series` of the components.
+
+    A pair is as surely linked, and changes as surely and as sharply, as its surest component.
+    """
+    is_change = changes_of(series.values)
     assert series.z_scores is not None
 
     def largest(values: np.ndarray | None, where: np.ndarray | bool = True) -> np.ndarray:
@@ -80,7 +75,7 @@ def describe_pairs(
     sizes = np.abs(series.z_scores)
     is_surest = is_change & (sizes == largest(sizes)[:, parts.pair])
     direction = np.sign(np.diff(strengths, axis=0, prepend=strengths[:1]))
-    pairs = PairSeries(
+    return PairSeries(
         i=layout.i,
         j=layout.j,
         values=strengths,
@@ -90,4 +85,3 @@ def describe_pairs(
         earliest=largest(series.earliest, is_surest),
         latest=largest(series.latest, is_surest),
     )
-    return replace(found, series=pairs)
