@@ -129,7 +129,7 @@ def take_in_rows(
     types: Types,
 ) -> Intaken:
     """Make the working copy, and take out what subjects, covariates and seasons explain."""
-    (work, intake), rows = take_in(source, runner.n_threads, types.is_sparse), periods.rows
+    (work, intake), rows = take_in(source, runner.n_threads, types.is_coarse), periods.rows
     terms = choose_terms(work, rows, seasons)
     if terms is not None and intake.wild:
         intake.restore(work, source, explainer(rows, terms))

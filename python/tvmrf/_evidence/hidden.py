@@ -42,7 +42,7 @@ class Coarseness:
     @classmethod
     def of(cls, work: WorkingCopy, types: Types, order: np.ndarray) -> Coarseness | None:
         """None if all series are continuous. Series k is column `order[k]`."""
-        is_cut, is_coarse = types.is_cut[order], types.is_coarse[order]
+        is_cut, is_coarse = types.is_cut[order], (types.is_cut | types.is_coarse)[order]
         if not is_coarse.any():
             return None
         shown, skewness, size = np.ones(len(is_cut)), np.zeros(len(is_cut)), np.ones(len(is_cut))
@@ -64,11 +64,14 @@ class Coarseness:
     def widened(self, evidence: PairEvidence) -> PairEvidence:
         """Allow for the long tail of a product of skewed series, such as two rare events.
 
-        Their coincidences are a Poisson count. For a correlation x, and t = x times both
-        skewnesses, its deviance is the squared z-score times 2 * ((1 + t) log(1 + t) - t) / t^2.
+        Their coincidences are a Poisson count, whose mean goes as one plus their correlation times
+        both skewnesses. The errors hold for its mean over time. Where it is 1 + t times that, its
+        deviance is the squared z-score times 2 * ((1 + t) log(1 + t) - t) / t^2.
         """
         skewness = self.skewness[evidence.i] * self.skewness[evidence.j]
-        t = np.maximum(-evidence.estimates * skewness, 1e-4)
+        rates, information = 1 - evidence.estimates * skewness, evidence.errors**-2.0
+        usual = (rates * information).sum(axis=0) / np.maximum(information.sum(axis=0), 1e-300)
+        t = np.maximum((rates - usual) / np.maximum(usual, 1.0), 1e-4)
         factor = t / np.sqrt(2 * ((1 + t) * np.log1p(t) - t))
         return replace(evidence, errors=evidence.errors * factor)
 

@@ -113,7 +113,9 @@ def _rows_of(work: WorkingCopy, rows: np.ndarray) -> np.ndarray:
 
 def _tamed(work: WorkingCopy, rows: np.ndarray) -> tuple[WorkingCopy, np.ndarray]:
     """The rows with their tails tamed, and each series' size over its tamed one, (d, 1)."""
-    sample = WorkingCopy(_rows_of(work, rows), work.has_holes.copy(), work.n_threads)
+    sample = WorkingCopy(
+        _rows_of(work, rows), work.has_holes.copy(), work.n_threads, work.is_coarse
+    )
 
     def sizes() -> np.ndarray:
         parts = sample.map("Factors", lambda panel: np.abs(sample.values[panel]).sum(axis=1))

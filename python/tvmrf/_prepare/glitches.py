@@ -88,8 +88,9 @@ def wild_rows(series: np.ndarray) -> np.ndarray:
 
 
 def wild_among_active(series: np.ndarray) -> np.ndarray:
-    """`wild_rows` for a series that mostly holds one value, among the rows in which it does not."""
-    return wild_rows(np.where(series == np.nanmedian(series), np.nan, series))
+    """`wild_rows` for a series that often holds one value, among the rows in which it does not."""
+    levels, counts = np.unique(series[~np.isnan(series)], return_counts=True)
+    return wild_rows(np.where(np.isin(series, levels[counts.argsort()[-1:]]), np.nan, series))
 
 
 def is_reading(series: np.ndarray, stuck: np.ndarray) -> bool:

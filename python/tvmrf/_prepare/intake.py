@@ -81,14 +81,15 @@ class Intake:
 
 
 def take_in(
-    periods: Periods, n_threads: int, is_sparse: np.ndarray | None = None
+    periods: Periods, n_threads: int, is_coarse: np.ndarray | None = None
 ) -> tuple[WorkingCopy, Intake]:
-    """`is_sparse` marks the columns that mostly hold one value, and often leave it."""
+    """`is_coarse` marks the columns that often hold one value, and often leave it."""
     d, n_rows = len(periods.names), len(periods.rows)
     centre, unit, key = _describe(sample_of(periods, some_rows(n_rows, _SAMPLE_ROWS)), periods)
     order = np.argsort(key, kind="stable")
     centre, unit, back = centre[order], unit[order], np.argsort(order)
     work = WorkingCopy.empty(d, n_rows, n_threads)
+    work.is_coarse = is_coarse[order] if is_coarse is not None and is_coarse.any() else None
     resolution, is_incomplete = np.zeros(d), np.zeros(d, bool)
     wild: dict[int, np.ndarray] = {}
     stuck: dict[int, np.ndarray] = {}
@@ -106,7 +107,7 @@ def take_in(
                 _refuse_infinity(periods, order[k])
             is_incomplete[k] = np.isnan(series).any()
             np.clip(series, -_LARGEST, _LARGEST, out=series)
-            is_dense = is_sparse is None or not is_sparse[order[k]]
+            is_dense = work.is_coarse is None or not work.is_coarse[k]
             for found, rows_of in (*searches, (wild, wild_rows if is_dense else wild_among_active)):
                 if len(rows := rows_of(series)):
                     found[k], series[rows] = np.union1d(found.get(k, rows), rows), np.nan

@@ -77,17 +77,17 @@ class Readings:
         return self.values == self.levels[self.counts.argmax()]
 
     @cached_property
-    def _throws(self) -> int:
-        """How often the column comes to its usual level, or leaves it."""
-        return int(np.count_nonzero(self.follows & (self._is_usual != np.roll(self._is_usual, 1))))
+    def _throws(self) -> np.ndarray:
+        """The places at which the column comes to its usual level, or leaves it."""
+        return 1 + np.flatnonzero(np.diff(self._is_usual))
 
     def has_habit(self) -> bool:
-        return self._throws >= _FEWEST_MOVES
+        return len(self._throws) >= _FEWEST_MOVES
 
     def is_slow(self) -> bool:
         """Whether it goes back and forth, and stays long both at its usual level and away."""
         fewer = min(self.counts.max(), len(self.values) - self.counts.max())
-        return self._throws >= 2 and fewer >= _SLOW * self._throws / 2
+        return self.follows[self._throws].sum() >= 2 and fewer >= _SLOW * len(self._throws) / 2
 
     def floor(self) -> float:
         """The share of the variance to add to each stretch's, so that a run is no surprise.
@@ -97,10 +97,9 @@ class Readings:
         that the last value leaves. If the usual level stays with the chance q, then a row of a run
         truly gains -log(q). The two are equal at f = v * q^2 / (1 - q^2).
         """
-        leaves = min(self._throws / 2 / np.count_nonzero(self._is_usual), 1.0)
+        leaves = min(len(self._throws) / 2 / self.counts.max(), 0.99)
         ranks = (np.cumsum(self.counts) - self.counts / 2)[
             np.searchsorted(self.levels, self.values)
         ]
-        steps = np.diff(ranks)[self.follows[1:]]
-        memory = max(1 - np.mean(steps**2) / (2 * ranks.var()), 0.0)
+        memory = max(1 - np.mean(np.diff(ranks) ** 2) / (2 * ranks.var()), 0.0)
         return float((1 - memory**2) * (1 - leaves) ** 2 / (1 - (1 - leaves) ** 2))

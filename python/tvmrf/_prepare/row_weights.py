@@ -29,7 +29,11 @@ def row_weights(work: WorkingCopy) -> np.ndarray | None:
     """
     rows = some_rows(work.n_rows, _SAMPLE_ROWS)
     size = max(min(_GROUP, len(rows) // _ROWS_PER_SERIES), 1)
-    order = np.argsort(work.has_holes, kind="stable")[:_MOST_SERIES]
+    order = np.argsort(work.has_holes, kind="stable")
+    # A rare value of a coarse series is large, and yet says nothing of the other series' noise.
+    if work.is_coarse is not None and not work.is_coarse.all():
+        order = order[~work.is_coarse[order]]
+    order = order[:_MOST_SERIES]
     groups = np.array_split(order, -(-len(order) // size))
     samples = [work.read(groups[0]).take(rows, 1)]
     if _excess(*_distances(samples, samples)) < _LEAST_EXCESS / 2:
@@ -87,10 +91,14 @@ def tame_tails(work: WorkingCopy) -> np.ndarray:
         squares = sum((values**2 for values in series), np.zeros(work.n_rows, np.float32))
         weights *= np.sqrt(squares.sum() / max(squares @ weights**2, 1e-30))
 
-    def tame(_: slice, values: np.ndarray) -> None:
+    def tame(panel: slice, values: np.ndarray) -> None:
         if weights is not None:
             values *= weights
         np.clip(values, -_LARGEST_CELL, _LARGEST_CELL, out=values)
+        # A coarse series has one long tail, so it has lost its mean, which would link it to others.
+        for at in () if work.is_coarse is None else np.flatnonzero(work.is_coarse[panel]):
+            level = (values[at] != 0) * (np.float32(1) if weights is None else weights)
+            values[at] -= level * (values[at] @ level / max(level @ level, 1e-30))
 
     work.update("Tails", tame)
     return np.ones(work.n_rows, np.float32) if weights is None else weights

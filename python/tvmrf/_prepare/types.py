@@ -39,7 +39,7 @@ class Types:
     """Arrays are (d,), in the user's order of columns."""
 
     names: np.ndarray  # each one of `TYPES`
-    active: np.ndarray  # the share of the rows in which a sparse column is not at its usual value
+    active: np.ndarray  # the share of the rows in which a column that is mostly at one value is not
     floor: np.ndarray  # as `Readings.floor`, and zero for a column without ties
     held: dict[int, np.ndarray]  # the rows in which a column only repeats its last reading
     circle: np.ndarray  # an angle's full turn, and otherwise zero
@@ -52,13 +52,9 @@ class Types:
         return np.isin(self.names, _CUT)
 
     @property
-    def is_sparse(self) -> np.ndarray:
-        """Whether each column mostly holds one value, such as zero, and often leaves it."""
-        return self.active < 1
-
-    @property
     def is_coarse(self) -> np.ndarray:
-        return self.is_cut | self.is_sparse
+        """Whether each column often holds one value, such as zero, and often leaves it."""
+        return self.floor > 0
 
     def turned(self, periods: Periods) -> Periods:
         """The rows with each angle cut opposite its mean direction, where it is seldom seen."""

@@ -32,6 +32,7 @@ class WorkingCopy:
     values: np.ndarray  # (n_series, n_rows)
     has_holes: np.ndarray  # (n_series,)
     n_threads: int = 1
+    is_coarse: np.ndarray | None = None  # (n_series,): those that often hold one value, if any do
     # The values in a list that is replaced when they change, so that a cluster gets them again.
     blocks: list[np.ndarray] = field(default_factory=list)
 
