@@ -12,8 +12,9 @@ use super::Family;
 pub type Terms = [f64; N_TERMS];
 pub const N_TERMS: usize = 10;
 
-/// Twice a stretch's four parameters, which could fit fewer rows almost exactly.
-const FEWEST_ROWS: f64 = 8.0;
+const N_PARAMETERS: f64 = 4.0;
+/// The parameters could fit fewer rows almost exactly.
+const FEWEST_ROWS: f64 = 2.0 * N_PARAMETERS;
 
 #[derive(Clone, Copy)]
 pub struct Series {
@@ -108,7 +109,9 @@ impl Family<N_TERMS> for Series {
             return f64::INFINITY;
         }
         let fit = self.fit(before, after);
-        0.5 * fit.rows * fit.priced.ln()
+        // Few rows are overfitted by more than the prices allow for (Hurvich and Tsai's AICc).
+        let overfit = N_PARAMETERS * (N_PARAMETERS + 1.0) / (fit.rows - N_PARAMETERS - 1.0);
+        0.5 * fit.rows * fit.priced.ln() + overfit
     }
 
     fn without(&self, after: &Terms, gap: [&Terms; 2]) -> Terms {
