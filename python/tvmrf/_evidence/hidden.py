@@ -16,14 +16,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
-from scipy.special import ndtri
 
 from tvmrf._evidence.pairs import PairEvidence, compress
-from tvmrf._prepare.sampling import some_rows
 from tvmrf._prepare.types import Types
 from tvmrf._prepare.working import WorkingCopy
 
-_SAMPLE_ROWS = 16_384
 # Neighbours that explain over half of a hidden Gaussian share some of its remainder too, which the
 # formula leaves out. So g stops at its value there, (2 - r) / r.
 _MOST_EXPLAINED = 0.5
@@ -38,28 +35,26 @@ class Coarseness:
     shown: np.ndarray  # r: the share of the variance that is the hidden Gaussian's
     skewness: np.ndarray  # zero for a continuous series
     size: np.ndarray  # the root mean square, which is below one where large cells were capped
+    is_coarse: np.ndarray
+    # The rows that tell as much of a series' variance as one normal row does, over all series.
+    inflation: float
 
     @classmethod
     def of(cls, work: WorkingCopy, types: Types, order: np.ndarray) -> Coarseness | None:
         """None if all series are continuous. Series k is column `order[k]`."""
-        is_cut, is_coarse = types.is_cut[order], (types.is_cut | types.is_coarse)[order]
+        shown = np.clip(types.shown[order], _LEAST_SHARE, 1.0)
+        is_coarse = types.is_coarse[order] | (shown < 1)
         if not is_coarse.any():
             return None
-        shown, skewness, size = np.ones(len(is_cut)), np.zeros(len(is_cut)), np.ones(len(is_cut))
-        rows, normal = some_rows(work.n_rows, _SAMPLE_ROWS), np.zeros(0)
+        skewness, size, inflation = np.zeros(len(order)), np.ones(len(order)), np.ones(len(order))
         for k in np.flatnonzero(is_coarse).tolist():
-            series = work.read(k)
-            values = np.sort(series[rows][series[rows] != 0]).astype(float)
-            if len(values) < 2 or values[0] == values[-1]:
-                continue
-            size[k] = np.sqrt(series @ series / np.count_nonzero(series))
-            values = (values - values.mean()) / values.std()
-            skewness[k] = np.mean(values**2 * values)
-            if is_cut[k]:  # In order, the values pair with the normal quantiles, whatever the ties.
-                if len(normal) != len(values):
-                    normal = ndtri((np.arange(len(values)) + 0.5) / len(values))
-                shown[k] = (values @ normal) ** 2 / (normal @ normal) / len(values)
-        return cls(np.clip(shown, _LEAST_SHARE, 1.0), skewness, size)
+            values = work.read(k).astype(float)
+            if count := np.count_nonzero(values):
+                size[k] = np.sqrt(values @ values / count)
+                skewness[k] = values**2 @ values / count / size[k] ** 3
+                kurtosis = values**2 @ values**2 / count / size[k] ** 4
+                inflation[k] = max((kurtosis - 1) / 2, 1.0)
+        return cls(shown, skewness, size, is_coarse, float(inflation.mean()))
 
     def widened(self, evidence: PairEvidence) -> PairEvidence:
         """Allow for the long tail of a product of skewed series, such as two rare events.
@@ -73,7 +68,9 @@ class Coarseness:
         usual = (rates * information).sum(axis=0) / np.maximum(information.sum(axis=0), 1e-300)
         t = np.maximum((rates - usual) / np.maximum(usual, 1.0), 1e-4)
         factor = t / np.sqrt(2 * ((1 + t) * np.log1p(t) - t))
-        return replace(evidence, errors=evidence.errors * factor)
+        # The variance of a coarse series is that of a few rare values, and dates nothing.
+        variance = None if evidence.variance is None else evidence.variance * ~self.is_coarse
+        return replace(evidence, errors=evidence.errors * factor, variance=variance)
 
     def uncut(self, evidence: PairEvidence, is_link: np.ndarray) -> PairEvidence:
         """The evidence on hidden Gaussians of unit variance. Paths run along `is_link`."""

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
+
+from tvmrf._prepare.row_weights import LARGEST_CELL
 
 _FEWEST_MOVES = 20  # for them to be a column's habit; fewer are glitches or events
 _SLOW = 50  # rows between throws, from which a switch makes shifts, not links
@@ -88,6 +91,19 @@ class Readings:
         """Whether it goes back and forth, and stays long both at its usual level and away."""
         fewer = min(self.counts.max(), len(self.values) - self.counts.max())
         return self.follows[self._throws].sum() >= 2 and fewer >= _SLOW * len(self._throws) / 2
+
+    def shown(self) -> float:
+        """The squared correlation with a hidden Gaussian of which the levels are cuts.
+
+        By Stein's lemma, each step between two levels adds its size times the normal density at
+        its cut to the covariance. Values are capped, as the working copy's are.
+        """
+        shares, centre = self.counts / len(self.values), self.values.mean()
+        reach = LARGEST_CELL * self.values.std()
+        levels = np.clip(self.levels - centre, -reach, reach)
+        cuts = ndtri(np.cumsum(shares)[:-1])
+        covariance = np.diff(levels) @ np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
+        return float(covariance**2 / (shares @ (levels - shares @ levels) ** 2))
 
     def floor(self) -> float:
         """The share of the variance to add to each stretch's, so that a run is no surprise.

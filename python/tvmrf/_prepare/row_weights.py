@@ -19,7 +19,7 @@ _LEAST_EXCESS = 0.05  # of Mardia's kurtosis over a Gaussian's; below it, weight
 # large rows would move all means the same way, which links every pair.
 _MOST_LOPSIDED = 0.2
 _ITERATIONS = 2
-_LARGEST_CELL = 5.0  # standard deviations, which a normal value passes once in 1.7 million
+LARGEST_CELL = 5.0  # standard deviations, which a normal value passes once in 1.7 million
 
 
 def row_weights(work: WorkingCopy) -> np.ndarray | None:
@@ -31,8 +31,10 @@ def row_weights(work: WorkingCopy) -> np.ndarray | None:
     size = max(min(_GROUP, len(rows) // _ROWS_PER_SERIES), 1)
     order = np.argsort(work.has_holes, kind="stable")
     # A rare value of a coarse series is large, and yet says nothing of the other series' noise.
-    if work.is_coarse is not None and not work.is_coarse.all():
+    if work.is_coarse is not None:
         order = order[~work.is_coarse[order]]
+    if not len(order):
+        return None
     order = order[:_MOST_SERIES]
     groups = np.array_split(order, -(-len(order) // size))
     samples = [work.read(groups[0]).take(rows, 1)]
@@ -94,7 +96,7 @@ def tame_tails(work: WorkingCopy) -> np.ndarray:
     def tame(panel: slice, values: np.ndarray) -> None:
         if weights is not None:
             values *= weights
-        np.clip(values, -_LARGEST_CELL, _LARGEST_CELL, out=values)
+        np.clip(values, -LARGEST_CELL, LARGEST_CELL, out=values)
         # A coarse series has one long tail, so it has lost its mean, which would link it to others.
         for at in () if work.is_coarse is None else np.flatnonzero(work.is_coarse[panel]):
             level = (values[at] != 0) * (np.float32(1) if weights is None else weights)

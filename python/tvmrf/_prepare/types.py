@@ -40,16 +40,12 @@ class Types:
 
     names: np.ndarray  # each one of `TYPES`
     active: np.ndarray  # the share of the rows in which a column that is mostly at one value is not
+    shown: np.ndarray  # as `Readings.shown`, and one for a column that is no cut
     floor: np.ndarray  # as `Readings.floor`, and zero for a column without ties
     held: dict[int, np.ndarray]  # the rows in which a column only repeats its last reading
     circle: np.ndarray  # an angle's full turn, and otherwise zero
     middles: dict[int, float]  # each angle's mean direction
     notes: list[str]
-
-    @property
-    def is_cut(self) -> np.ndarray:
-        """Whether each column is a cut of a hidden Gaussian."""
-        return np.isin(self.names, _CUT)
 
     @property
     def is_coarse(self) -> np.ndarray:
@@ -78,7 +74,7 @@ def recognise(periods: Periods, types: Any = "auto") -> Types:
     """`types` is the user's option, which overrules what the values suggest."""
     given, d = _check(types, periods.names), len(periods.names)
     names, active = np.full(d, "continuous", object), np.ones(d)
-    floor, circle = np.zeros(d), np.zeros(d)
+    shown, floor, circle = np.ones(d), np.zeros(d), np.zeros(d)
     held, middles, slow, round_about = {}, {}, [], []
     suspects = _suspects(sample_of(periods, some_rows(len(periods.rows), _SAMPLE_ROWS)))
     for k, column in _columns(periods, np.union1d(suspects, list(given)).astype(int)):
@@ -92,6 +88,8 @@ def recognise(periods: Periods, types: Any = "auto") -> Types:
             raise ValueError(Message(Option("types"), problem + " Call it 'ordinal'."))
         if len(readings.levels) < 2:
             continue
+        if names[k] in _CUT and not readings.is_slow():
+            shown[k] = readings.shown()
         if names[k] == "angle":
             circle[k], middles[k], goes_round = _as_angle(readings.values)
             round_about += [k] * goes_round
@@ -101,7 +99,7 @@ def recognise(periods: Periods, types: Any = "auto") -> Types:
             floor[k] = readings.floor()
             active[k] = 1 - readings.usual_share if readings.usual_share > 0.5 else 1.0
     notes = list(_notes(periods.names[slow], periods.names[round_about]))
-    return Types(names, active, floor, held, circle, middles, notes)
+    return Types(names, active, shown, floor, held, circle, middles, notes)
 
 
 def _as_angle(values: np.ndarray) -> tuple[float, float, bool]:

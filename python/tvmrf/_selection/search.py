@@ -121,7 +121,10 @@ class GraphSearch:
     def _stretches(self, bounds: np.ndarray) -> np.ndarray:
         # The share of rows that have a typical variable and two of its neighbours.
         complete = max(float(np.median(self._shares)) ** 3, 0.1)
-        return join_periods(bounds, self.serial.typical() / complete**2, self.breaks)
+        # A stretch grows as the root of this. Rare values must be made up for in full, or chance
+        # differences between the stretches' pilots look like events at their bounds.
+        tails = 1.0 if self.coarseness is None else self.coarseness.inflation**2
+        return join_periods(bounds, self.serial.typical() * tails / complete**2, self.breaks)
 
     @cached_property
     def _shares(self) -> np.ndarray:
