@@ -94,13 +94,12 @@ def wild_among_active(series: np.ndarray) -> np.ndarray:
 
 
 def is_reading(series: np.ndarray, stuck: np.ndarray) -> bool:
-    """Whether the rows `stuck` hold one value, to which the series comes back from others.
+    """Whether the series comes back from other values to one that it holds in the rows `stuck`.
 
     A lamp that is off each night tells of no link then, but its zero is a level like any other.
     """
-    values = series[stuck]
-    returns = np.flatnonzero(np.diff(stuck) > 1)
-    has_left = [(np.abs(series[stuck[k] : stuck[k + 1]] - values[k]) > 0).any() for k in returns]
-    return any(
-        left and values[k] == values[k + 1] for k, left in zip(returns, has_left, strict=True)
-    )
+    rows = np.flatnonzero(~np.isnan(series))
+    run = np.cumsum(np.diff(series[rows], prepend=np.nan) != 0)
+    is_stuck = np.isin(rows, stuck)
+    held = series[rows[is_stuck]][np.unique(run[is_stuck], return_index=True)[1]]
+    return len(np.unique(held)) < len(held)

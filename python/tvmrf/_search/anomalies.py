@@ -85,7 +85,8 @@ def _tail(strength: np.ndarray, n_rows: int, n_series: int) -> tuple[np.ndarray,
         return -np.expm1(-normal), np.inf
     top = -np.sort(-strength)[:count]
     excess = np.log(np.maximum(strength / top[-1], 1.0))
-    mean = max(np.log(np.median(top) / top[-1]) / np.log(2), 1e-3)
+    # A strength is a square, so a steady series of finite variance has a mean excess below one.
+    mean = np.clip(np.log(np.median(top) / top[-1]) / np.log(2), 1e-3, 1.0)
     worth = count / 2  # a median has about half the information of a mean
     expected = count * (1 + excess / mean / worth) ** -worth
     return -np.expm1(-np.maximum(expected, normal)), top[-1]
@@ -135,3 +136,19 @@ def long_anomalies(
             p_value = events.p_value[k : k + 2].max()
             anomalies.append(Anomaly(rows[k], rows[k + 1] - 1, strength, p_value, *members))
     return anomalies
+
+
+def without_overlaps(anomalies: list[Anomaly]) -> list[Anomaly]:
+    """In order of time. Those that overlap are one, which has the series of the stronger."""
+    found: list[Anomaly] = []
+    for one in sorted(anomalies, key=lambda one: one.start):
+        if found and one.start <= found[-1].end:
+            last = found.pop()
+            one = max(last, one, key=lambda part: part.strength)._replace(
+                start=last.start,
+                end=max(last.end, one.end),
+                strength=last.strength + one.strength,
+                p_value=min(last.p_value, one.p_value),
+            )
+        found.append(one)
+    return found

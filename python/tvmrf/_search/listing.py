@@ -8,7 +8,7 @@ import numpy as np
 
 from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._network.findings import Anomalies, Events, PairSeries, Shifts
-from tvmrf._search.anomalies import Anomaly
+from tvmrf._search.anomalies import Anomaly, without_overlaps
 from tvmrf._search.dating import Intervals
 from tvmrf._search.objective import Objective
 from tvmrf._search.prices import p_values
@@ -111,10 +111,13 @@ def events_of_periods(
     has_changes = np.zeros(n_periods, bool)
     for series in changes:
         assert series.earliest is not None and series.latest is not None
+        assert series.change_probability is not None
         t, pair = np.nonzero(changes_of(series.values))
         np.maximum.at(earliest, t, series.earliest[t, pair])
         np.minimum.at(latest, t, series.latest[t, pair])
         has_changes[t] = True
+        # The posterior weighs all periods together, and so can be surer than one period's strength.
+        np.minimum.at(p_value, t, 1 - series.change_probability[t, pair].astype(float))
     earliest, latest = np.where(has_changes, [earliest, latest], marks)
 
     used, date = np.unique(np.searchsorted(dated.when.row, steps.row), return_inverse=True)
@@ -141,7 +144,7 @@ def _shifts(steps: Steps, event: np.ndarray, p_value: np.ndarray) -> Shifts:
         before=steps.before,
         after=steps.after,
         z_score=steps.z_score,
-        probability=np.minimum(steps.probability, _sureness(p_value[event])),
+        probability=np.minimum(steps.probability, 1 - p_value[event]),
         event=event,
     )
 
@@ -151,17 +154,13 @@ def no_surer_than(events: Events, series: PairSeries) -> PairSeries:
     assert series.change_probability is not None
     most = np.ones((len(series.values), 1), np.float32)
     opens = events.period > 0
-    most[events.period[opens], 0] = _sureness(events.p_value[opens])
+    most[events.period[opens], 0] = 1 - events.p_value[opens]
     return replace(series, change_probability=np.minimum(series.change_probability, most))
-
-
-def _sureness(p_value: np.ndarray) -> np.ndarray:
-    return 1 - p_value
 
 
 def anomaly_table(anomalies: list[Anomaly], columns: np.ndarray) -> Anomalies:
     """`columns` has the user's position of each series."""
-    anomalies = sorted(anomalies, key=lambda one: one.start)
+    anomalies = without_overlaps(anomalies)
     start, end = (np.array([one[k] for one in anomalies], int) for k in (0, 1))
     strength, p_value = (np.array([one[k] for one in anomalies], float) for k in (2, 3))
     variables = [columns[one.series] for one in anomalies]

@@ -28,7 +28,8 @@ def estimate_sums(
     """From the estimates of some pairs in each cell, (n_cells, n). About `n_links` are not zero.
 
     A stretch of a link pays for its value and for being one of few among `n_pairs`. That covers
-    naming a new link, so a move need only be named among the links.
+    naming a new link, so a move need only be named among the links. A move that just pays is as
+    likely as not, which makes its date twice as likely as either answer alone: hence half of them.
     """
     information = errors**-2.0
     totals = running_totals(information, information * estimates)
@@ -39,7 +40,7 @@ def estimate_sums(
     # The weights scale the evidence, and leave the price of a link as it is.
     totals *= weights[:, None]
     price = constants.LINK_PRICE + np.log(max(n_pairs / (n_links + 1), 1.0))
-    return Sums("estimates", [price], totals, bounds, np.ones(len(weights)), 0.0, n_links + 2)
+    return Sums("estimates", [price], totals, bounds, np.ones(len(weights)), 0.0, n_links / 2 + 2)
 
 
 def scale_sums(
