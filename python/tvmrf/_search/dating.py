@@ -44,9 +44,12 @@ def series_likelihood(found: SeriesSums, dates: Dates) -> np.ndarray:
     date = np.searchsorted(dates.rows, moves.row)
     first, end = windows(dates.rows, series.n_rows)
     lines = np.column_stack([moves.parameter, moves.left, moves.right, first[date], end[date]])
-    settings = found.sums.settings
 
     def of(some: np.ndarray, values: np.ndarray) -> np.ndarray:
+        floors = found.floors[some]
+        if np.ptp(floors) > 0:  # the crate takes one floor at a time
+            return np.sum([of(some[[at]], values[[at]]) for at in range(len(some))], axis=0)
+        settings = [found.sums.settings[0] + floors[0], *found.sums.settings[1:]]
         own = lines[slice(*np.searchsorted(moves.parameter, [some[0], some[-1] + 1]))].copy()
         own[:, 0] = np.searchsorted(some, own[:, 0])
         weights = found.sums.weights[some].tolist()

@@ -77,6 +77,7 @@ class SeriesSums:
     sums: Sums  # of each series over its `unit`
     unit: np.ndarray
     excursions: Cells
+    floors: np.ndarray  # the share of each one's variance that its ties add to every stretch's
 
     def fits(self, series: np.ndarray, start: np.ndarray, end: np.ndarray) -> Fits:
         """Between two rows. All broadcast, and a stretch of too few rows has NaN."""
@@ -113,7 +114,7 @@ def series_sums(series: Series) -> SeriesSums:
     calm.map(add_up)
     settings = [constants.FLOOR, constants.MOST_MEMORY, constants.PARAMETER_PRICE]
     sums = Sums("series", settings, totals, bounds, np.ones(d), _move_price(calm), d)
-    return SeriesSums(calm, sums, unit, cells)
+    return SeriesSums(calm, sums, unit, cells, np.zeros(d))
 
 
 def _jumps(values: np.ndarray) -> np.ndarray:
