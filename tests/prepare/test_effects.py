@@ -164,11 +164,13 @@ def test_bad_subjects_are_named(people):
             PenalizedGMRF().fit(X, **given)
 
 
-def test_a_curved_trend_is_seldom_taken_for_a_shift(fit, rng):
+def test_a_curved_trend_is_told_by_a_bend_or_two_and_seldom_by_a_step(fit, rng):
     n_shifts = 0
     for _ in range(5):
         trend = rng.normal(0, 4, 10) * (ROWS / 3200 - rng.random(10)) ** 2
-        n_shifts += len(fit(rng.standard_normal((3200, 10)) + trend).network_.shifts())
+        network = fit(rng.standard_normal((3200, 10)) + trend).network_
+        assert len(network.events()) <= 2
+        n_shifts += (network.shifts()["kind"] != "slope").sum()
     assert n_shifts <= 8  # a search that ignores the curve finds about 15
 
 

@@ -108,7 +108,7 @@ def test_a_lone_change_has_its_own_date_and_a_gradual_one_a_wide_interval(fit, c
     assert change.earliest <= 2345 <= change.latest < change.earliest + 120
     gradual = fit(one_link(0.6 * np.clip(rows / 2000 - 1, 0, 1), chain, rng)).network_.changes()
     assert pairs(gradual) == {(0, 1)} and gradual["time"].between(2000, 4000).all()
-    assert (gradual["latest"] - gradual["earliest"]).max() > 400
+    assert (gradual["latest"] - gradual["earliest"]).min() > 3 * (change.latest - change.earliest)
 
 
 def test_given_periods_stay_as_given(fit, chain, rng):

@@ -33,7 +33,7 @@ def estimate_sums(
     """
     information = errors**-2.0
     totals = running_totals(information, information * estimates)
-    information, total = _in_blocks(totals)
+    information, total = _between(totals, _block_ends(totals))
     with np.errstate(all="ignore"):
         noise = 1 / information[1:] + 1 / information[:-1]
         weights = 1 / dispersion(np.diff(total / information, axis=0) ** 2 / noise)
@@ -44,23 +44,34 @@ def estimate_sums(
 
 
 def scale_sums(
-    rows: np.ndarray, squares: np.ndarray, bounds: np.ndarray, inflation: np.ndarray
+    rows: np.ndarray,
+    squares: np.ndarray,
+    bounds: np.ndarray,
+    inflation: np.ndarray,
+    dates: np.ndarray | None = None,
 ) -> Sums:
     """From each series' rows and sum of squares in each cell, (n_cells, n_series).
 
-    `inflation` says how many of a series' rows are worth one independent row.
+    `inflation` says how many of a series' rows are worth one independent row. `dates` are bounds
+    at which scales are known to move, so that a step there says nothing of the noise.
     """
     totals = running_totals(rows / inflation, squares / inflation)
     totals[..., 1] /= np.maximum(totals[-1, :, 1] / np.maximum(totals[-1, :, 0], 1), 1e-30)
-    rows, squares = _in_blocks(totals)
+    moving = np.searchsorted(bounds, [] if dates is None else dates)
+    ends = np.union1d(_block_ends(totals), moving)
+    rows, squares = _between(totals, ends)
     with np.errstate(all="ignore"):
         steps = np.diff(np.log(squares / rows + constants.LEAST_VARIANCE), axis=0)
+        steps[np.isin(ends[1:-1], moving)] = np.nan
         weights = 1 / dispersion(steps**2 / (2 / rows[1:] + 2 / rows[:-1]))
     floor, price = [constants.LEAST_VARIANCE], constants.PARAMETER_PRICE
     return Sums("scales", floor, totals, bounds, weights, price, len(weights))
 
 
-def _in_blocks(totals: np.ndarray) -> np.ndarray:
+def _block_ends(totals: np.ndarray) -> np.ndarray:
+    return np.unique(np.arange(constants.N_BLOCKS + 1) * (len(totals) - 1) // constants.N_BLOCKS)
+
+
+def _between(totals: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """(n_terms, n_blocks, n_parameters)"""
-    ends = np.unique(np.arange(constants.N_BLOCKS + 1) * (len(totals) - 1) // constants.N_BLOCKS)
     return np.diff(totals[ends], axis=0).transpose(2, 0, 1)
