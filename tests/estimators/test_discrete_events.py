@@ -4,9 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from scipy.stats import entropy
 
 from tvmrf import DataWarning, DiscreteMRF
 from tvmrf._cli import main
+from tvmrf._constants import PARAMETER_PRICE
+from tvmrf._data.categories import Encoder
+from tvmrf._evidence.categorical.indicators import Indicators
+from tvmrf._evidence.categorical.recording import Recording
+from tvmrf._sums.frequencies import frequency_sums
 from tvmrf.datasets import make_ising_network, make_potts_network
 from tvmrf.metrics import edge_scores
 
@@ -233,3 +239,83 @@ def test_a_field_has_one_entry_for_each_variable():
     np.testing.assert_allclose(X.mean(axis=1), [[0, 0, 0], [0, np.tanh(1), 0]], atol=0.05)
     with pytest.raises(ValueError, match=r"field must be a number, or have shape \(3,\)"):
         make_ising_network(3, 2, 10, field=[0, 1])
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 5])
+def test_n_events_keeps_the_strongest_dates(rng, count):
+    field = np.outer(ROWS >= 900, np.arange(6) == 5) * 1.5
+    X = chain(rng, np.where(np.outer(ROWS >= 2000, np.arange(6) == 2), 0.0, 0.5), field)
+    events = fit(X, n_events=count).events().sort_values("strength", ascending=False)
+    assert len(events) == count and (events["p_value"].iloc[2:] > 0.05).all()
+    assert events["time"].tolist()[:2] == pytest.approx([900, 2000][:count], abs=40)
+
+
+def test_n_events_needs_periods_that_are_not_given(rng):
+    with pytest.raises(ValueError, match="n_events=2.*periods are given"):
+        fit(chain(rng), n_events=2, period=500)
+
+
+def test_the_command_takes_n_events_and_writes_anomalies(alarms, tmp_path):
+    alarms.to_csv(tmp_path / "alarms.csv", index=False)
+    flags = ["--method", "discrete", "--n-events", "3", "--out", str(tmp_path / "out")]
+    assert main(["fit", str(tmp_path / "alarms.csv"), *flags]) == 0
+    assert len(pd.read_csv(tmp_path / "out/events.csv")) == 3
+    assert 1200 in pd.read_csv(tmp_path / "out/anomalies.csv")["start"].tolist()
+
+
+@pytest.fixture
+def alarms(rng):
+    """Ten rare and unrelated alarms, of which the first four ring together for five rows."""
+    X = rng.random((N, 10)) < 0.01
+    X[1200:1205, :4] = True
+    return pd.DataFrame(X, columns=list("abcdefghij"))
+
+
+@pytest.mark.parametrize("options", [{}, {"period": 500}])
+def test_a_burst_of_rare_values_is_an_anomaly_and_no_event_or_link(alarms, options):
+    network = fit(alarms, **options)
+    [anomaly] = network.anomalies().itertuples()
+    assert (anomaly.start, anomaly.end) == (1200, 1204) and anomaly.p_value < 0.01
+    assert set(anomaly.variables) == set("abcd")
+    assert network.events().empty and network.edges().empty
+
+
+def test_a_long_anomaly_has_an_event_at_each_end(rng):
+    X = pd.DataFrame(chain(rng)).assign(state=rng.choice(["idle", "run", "off"], N))
+    X.loc[1400:1549, "state"] = rng.choice(["idle", "run", "off"], 150, p=[0.05, 0.05, 0.9])
+    network = fit(X)
+    [anomaly] = network.anomalies().itertuples()
+    assert [anomaly.start, anomaly.end + 1] == network.events()["time"].tolist()
+    assert [anomaly.start, anomaly.end] == pytest.approx([1400, 1549], abs=8)
+    assert list(anomaly.variables) == ["state"]
+
+
+@pytest.mark.parametrize("hold", [lambda X, rng: X, *STICKY.values()], ids=["none", *STICKY])
+def test_rare_values_alone_make_no_anomaly_or_event(rng, hold):
+    network = fit(hold(rng.random((N, 8)) < 0.06, rng))
+    assert network.anomalies().empty and network.events().empty
+
+
+def test_longer_runs_are_a_shift_of_memory(rng):
+    switches = rng.random(N) < np.where(ROWS < 1700, 0.5, 0.1)
+    [shift] = fit(np.column_stack([chain(rng), switches.cumsum() % 2])).shifts().itertuples()
+    assert (shift.variable, shift.kind) == (6, "memory") and abs(shift.time - 1700) < 30
+    assert [shift.before, shift.after] == pytest.approx([0.0, 0.8], abs=0.06)
+
+
+def test_a_stretch_costs_its_likelihood_as_coins_or_as_a_chain(rng):
+    X = np.column_stack([rng.random(400) < 0.3, (rng.random(400) < 0.1).cumsum() % 2]).astype(int)
+    encoder = Encoder()
+    periods = DiscreteMRF()._split(X, None, encoder)
+    recording = Recording.of(periods, encoder.contrasts)
+    sums = frequency_sums(Indicators(recording, periods.rows, 1)).sums
+
+    def coins(values):
+        return len(values) * entropy(np.bincount(values))
+
+    for k, column in enumerate(X.T[recording.order]):
+        now, last = column[50:300], column[49:299]
+        as_chain = coins(now[last == 0]) + coins(now[last == 1]) + PARAMETER_PRICE
+        assert (as_chain < coins(now)) == (recording.order[k] == 1)
+        cost = sums.costs(np.array(k), np.array(50), np.array(300)) / sums.weights[k]
+        assert cost == pytest.approx(min(coins(now), as_chain))

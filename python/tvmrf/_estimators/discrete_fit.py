@@ -40,6 +40,7 @@ from tvmrf._selection.components import select_components
 from tvmrf._selection.gaps import bridged_pairs
 from tvmrf._selection.grid import Grid
 from tvmrf._selection.penalties import Penalties, Selection
+from tvmrf._selection.runs import pool
 from tvmrf._sums.frequencies import frequency_sums
 from tvmrf._sums.links import estimate_sums, link_cells
 
@@ -109,15 +110,19 @@ def time_events(
     if periods.is_automatic:
         runner = Runner(penalties.n_threads)  # the regressions hold every row, so they stay here
         pilot = Pilot(table.recording, table.layout, table.inflation, grid.bounds, runner)
-        n_pairs = len(table.layout.pair)
-        draft = replace(penalties, n_pairs=n_pairs).draft(*pilot.evidence(grid.bounds))
         cells = link_cells(found.sums.bounds, table.dates.rows, len(pilot.a))
+        sizes, n_pairs = np.diff(cells) / table.typical_inflation, len(table.layout.i)
+        blocks = np.unique(np.searchsorted(cells[1:-1], grid.marks))
+        parts = Components(pilot.pair, *pilot.evidence(cells), sizes, blocks)
+        draft = penalties.draft(*pool(*parts.series(parts.is_leading), blocks))
         n_links = int(np.count_nonzero(draft)) // len(draft)
-        sums = [estimate_sums(*pilot.evidence(cells), cells, n_links, n_pairs)]
+        sums = [estimate_sums(parts.estimates, parts.errors, cells, n_links, n_pairs)]
     events = find_events(table.dates, sums, n_events)
     likelihood, moves = frequency_likelihood(found, events.dates), events.dates.moves
     if pilot is not None:
-        likelihood += score_likelihood(pilot, sums[0], events.rows, moves.where(moves.kind == 1))
+        likelihood += score_likelihood(
+            pilot, parts, sums[0], events.rows, moves.where(moves.kind == 1)
+        )
     when = date_rows(events.rows, likelihood, periods.rows.ticks, grid.groups(periods))
     steps = frequency_steps(found, moves.where(moves.kind == 0))
     steps = steps._replace(row=when.row[np.searchsorted(events.rows, steps.row)])

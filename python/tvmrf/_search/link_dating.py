@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from tvmrf._evidence.categorical.components import Components
 from tvmrf._evidence.categorical.pilot import Pilot
 from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._prepare.serial import autocorrelations
@@ -45,21 +46,21 @@ def link_likelihood(
     return likelihood
 
 
-def score_likelihood(pilot: Pilot, sums: Sums, rows: np.ndarray, moves: Moves) -> np.ndarray:
-    """The same for categories, from the `moves` of the pilot's coordinates at the dates `rows`."""
+def score_likelihood(
+    pilot: Pilot, parts: Components, sums: Sums, rows: np.ndarray, moves: Moves
+) -> np.ndarray:
+    """The same for categories, from the `moves` of the pilot's components at the dates `rows`."""
     bounds, likelihood = np.array([0, *rows, sums.bounds[-1]]), np.zeros(sums.bounds[-1])
     ends = sums.totals[sums.cells(np.array([moves.left, moves.row, moves.right])), moves.parameter]
     information, total = np.diff(ends, axis=0).transpose(2, 0, 1)
     before, after = total / np.maximum(information, 1e-100)
+    steps = np.zeros((len(bounds), len(parts.pair)))
+    steps[np.searchsorted(bounds, moves.row), moves.parameter] = after - before
+    steps = parts.restore(steps) * pilot.unit
     for t, (first, end) in enumerate(zip(*dating.windows(rows, bounds[-1]), strict=True), 1):
-        steps = np.bincount(
-            moves.parameter, (after - before) * (moves.row == bounds[t]), len(pilot.a)
-        )
         start = max(bounds[t - 1], bounds[t] - _MOST_ROWS)
         around = slice(start, min(bounds[t + 1], bounds[t] + _MOST_ROWS))
-        curve = step_likelihood(
-            pilot.likelihood_ratio(steps * pilot.unit, around), bounds[t] - start
-        )
+        curve = step_likelihood(pilot.likelihood_ratio(steps[t], around), bounds[t] - start)
         likelihood[first:end] = curve[first - start : end - start]
     return likelihood
 

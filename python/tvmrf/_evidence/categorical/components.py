@@ -24,14 +24,25 @@ class Components:
     """
 
     def __init__(
-        self, pair: np.ndarray, estimates: np.ndarray, errors: np.ndarray, sizes: np.ndarray
+        self,
+        pair: np.ndarray,
+        estimates: np.ndarray,
+        errors: np.ndarray,
+        sizes: np.ndarray,
+        blocks: np.ndarray | None = None,
     ) -> None:
-        """`sizes` says how many independent rows each period is worth."""
+        """`sizes` says how many independent rows each period is worth.
+
+        Periods that are too short to show a link are pooled to find the axes: `blocks` has the
+        first of each pool.
+        """
         self._n_coordinates = len(pair)
         self._rotations = []
         parts = []
         for members in _groups_by_size(pair):
-            rotated, spread, back = _rotate(estimates[:, members], errors[:, members], sizes)
+            rotated, spread, back = _rotate(
+                estimates[:, members], errors[:, members], sizes, blocks
+            )
             n_pairs, rank, _ = back.shape
             self._rotations.append((members, back))
             labels = pair[members[:, 0]].repeat(rank), np.tile(np.arange(rank) == 0, n_pairs)
@@ -75,7 +86,7 @@ def row_errors(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def _rotate(
-    estimates: np.ndarray, errors: np.ndarray, sizes: np.ndarray
+    estimates: np.ndarray, errors: np.ndarray, sizes: np.ndarray, blocks: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From (n_times, n_pairs, size) arrays: the components, their errors, and the way back."""
     size, unit = estimates.shape[2], row_errors(errors, sizes)
@@ -83,7 +94,11 @@ def _rotate(
         return estimates / unit, errors / unit, unit[:, None]
     known, weights = np.isfinite(errors), errors**-2.0
     information = np.where(known.any(axis=0), weights.sum(axis=0), 1.0)
-    axes = np.linalg.svd((estimates / errors).transpose(1, 0, 2), full_matrices=False).Vh
+    z_scores = estimates / errors
+    if blocks is not None:
+        total, pooled = (np.add.reduceat(terms, blocks) for terms in (weights * estimates, weights))
+        z_scores = total / np.sqrt(pooled + 1e-300)
+    axes = np.linalg.svd(z_scores.transpose(1, 0, 2), full_matrices=False).Vh
     # Where one category goes unseen, its parameters stand at their mean and the rest still count.
     filled = np.where(known, estimates, (weights * estimates).sum(axis=0) / information)
     rotated = np.einsum("tpm,pkm->tpk", filled / unit, axes)

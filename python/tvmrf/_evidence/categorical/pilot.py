@@ -19,7 +19,7 @@ _CANDIDATES_EACH = 4  # pairs for each variable: the network is taken to be spar
 
 
 class Pilot:
-    """`a` and `b` are the features of the candidate coordinates.
+    """`a` and `b` are the features of the candidate coordinates, and `pair` their pairs.
 
     Its `unit` is each one's standard error from one independent row.
     """
@@ -38,7 +38,7 @@ class Pilot:
         of_pairs = p_values[layout.i, layout.j]
         bar = np.sort(of_pairs)[: _CANDIDATES_EACH * len(p_values)][-1]
         wanted = (of_pairs[layout.pair] <= bar) | (len(layout.pair) <= _ALL_UP_TO)
-        self.a, self.b = layout.rows[wanted], layout.columns[wanted]
+        self.a, self.b, self.pair = layout.rows[wanted], layout.columns[wanted], layout.pair[wanted]
         fits = runner.map("Pilot", regress_features, np.unique(whole.owners), whole, p_values)
         self._regressions = list(itertools.chain(*fits))
         self._features = np.ascontiguousarray(whole.features.T, np.float32)
