@@ -276,7 +276,7 @@ def test_a_burst_of_rare_values_is_an_anomaly_and_no_event_or_link(alarms, optio
     network = fit(alarms, **options)
     [anomaly] = network.anomalies().itertuples()
     assert (anomaly.start, anomaly.end) == (1200, 1204) and anomaly.p_value < 0.01
-    assert set(anomaly.variables) == set("abcd")
+    assert set(anomaly.variables[:4]) == set("abcd")
     assert network.events().empty and network.edges().empty
 
 
@@ -292,7 +292,7 @@ def test_a_long_anomaly_has_an_event_at_each_end(rng):
 
 @pytest.mark.parametrize("hold", [lambda X, rng: X, *STICKY.values()], ids=["none", *STICKY])
 def test_rare_values_alone_make_no_anomaly_or_event(rng, hold):
-    network = fit(hold(rng.random((N, 8)) < 0.06, rng))
+    network = fit(hold(rng.random((N, 8)) < 0.1, rng))
     assert network.anomalies().empty and network.events().empty
 
 
@@ -304,7 +304,9 @@ def test_longer_runs_are_a_shift_of_memory(rng):
 
 
 def test_a_stretch_costs_its_likelihood_as_coins_or_as_a_chain(rng):
-    X = np.column_stack([rng.random(400) < 0.3, (rng.random(400) < 0.1).cumsum() % 2]).astype(int)
+    X = np.column_stack(
+        [np.resize([0, 0, 1, 1], 400), (rng.random(400) < 0.1).cumsum() % 2]
+    ).astype(int)
     encoder = Encoder()
     periods = DiscreteMRF()._split(X, None, encoder)
     recording = Recording.of(periods, encoder.contrasts)

@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from tvmrf import _constants as constants
 from tvmrf._data.windows import Periods
 from tvmrf._evidence.categorical.components import Components
 from tvmrf._evidence.categorical.conditional import conditional_mapping
@@ -87,9 +86,9 @@ def take_out_frequencies(
 ) -> Centred:
     rows, layout = periods.rows, Coordinates(recording.contrasts)
     cells = find_surprises(recording, rows.subjects)
-    # A rare value is no anomaly for being the rarest, if chance would put one among so many cells.
-    least = np.log(recording.codes.size / constants.LEVEL)
-    anomalies, aside = brief_anomalies(cells, NO_ROWS, len(rows), len(periods.names), least)
+    anomalies, aside = brief_anomalies(
+        cells, NO_ROWS, len(rows), len(periods.names), is_heavy=False
+    )
     recording = recording.without(aside.row, aside.series)
     indicators = Indicators(recording, rows, n_threads)
     dates = search_frequencies(frequency_sums(indicators), n_events, grid.groups(periods))

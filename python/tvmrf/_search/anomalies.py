@@ -26,12 +26,12 @@ class Anomaly(NamedTuple):
 
 
 def brief_anomalies(
-    cells: Cells, wild_rows: np.ndarray, n_rows: int, n_series: int, least: float = 0.0
+    cells: Cells, wild_rows: np.ndarray, n_rows: int, n_series: int, is_heavy: bool = True
 ) -> tuple[list[Anomaly], Cells]:
     """Those too short to be a period, and their cells that are to stay out of the estimates.
 
     `cells` are those of all excursions, and each of `wild_rows` belongs to an anomaly in any case.
-    No other is listed unless its strength is over `least`.
+    `is_heavy` says that a cell can be any distance off, which a category cannot.
     """
     cells = cells.where(np.argsort(cells.row, kind="stable"))
     gains = np.maximum(cells.z_score**2 / 2 - constants.CELL_PRICE, 0.0)
@@ -39,9 +39,8 @@ def brief_anomalies(
     start, end = _around_peaks(scores)
     totals = np.append(0.0, np.cumsum(scores))
     strength = totals[end + 1] - totals[start]
-    p_value, usual = _tail(strength, n_rows, n_series)
+    p_value, usual = _tail(strength, n_rows, n_series, is_heavy)
     is_listed = (p_value <= constants.LEVEL) | (strength > constants.STANDS_OUT * usual)
-    is_listed &= strength > least
     if len(wild_rows) and len(start):
         middles = (end[:-1] + start[1:]) / 2
         nearest = np.searchsorted(middles, wild_rows)
@@ -72,24 +71,32 @@ def _around_peaks(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return extent(-1), extent(1)
 
 
-def _tail(strength: np.ndarray, n_rows: int, n_series: int) -> tuple[np.ndarray, float]:
+def _tail(
+    strength: np.ndarray, n_rows: int, n_series: int, is_heavy: bool
+) -> tuple[np.ndarray, float]:
     """Each peak's p-value, and the strength of the peak that is expected once in `ROWS_A_PEAK`.
 
     The null is taken from the peaks themselves: a Pareto tail above the weakest of the strongest
     few, whose index comes from their median. The error of that index is integrated out, which
     gives a Lomax tail in the log. With few peaks, normal cells set the least p-value.
+    Unless `is_heavy`, the tail is exponential in the strength itself, and no peak stands out.
     """
     normal = n_rows * n_series * np.exp(-strength)
     count = min(max(_FEWEST_PEAKS, n_rows // constants.ROWS_A_PEAK), len(strength))
     if count < _FEWEST_PEAKS / 3:
         return -np.expm1(-normal), np.inf
     top = -np.sort(-strength)[:count]
-    excess = np.log(np.maximum(strength / top[-1], 1.0))
-    # A strength is a square, so a steady series of finite variance has a mean excess below one.
-    mean = np.clip(np.log(np.median(top) / top[-1]) / np.log(2), 1e-3, 1.0)
+    if is_heavy:
+        excess, usual = np.log(np.maximum(strength / top[-1], 1.0)), top[-1]
+        # A strength is a square, so a steady series of finite variance has a mean excess below one.
+        mean = np.clip(np.log(np.median(top) / top[-1]) / np.log(2), 1e-3, 1.0)
+    else:
+        excess, usual = np.maximum(strength - top[-1], 0.0), np.inf
+        # Minus the log of a chance has a mean excess of one, which ties among the peaks would hide.
+        mean = max((np.median(top) - top[-1]) / np.log(2), 1.0)
     worth = count / 2  # a median has about half the information of a mean
     expected = count * (1 + excess / mean / worth) ** -worth
-    return -np.expm1(-np.maximum(expected, normal)), top[-1]
+    return -np.expm1(-np.maximum(expected, normal)), usual
 
 
 def _members(
