@@ -9,9 +9,9 @@ from scipy import signal, stats
 
 import tvmrf
 from tvmrf._groups.permutation import permutation_p_value
-from tvmrf._groups.spread import Spread
 from tvmrf._groups.terms import Terms
 from tvmrf._groups.units import Units
+from tvmrf._prepare.spread import Spread
 
 
 def pairs(result, fdr=0.1):

@@ -102,6 +102,7 @@ def test_bad_lags_are_named(lags, led):
 
 def test_subjects_too_short_for_lags_are_told(fit, chain):
     X = chain(2400, 4)
-    fit(X, subjects=np.arange(2400) // 6, lags=1, warns=["about 6 rows a subject"])
+    wide = chain(600, 65)  # too many variables for the bias to be corrected
+    fit(wide, subjects=np.arange(600) // 6, lags=1, warns=["about 6 rows a subject"])
     with pytest.raises(ValueError, match="lags=1 needs 4 rows a subject"):
         tvmrf.PenalizedGMRF(lags=1).fit(X, subjects=np.arange(2400) // 2)

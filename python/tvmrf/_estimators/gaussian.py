@@ -106,8 +106,8 @@ class GaussianEstimator(NetworkEstimator):
         """Return the Gaussian log-likelihood of each held-out row, under `covariance`.
 
         A row's mean is the fitted one at its time, plus any effects of its subject, covariates,
-        season and lagged links. With ``marginals="rank"``, normal scores within each period are
-        scored, under the model's correlations.
+        season and lagged links, and its scale is its subject's own. With ``marginals="rank"``,
+        normal scores within each period are scored, under the model's correlations.
 
         Parameters
         ----------
@@ -159,12 +159,14 @@ class GaussianEstimator(NetworkEstimator):
         )
         centred = np.concatenate(parts) - self._means(labels if is_timed else None, period)
         left = self._innovations(centred, periods.rows, period)
-        scores = np.empty(len(left))
+        own = self._own_scales(periods.rows)
+        stretch = np.vecdot(np.log(own), ~np.isnan(left))
+        left, scores = left / own, np.empty(len(left))
         for t in np.unique(fitted):
             precision, _, log_determinant = self._standard_model(t)
             spread = np.ones(self.n_features_in_) if self._is_standard else self._spread[t]
             found = log_densities(left[period == t] / spread, precision, log_determinant, spread)
-            scores[np.asarray(periods.rows.positions)[period == t]] = found
+            scores[np.asarray(periods.rows.positions)[period == t]] = found - stretch[period == t]
         return scores
 
     @property
@@ -179,6 +181,10 @@ class GaussianEstimator(NetworkEstimator):
     def _innovations(self, centred: np.ndarray, rows: Rows, period: np.ndarray) -> np.ndarray:
         """What is left of rows, (n_rows, d), once all that the model predicts is taken out."""
         return centred
+
+    def _own_scales(self, rows: Rows) -> np.ndarray:
+        """The scales of each row's subject over the common ones; it broadcasts to (n_rows, d)."""
+        return np.ones(self.n_features_in_)
 
     def _standard_model(self, t: int) -> tuple[np.ndarray, np.ndarray, float]:
         """The precision, its inverse and its log-determinant, in units of `_spread`."""

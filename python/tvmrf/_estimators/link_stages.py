@@ -30,6 +30,7 @@ from tvmrf._selection.grid import Grid
 from tvmrf._selection.lags import lag_search, remove_lags
 from tvmrf._selection.links import select_links
 from tvmrf._selection.penalties import Penalties
+from tvmrf._selection.people import evidence_of_people
 from tvmrf._selection.posterior import learn
 from tvmrf._selection.search import GraphSearch
 from tvmrf._sums.links import estimate_sums, link_cells, scale_sums
@@ -139,13 +140,14 @@ def _sums_of(search: GraphSearch, means: Means) -> list[Sums]:
     i, _, pair = candidates.pairs()
     bounds = link_cells(means.dates.found.sums.bounds, means.dates.alone, len(i))
     search.breaks = means.dates.alone
-    found = search.evidence(bounds, candidates)
+    found = evidence_of_people(search, bounds, candidates)
     n_links = len(np.unique(pair[candidates.rank > 0]))
     sums = [estimate_sums(found.estimates, found.errors, bounds, n_links, search.n_pairs)]
     if found.variance is not None:
         rows = search.work.counts(bounds) * (found.variance > 0)
         # These repeat what the series' own variances say, so they count half.
-        own = scale_sums(rows, rows * found.variance, bounds, search.serial.own())
+        inflation = search.serial.own() * found.variance_inflation
+        own = scale_sums(rows, rows * found.variance, bounds, inflation)
         sums.append(replace(own, weights=own.weights / 2, price=own.price / 2))
     return sums
 

@@ -157,7 +157,7 @@ def _events(fit: Fitted) -> tuple[Events, Shifts, list[PairSeries]]:
 
 def _as_entries(fit: Fitted, links: Links, series: PairSeries) -> PairSeries:
     observed, slope = links.evidence.expand(links.evidence.estimates)
-    margin = BAND * links.evidence.errors * slope / np.sqrt(fit.grid.overlap)
+    margin = BAND * links.evidence.whole_errors() * slope / np.sqrt(fit.grid.overlap)
     return replace(series, values=links.entries, observed=observed, margin=margin)
 
 

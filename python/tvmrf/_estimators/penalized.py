@@ -142,6 +142,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     _circles: np.ndarray | None = None
     _effects: Effects | None = None
     _paths: MeanPaths | None = None
+    _of_people: np.ndarray | None = None  # (n_people + 1, d): scales; the last is a stranger's
 
     def __init__(
         self,
@@ -185,7 +186,8 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         y : array of shape (n_rows,) or (n_times,), optional
             A time label for each row of 2-D input, or for each period of split input.
         subjects : array of shape (n_rows,), or the name of a column or index level, optional
-            Whose each row is. Subjects share one network on one time axis, each with its own mean.
+            Whose each row is. Subjects share one network on one time axis, with its own mean and
+            scale, and the errors allow for how they differ.
         covariates : array or DataFrame of shape (n_rows, k), or names of columns, optional
             Numbers or categories whose linear effects are removed first.
 
@@ -206,7 +208,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         with self._running(periods, memory_needed) as runner:
             fit = self._run_stages(periods, runner, seasons, earlier, n_factors, n_events)
             notes = fit.table.notes + (
-                [] if earlier is None else list(short_subjects(periods.rows))
+                [] if fit.lags is None else list(short_subjects(fit.lags.search))
             )
             notes += doubts(fit, is_auto(self.edge_penalty) and is_auto(self.change_penalty))
             self._publish_fit(fit, notes)
@@ -296,6 +298,12 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         self._ranked, self._is_definite, self._effects = self.marginals == "rank", True, None
         types = fit.table.types
         self._circles = types.circle if types.middles and not self._ranked else None
+        own = fit.hidden.of_people
+        self._of_people = (
+            None
+            if own is None
+            else np.vstack([own.T, np.ones(len(own))])[:, np.argsort(intake.order)]
+        )
         paths = {
             int(intake.order[k]): (rows, intake.centre[k] + levels * intake.unit[k])
             for k, (rows, levels) in fit.means.paths.items()
@@ -332,6 +340,11 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
             centred[:, angles] = wrapped(centred[:, angles], self._circles[angles])
         lagged = record_of(self.network_).lagged
         return centred if lagged is None else without_lags(centred, lagged.runs, rows, period)
+
+    def _own_scales(self, rows: Rows) -> np.ndarray:
+        if self._of_people is None or rows.subjects is None:
+            return super()._own_scales(rows)
+        return self._of_people[rows.subjects]
 
     def _standard_model(self, t: int) -> tuple[np.ndarray, np.ndarray, float]:
         if not self._is_definite:

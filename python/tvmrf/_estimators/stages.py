@@ -12,8 +12,16 @@ import numpy as np
 
 from tvmrf import _constants as constants
 from tvmrf._data.windows import Periods
+from tvmrf._estimators.people import search_people
 from tvmrf._prepare.checkup import Checkup
-from tvmrf._prepare.effects import Effects, choose_terms, count_times, explainer, remove_effects
+from tvmrf._prepare.effects import (
+    Effects,
+    choose_terms,
+    count_times,
+    explainer,
+    remove_effects,
+    remove_levels,
+)
 from tvmrf._prepare.excursions import Cells, find_excursions
 from tvmrf._prepare.factor_model import FactorModel
 from tvmrf._prepare.factor_removal import OwnLoadings, remove_factors, reweigh_factors
@@ -21,6 +29,7 @@ from tvmrf._prepare.factors import fit_factors
 from tvmrf._prepare.glitches import is_reading
 from tvmrf._prepare.intake import Intake, take_in
 from tvmrf._prepare.means import Paths, remove_means
+from tvmrf._prepare.own import has_people, remove_own
 from tvmrf._prepare.row_weights import tame_tails
 from tvmrf._prepare.scales import Scales, remove_scales, rescale, squares_between
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
@@ -32,7 +41,7 @@ from tvmrf._search.series import SeriesDates, search_series
 from tvmrf._search.shifts import scale_steps
 from tvmrf._selection.grid import Grid
 from tvmrf._sums.links import scale_sums
-from tvmrf._sums.series import Series, series_sums
+from tvmrf._sums.series import Series, SeriesSums, series_sums
 from tvmrf._sums.sums import Sums
 from tvmrf._sums.ties import with_floors
 
@@ -62,6 +71,11 @@ class Intaken:
     def floors(self) -> np.ndarray:
         """The shares of their variances below which the series' ties hide any variance."""
         return self.types.floor[self.intake.order]
+
+    @property
+    def has_own_scale(self) -> np.ndarray:
+        """Whether people have scales of their own in each series. A rare value has no size."""
+        return ~((self.types.active < 1) | (self.types.names == "binary"))[self.intake.order]
 
     def series(self, with_wild: bool = False, with_held: bool = False) -> Series:
         """As the input has them, less the effects, and without the rows that are no readings."""
@@ -118,6 +132,7 @@ class Hidden:
     of_factors: Sizes | None
     of_series: Sizes
     serial: Serial
+    of_people: np.ndarray | None  # (d, n_people): their own scales
 
 
 def take_in_rows(
@@ -143,8 +158,15 @@ def take_in_rows(
 def take_out_means(table: Intaken, n_events: int | None) -> Means:
     """Date the moves of the single series, and take out their levels and brief anomalies."""
     work, rows, groups = table.work, table.periods.rows, table.grid.groups(table.periods)
-    found = with_floors(series_sums(table.series()), table.floors)
-    dates = search_series(found, n_events, groups)
+
+    def search(found: SeriesSums) -> SeriesDates:
+        return search_series(with_floors(found, table.floors), n_events, groups)
+
+    if has_people(rows.subjects) and table.effects is not None:
+        dates, levels = search_people(table.series(), table.has_own_scale, search)
+        table = replace(table, effects=remove_levels(work, rows, table.effects, levels))
+    else:
+        dates = search(series_sums(table.series()))
     anomalies, aside = _brief_anomalies(table, dates.found.excursions)
     work.blank(aside.series, aside.row)
     ranked = dates.rows[np.argsort(-dates.dates.strength, kind="stable")]
@@ -186,7 +208,11 @@ def take_out_factors_and_scales(
     table: Intaken, dates: SeriesDates, unit: np.ndarray, serial: Serial, count: int | None
 ) -> Hidden:
     """The series have unit variance, which is `unit` in the data's units, and this `serial`."""
-    work, intake, own, of_factors = table.work, table.intake, [], None
+    work, intake, of_factors = table.work, table.intake, None
+    own: list[OwnLoadings] = []
+    subjects, of_people = table.periods.rows.subjects, None
+    if has_people(subjects):
+        of_people = remove_own(work, subjects, dates.cuts, table.has_own_scale)
     model, left = fit_factors(work, count, serial.typical()), np.ones(len(unit))
     if model.count:
         scores, own = remove_factors(work, model, dates.cuts)
@@ -203,7 +229,7 @@ def take_out_factors_and_scales(
     if model.count:
         reweigh_factors(work, model, scores, of_series.scales, own)
     tame_tails(work)
-    return Hidden(model, own, of_factors, of_series, serial)
+    return Hidden(model, own, of_factors, of_series, serial, of_people)
 
 
 def _take_out_scales(

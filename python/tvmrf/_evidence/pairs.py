@@ -27,6 +27,9 @@ class PairEvidence:
     unit: np.ndarray  # (n_pairs,)
     diagonal: np.ndarray  # (n_periods, n_targets): the reciprocal residual variance of the stretch
     variance: np.ndarray | None = None  # the same shape: each period's own residual variance
+    # Where people differ, factors on the variance: of each pair's mean, and of `variance`.
+    lasting: np.ndarray | None = None
+    variance_inflation: np.ndarray | float = 1.0
 
     def expand(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values on the test scale as entries, and the slope of that map."""
@@ -37,7 +40,15 @@ class PairEvidence:
 
     def of(self, pairs: np.ndarray) -> PairEvidence:
         names = "i", "j", "estimates", "errors", "unit"
-        return replace(self, **{name: getattr(self, name)[..., pairs] for name in names})
+        some = replace(self, **{name: getattr(self, name)[..., pairs] for name in names})
+        return some if self.lasting is None else replace(some, lasting=self.lasting[pairs])
+
+    def whole_errors(self) -> np.ndarray:
+        """The errors, with the part that is the same in all periods."""
+        if self.lasting is None:
+            return self.errors
+        information = np.maximum((self.errors**-2.0).sum(axis=0), 1e-300)
+        return np.sqrt(self.errors**2 + (self.lasting - 1) / information)
 
     def mixed(self, weights: scipy.sparse.csr_array, overlap: float) -> PairEvidence:
         """Kernel averages, by `weights` of shape (n_windows, n_periods) on each period's rows.

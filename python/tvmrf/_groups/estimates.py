@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvmrf._groups.spread import Spread
 from tvmrf._groups.terms import Terms, freedom, lasting_ratio, means, sum_by
 from tvmrf._groups.units import Units
+from tvmrf._prepare.spread import Spread
 
 _PILOT_ROWS = 100  # a group with fewer is too short for a regression of its own
 _PRIOR_SQUARES = 20  # imagined ones of the usual size, in each group's own variance

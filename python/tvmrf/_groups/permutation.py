@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from tvmrf._groups.estimates import GroupEstimates
-from tvmrf._groups.spread import Spread
 from tvmrf._groups.terms import Terms, deviations, freedom, lasting_ratio, sum_by
 from tvmrf._groups.units import Units
+from tvmrf._prepare.spread import Spread
 
 MOST_PERMUTATIONS = 1999
 # Drawing stops once this many are as extreme as the data. The p-value is then known to a tenth.

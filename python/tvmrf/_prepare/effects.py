@@ -139,6 +139,18 @@ def remove_effects(work: WorkingCopy, rows: Rows, terms: Terms) -> Effects:
     return Effects(terms, np.vstack(work.update("Effects", subtract)))
 
 
+def remove_levels(work: WorkingCopy, rows: Rows, effects: Effects, levels: np.ndarray) -> Effects:
+    """Subtract more of each subject's level, (n_series, n_subjects), and add it to `effects`."""
+
+    def subtract(panel: slice, values: np.ndarray) -> None:
+        values -= levels[panel].astype(np.float32)[:, rows.subjects]
+
+    work.update("Effects", subtract)
+    coefficients = effects.coefficients.copy()
+    coefficients[:, 1 : 1 + levels.shape[1]] += levels
+    return replace(effects, coefficients=coefficients)
+
+
 def explainer(rows: Rows, terms: Terms) -> Callable[[np.ndarray], np.ndarray]:
     """From series to their least-squares fits."""
     fit = _LeastSquares(terms.design(rows))

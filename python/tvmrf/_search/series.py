@@ -38,7 +38,7 @@ def search_series(
         return Objective([found.sums], places).descend(candidates, price=price)
 
     if len(candidates):
-        weights = 1 / _dispersion(found, significant().moves)
+        weights = np.minimum(1 / _dispersion(found, significant().moves), found.sums.weights)
         found = replace(found, sums=replace(found.sums, weights=weights))
     dates = significant()
     rows = date_rows(dates.rows, series_likelihood(found, dates), series.ticks, likely).row

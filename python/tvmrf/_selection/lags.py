@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from tvmrf._data.rows import Rows
+from tvmrf._evidence.regression.short_panels import PanelBias
 from tvmrf._prepare.serial import Serial
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_number
 from tvmrf._runtime.tasks import Runner
 from tvmrf._selection.links import Links
-from tvmrf._selection.search import GraphSearch
+from tvmrf._selection.people import PanelSearch
+from tvmrf._selection.search import ALL_PAIRS_UP_TO, GraphSearch
 
-_NOTICEABLE = 2.0  # a bias of so many standard errors
+_NEGLIGIBLE, _NOTICEABLE = 0.1, 2.0  # a bias of so many standard errors
 _ROWS_PER_LAG = 10  # with fewer, not even a variable's own lags can be estimated
 
 
@@ -31,10 +33,10 @@ def lagged_rows(lags: int, table: Rows) -> np.ndarray:
     """(lags, n_rows): the row so many intervals before each, or -1."""
     previous = table.previous()
     rows = [previous]
-    if table.subjects is not None and _rows_a_subject(table) < 2 * (lags + 1):
+    if _rows_a_subject(table.subjects) < 2 * (lags + 1):
         problem = (
             f" needs {2 * (int(lags) + 1)} rows a subject, since each has a mean of its own, but "
-            f"they have {_rows_a_subject(table):.1f} on average. Use fewer lags."
+            f"they have {_rows_a_subject(table.subjects):.1f} on average. Use fewer lags."
         )
         raise ValueError(Message(Option("lags", lags), problem))
     while len(rows) < lags and (rows[-1] >= 0).any():
@@ -49,18 +51,24 @@ def lagged_rows(lags: int, table: Rows) -> np.ndarray:
     return np.array(rows)
 
 
-def short_subjects(rows: Rows) -> Iterator[str]:
+def short_subjects(search: GraphSearch) -> Iterator[str]:
     """Taking a mean out of T rows lowers their autocorrelation by at least 1 / T."""
-    length = _rows_a_subject(rows)
-    if rows.subjects is not None and np.sqrt(len(rows)) / length > _NOTICEABLE:
+    if not isinstance(search, PanelSearch) and _bias_in_errors(search.subjects) > _NOTICEABLE:
+        length = _rows_a_subject(search.subjects)
         yield (
             f"With about {length:.0f} rows a subject, each variable's lagged link to itself comes "
-            f"out too low, by {1 / length:.2f} or more. Weak negative ones are not real."
+            f"out too low, by {1 / length:.2f} or more. Weak negative ones are not real. That is "
+            f"corrected for up to {ALL_PAIRS_UP_TO} variables, given {_ROWS_PER_LAG} rows for each "
+            "variable and lag."
         )
 
 
-def _rows_a_subject(rows: Rows) -> float:
-    return len(rows) / (1 if rows.subjects is None else int(rows.subjects.max()) + 1)
+def _rows_a_subject(subjects: np.ndarray | None) -> float:
+    return np.inf if subjects is None else len(subjects) / (int(subjects.max()) + 1)
+
+
+def _bias_in_errors(subjects: np.ndarray | None) -> float:
+    return 0.0 if subjects is None else np.sqrt(len(subjects)) / _rows_a_subject(subjects)
 
 
 def lag_search(
@@ -80,6 +88,10 @@ def lag_search(
     stack.has_holes[:d], stack.has_holes[d:] = True, np.tile(work.has_holes, n_lags)
     # Innovations are taken to be white until the residuals show otherwise.
     serial = Serial(np.tile(autocorrelation, (1 + n_lags, 1)), np.zeros_like(autocorrelation))
+    is_dense = d <= ALL_PAIRS_UP_TO and has_history.sum() >= _ROWS_PER_LAG * d * n_lags
+    if subjects is not None and is_dense and _bias_in_errors(subjects) > _NEGLIGIBLE:
+        bias = PanelBias.of(stack, subjects, earlier)
+        return PanelSearch(stack, d, serial, runner, subjects=subjects, bias=bias)
     return GraphSearch(stack, d, serial, runner, subjects=subjects)
 
 

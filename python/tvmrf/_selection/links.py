@@ -10,6 +10,7 @@ from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._evidence.regression.neighbours import REGRESSOR, Neighbours
 from tvmrf._selection.grid import Grid
 from tvmrf._selection.penalties import Penalties, Selection
+from tvmrf._selection.people import evidence_of_people
 from tvmrf._selection.search import ALL_PAIRS_UP_TO, GraphSearch
 
 _OVERRULING = 1e-4  # times a pair's smallest error: no other period can then outweigh this one
@@ -31,7 +32,7 @@ def evidence_on(
     search: GraphSearch, grid: Grid, neighbours: Neighbours | None = None
 ) -> PairEvidence:
     neighbours = neighbours or search.plausible()
-    found = search.evidence(grid.cells, neighbours)
+    found = evidence_of_people(search, grid.cells, neighbours)
     if grid.weights is not None:
         found = found.mixed(grid.weights, grid.overlap)
     if search.coarseness is None:
@@ -56,5 +57,7 @@ def select_links(
             evidence, estimates=estimates, errors=np.where(known, certain, evidence.errors)
         )
     is_biased = search.hidden is not None and search.n_targets <= ALL_PAIRS_UP_TO
-    penalties = replace(penalties, n_pairs=search.n_pairs, has_lasting_error=is_biased)
+    penalties = replace(
+        penalties, n_pairs=search.n_pairs, has_lasting_error=is_biased, lasting=evidence.lasting
+    )
     return Links(evidence, penalties.select(evidence.estimates, evidence.errors), search.n_pairs)

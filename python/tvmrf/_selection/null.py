@@ -30,3 +30,20 @@ def without_lasting_error(estimates: np.ndarray, errors: np.ndarray) -> np.ndarr
     spread = max(spread * (1 - 1.17 / np.sqrt(len(sizes))), 1.0)
     edge = _NULL_UP_TO * spread
     return estimates - np.clip(z_score, -edge, edge) * (1 - 1 / spread) / root
+
+
+def without_peoples_error(
+    estimates: np.ndarray, errors: np.ndarray, draft: np.ndarray, lasting: np.ndarray
+) -> np.ndarray:
+    """The estimates, moved so that each pair's run nearest to zero has its true z-score.
+
+    The people's mean link differs from the population's by the same amount in every period, which
+    makes the variance of a pair's mean `lasting` times as large. Its changes stay as they are.
+    `draft` has the value of each period's run.
+    """
+    information = errors**-2.0
+    sizes = np.where(information > 0, np.abs(draft), np.inf)
+    nearest = np.take_along_axis(draft, sizes.argmin(axis=0)[None], 0)
+    share = (information * (draft == nearest)).sum(axis=0)
+    share /= np.maximum(information.sum(axis=0), 1e-300)
+    return estimates - nearest * (1 - (1 + share * (lasting - 1)) ** -0.5)

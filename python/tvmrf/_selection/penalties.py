@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvmrf._selection.null import without_lasting_error
+from tvmrf._selection.null import without_lasting_error, without_peoples_error
 from tvmrf._selection.posterior import Chain, Posterior, learn
 from tvmrf._selection.prices import LENIENT, Pricing, reporting_worth
 from tvmrf._selection.runs import pool, running_sums
@@ -53,15 +53,21 @@ class Penalties:
     allows_wobble: bool = True
     coarse: np.ndarray | None = None  # as `Grid.coarse`
     has_lasting_error: bool = False  # whether factors were fitted, and all pairs are here
+    lasting: np.ndarray | None = None  # as `PairEvidence.lasting`
 
     def draft(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """A quick solution by BIC, which charges a link for its pair and a change for its date."""
-        edge, change = 2 + np.log(self.n_pairs), 2 + 2 * np.log(len(estimates))
+        edge, change = 2 + np.log(self.n_pairs), self._change_by_bic(len(estimates))
         return solve_penalized(estimates, errors, edge, change, n_threads=self.n_threads)
 
     def select(self, estimates: np.ndarray, errors: np.ndarray) -> Selection:
         n_periods, n = estimates.shape
-        judged = without_lasting_error(estimates, errors) if self.has_lasting_error else estimates
+        judged = estimates
+        if self.lasting is not None:
+            runs = solve_penalized(estimates, errors, 0.0, self._change_by_bic(n_periods))
+            judged = without_peoples_error(estimates, errors, runs, self.lasting)
+        if self.has_lasting_error:
+            judged = without_lasting_error(judged, errors)
         likely = self._plausible(judged, errors)
         linked, changed = np.zeros((2, n_periods, n), np.float32)
         discount, dispersion, wobble = np.zeros(n_periods - 1), 1.0, 0.0
@@ -93,6 +99,10 @@ class Penalties:
         return Selection(
             values, edge, change, linked, changed, nearby, dispersion, is_capped, wobble
         )
+
+    @staticmethod
+    def _change_by_bic(n_periods: int) -> float:
+        return 2 + 2 * float(np.log(n_periods))
 
     def _learn(
         self, estimates: np.ndarray, errors: np.ndarray, pairs: np.ndarray

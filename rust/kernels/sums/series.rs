@@ -126,11 +126,18 @@ impl Family<N_TERMS> for Series {
 
 /// The totals of one series before each of `bounds`, which ascend to at most its length.
 ///
-/// NaN is missing. The value before a row is the last that its subject showed, or else the last
-/// that any did.
+/// NaN is missing. The value before a row is the last that its subject showed. A subject's first
+/// row takes their second, since a steady series reads the same backwards. A lone row takes the
+/// last that any showed.
 pub fn totals(values: &[f32], subjects: Option<&[usize]>, bounds: &[usize]) -> Vec<Terms> {
     let n_subjects = subjects.map_or(0, |all| all.iter().max().map_or(0, |last| last + 1));
     let mut own_last = vec![f32::NAN; n_subjects];
+    if let Some(all) = subjects {
+        let mut next = own_last.clone();
+        for (&value, &who) in values.iter().zip(all).rev().filter(|(x, _)| !x.is_nan()) {
+            own_last[who] = std::mem::replace(&mut next[who], value);
+        }
+    }
     let mut last = values.iter().copied().find(|x| !x.is_nan()).unwrap_or(0.0);
     let (mut total, mut totals) = ([0.0; N_TERMS], Vec::with_capacity(bounds.len()));
     for (row, &value) in values.iter().enumerate().filter(|(_, x)| !x.is_nan()) {
