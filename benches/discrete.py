@@ -187,9 +187,10 @@ def steady(settings: Settings) -> None:
         networks = [fit(STEADY[name](seed)) for seed in settings.seeds(40)]
         alarms = np.mean([(network.events()["p_value"] <= 0.05).any() for network in networks])
         counts = np.mean([[len(n.edges()), len(n.changes()), len(n.shifts())] for n in networks], 0)
-        return [name, *(f"{count:.2f}" for count in counts), f"{alarms:.0%}"]
+        odd = np.mean([len(network.anomalies()) > 0 for network in networks])
+        return [name, *(f"{count:.2f}" for count in counts), f"{alarms:.0%}", f"{odd:.0%}"]
 
-    header = ["rows", "mean links", "changes", "shifts", "any event at p <= 0.05"]
+    header = ["rows", "mean links", "changes", "shifts", "any event at p <= 0.05", "any anomaly"]
     print_table(f"{N_ROWS} rows in which nothing happens", header, map(row, STEADY))
 
 

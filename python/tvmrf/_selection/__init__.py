@@ -1,6 +1,5 @@
 """From evidence to links, changes, dates and probabilities.
 
-Others use `search` for the candidates, `segments` and `episodes` for the cuts of a `grid`,
-`penalties` through `links` and `lags`, and then `diagonal`, `events` and `doubts`. The paper's
-estimators use `gaps` alone.
+Others use `search` for the candidates, `penalties` through `links`, `lags` and `components` in the
+periods of a `grid`, and then `diagonal` and `doubts`. The paper's estimators use `gaps` alone.
 """

@@ -12,6 +12,7 @@ from tvmrf._sums.series import Fits, shared_move_price
 from tvmrf._sums.sums import Sums, choose_bounds, dispersion
 
 _MOST_ENTRIES = 1 << 19  # cells times series; the totals then take 24 MiB
+_MOST_BLOCKS = 256  # pairs of blocks, which give the dispersion to about a seventh
 _PROBES, _PROBE_ROWS = 64, 2000  # which show how much the series move together
 
 
@@ -45,9 +46,10 @@ def frequency_sums(series: Indicators) -> FrequencySums:
     totals = np.stack([_totals(series, k)[bounds] for k in range(len(series))], axis=1)
     settings, weights = [constants.PARAMETER_PRICE], np.ones(len(series))
     sums = Sums("counts", settings, totals, bounds, weights, _move_price(series), len(series))
-    ends = np.unique(np.arange(constants.N_BLOCKS + 1) * n_rows // constants.N_BLOCKS)[:, None]
+    length = np.clip(n_rows // constants.N_BLOCKS, constants.SHORTEST, constants.LONGEST_BLOCK)
+    middles = np.arange(length, n_rows - length + 1, max(length, n_rows // _MOST_BLOCKS))[:, None]
     fits = FrequencySums(series, sums).fits
-    a, b = fits(everyone, ends[:-2], ends[1:-1]), fits(everyone, ends[1:-1], ends[2:])
+    a, b = (fits(everyone, row, row + length) for row in (middles - length, middles))
     return FrequencySums(series, replace(sums, weights=1 / dispersion(level_steps(a, b) ** 2)))
 
 
