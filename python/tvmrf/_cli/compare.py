@@ -15,6 +15,7 @@ _MEANINGS = {
     "factors": "hidden common causes (default: auto)",
     "lags": "first remove links from the last N rows",
     "season": "remove a cycle; repeat for more",
+    "types": "a column's kind, if its values do not show it; repeat for more",
     "n_jobs": "number of threads; -1 for all cores",
 }
 _OPTIONS = {
@@ -50,13 +51,15 @@ def run(arguments: argparse.Namespace, notes: list[str]) -> None:
     from tvmrf._groups.text import summary
 
     from .folder import ResultFolder, as_csv, if_possible
-    from .inputs import read_input
+    from .inputs import kinds_by_column, read_input
     from .terminal import say
 
     folder = None if arguments.out is None else ResultFolder(arguments, _FILES)
     groups = list(dict.fromkeys(arguments.groups))
     data = read_input(arguments, keep=groups)
     options: dict[str, Any] = flags.given(arguments, _OPTIONS) | {"subjects": data.subjects}
+    if "types" in options:
+        options["types"] = kinds_by_column(options["types"], data.frame.columns)
     result = tvmrf.compare(data.frame, groups, **options)
     # The warnings have been printed. What is saved holds the reader's too, in terms of flags.
     text = summary(findings_of(with_notes(result, [])), arguments.fdr)

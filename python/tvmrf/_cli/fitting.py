@@ -16,7 +16,7 @@ from tvmrf._times.meaning import as_dates
 
 from .arguments import ESTIMATOR_FLAGS, METHODS, ROW_FLAGS, flag_of, given
 from .folder import ResultFolder
-from .inputs import read_groups, read_input, rows_to_a_time
+from .inputs import kinds_by_column, read_groups, read_input, rows_to_a_time
 from .results import FILES, writers_of
 from .terminal import say
 
@@ -41,7 +41,7 @@ def run_fit(arguments: argparse.Namespace, notes: list[str]) -> None:
         )
     groups = read_groups(arguments.colour_by, frame.columns) if arguments.colour_by else None
     if "types" in settings:
-        settings["types"] = _kinds_by_column(settings["types"], frame.columns)
+        settings["types"] = kinds_by_column(settings["types"], frame.columns)
     estimator = getattr(tvmrf, METHODS[arguments.method])(**settings)
     labels = _shared_labels(frame, period, data.subjects)
     if data.subjects is not None and "subjects" in _options_of(arguments.method):
@@ -60,12 +60,6 @@ def run_fit(arguments: argparse.Namespace, notes: list[str]) -> None:
     say(f"{with_notes(network, []).summary()}\n\nWrote {', '.join(written)} to {folder.directory}")
     if network.n_times == 1 and period != "auto":
         say("Hint: one period can show no change; set a shorter --period.")
-
-
-def _kinds_by_column(typed: list[dict[str, str]], columns: pd.Index) -> dict | str:
-    """Columns without a name are numbers, but are typed as text."""
-    labels = {str(label): label for label in columns}
-    return {labels.get(n, n): kind for pairs in typed for n, kind in pairs.items()} or "auto"
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:

@@ -163,3 +163,9 @@ def _steps(frame: pd.DataFrame, levels: pd.DataFrame, subjects: str | None) -> p
 
 def rows_to_a_time(frame: pd.DataFrame) -> float:
     return frame.index.value_counts().median()
+
+
+def kinds_by_column(typed: list[dict[str, str]], columns: pd.Index) -> dict | str:
+    """Columns without a name are numbers, but are typed as text."""
+    labels = {str(label): label for label in columns}
+    return {labels.get(n, n): kind for pairs in typed for n, kind in pairs.items()} or "auto"

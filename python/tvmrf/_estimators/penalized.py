@@ -227,7 +227,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     ) -> Fitted:
         grid = Grid.of(periods, self.causal)
         penalties = self._penalties(periods, grid, runner.n_threads)
-        types = recognise(periods, self.types)
+        types = recognise(periods, self.types, self.marginals == "rank")
         source = self._scores(types.turned(periods), grid, runner)
         table = take_in_rows(periods, source, grid, runner, seasons, types)
         means = take_out_means(table, n_events)

@@ -26,6 +26,7 @@ from tvmrf._prepare.intake import Intake, take_in
 from tvmrf._prepare.marginals import to_normal_scores
 from tvmrf._prepare.row_weights import tame_tails
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
+from tvmrf._prepare.types import Types, recognise
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.tasks import Runner
@@ -55,6 +56,7 @@ class Standardised:
     effects: Effects | None  # of subjects, covariates and seasons, in the data's units
     factors: FactorModel  # in the units of `values`
     intake: Intake
+    types: Types
     notes: list[str]  # warnings, for the caller to issue
 
 
@@ -76,6 +78,7 @@ def standardise(
     season: Any = None,
     lags: int = 0,
     factors: int | str = "auto",
+    types: Any = "auto",
     scale_subjects: bool = False,
 ) -> Standardised:
     """Take out glitches, means, known effects, lags and factors, none of which changes over time.
@@ -91,13 +94,15 @@ def standardise(
     seasons = check_seasons(season, count_times(rows))
     earlier = lagged_rows(lags, rows) if check_lags(lags) else None
 
-    source = to_normal_scores(periods, runner) if marginals == "rank" else periods
-    work, intake = take_in(source, runner.n_threads)
+    types = recognise(periods, types, marginals == "rank")
+    source = types.turned(periods)
+    source = to_normal_scores(source, runner) if marginals == "rank" else source
+    work, intake = take_in(source, runner.n_threads, types.is_coarse)
     terms = choose_terms(work, rows, seasons)
     if terms is not None and intake.wild:
         intake.restore(work, source, explainer(rows, terms))
     checkup = Checkup(periods, intake)
-    notes = list(checkup.of_input(work))
+    notes = [*types.of_angles(), *checkup.of_input(work)]
     effects = None
     if terms is not None:
         effects = Effects(
@@ -121,7 +126,7 @@ def standardise(
     tame_tails(work)
     values = work.read(slice(None))
     values[values == 0] = np.nan
-    return Standardised(values, unit, centre, scales, effects, model, intake, notes)
+    return Standardised(values, unit, centre, scales, effects, model, intake, types, notes)
 
 
 def _remove_mean(work: WorkingCopy) -> np.ndarray:

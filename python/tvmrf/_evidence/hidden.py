@@ -1,38 +1,164 @@
-"""From the links of coarse columns to those of the hidden Gaussians that they are cuts of.
+"""From the links of cut columns to those of the hidden Gaussians that they are cuts of.
 
-A series u of unit variance that rises with a standard normal z is ``sqrt(r) * z`` plus a remainder
-of variance ``n = 1 - r`` that is uncorrelated with z, and with every continuous series. So if P is
-the series' precision and N the diagonal of the n, that of the hidden parts is ``(P^-1 - N)^-1``.
-With ``g = 1 / (1 - n * diag(P))``, its entries to second order in the links are::
+A series of unit variance that rises with a standard normal z is a sum of Hermite polynomials of z.
+If two have the coefficients a and b, and their hidden Gaussians have the correlation R, then their
+own is the sum over m of ``a[m] * b[m] * R^m`` (Mehler's formula). So the links of such series are
+too weak, and the neighbours of one seem linked, as it cannot account for all that they share.
 
-    g[i] * g[j] * (P[i, j] + sum over k of P[i, k] * n[k] * g[k] * P[k, j])
-
-The sum cancels the false link that two neighbours of a coarse series k have in P.
+A sparse draft of the series' network gives all their correlations, the formula gives the hidden
+ones, and their inverse is the hidden network. Estimates then follow the draft to first order.
 """
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse
+import scipy.linalg
+from numpy.polynomial.polynomial import polyval
 
 from tvmrf._evidence.pairs import PairEvidence, compress
 from tvmrf._prepare.types import Types
 from tvmrf._prepare.working import WorkingCopy
+from tvmrf._solvers.dense import invert_definite, is_definite
 
-# Neighbours that explain over half of a hidden Gaussian share some of its remainder too, which the
-# formula leaves out. So g stops at its value there, (2 - r) / r.
-_MOST_EXPLAINED = 0.5
-# Below this, as for a switch that is on in one row of 25, the remainder is most of any link.
-_LEAST_SHARE = 0.2
+# Drafts times series cubed, which is some seconds. Beyond it, each pair is taken on its own.
+_MOST_WORK = 1e10
+_LARGEST = 0.99  # hidden correlation; two switches that always agree would have one
+_FAINT = 0.01  # a hidden correlation below which the formula's first term is enough
+_NEWTON_STEPS = 8
+# Two rare events can hardly coincide less than by chance, so there the formula is nearly flat. Its
+# slope counts as at least this share of that at zero.
+_FLATTEST = 1 / 3
+# Correlations from pairs need not fit together. No sum of hidden Gaussians gets less than this
+# share of the variance of the same sum of series, as two switches do at a correlation of 0.95.
+_LEAST_VARIANCE = 0.25
+_MARGIN = 0.01  # the smallest eigenvalue to which a draft that is not definite is lifted
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Some pairs i < j of series, with the series' `hermite` coefficients, (d, n_terms)."""
+
+    hermite: np.ndarray
+    i: np.ndarray
+    j: np.ndarray
+
+    def uncover(self, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The hidden partial correlations, from those `seen`: (n_networks, n_pairs).
+
+        Also returns the diagonal of each hidden precision over the series' own, (n_networks, d).
+        """
+        d = len(self.hermite)
+        if len(seen) * d**3 > _MOST_WORK:
+            alone = [_hidden_correlations(own, self.hermite, self.i, self.j) for own in seen]
+            return np.array(alone), np.ones((len(seen), d))
+        hidden, ratio = zip(*map(self._uncover, seen), strict=True)
+        return np.array(hidden), np.array(ratio)
+
+    def gain(self, seen: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+        """(n_pairs,): how much a hidden partial correlation moves with the one that is seen.
+
+        It is that of the pair alone, times a factor for each end with which the end's links come
+        out as they do in `hidden`. Both arrays are as in `uncover`.
+        """
+        i, j, d = self.i, self.j, len(self.hermite)
+        strongest = np.take_along_axis(hidden, np.abs(hidden).argmax(axis=0)[None], 0)[0]
+        products = (self.hermite[i] * self.hermite[j]).T
+        alone = 1 / np.maximum(polyval(strongest, products, tensor=False), _FLATTEST * products[0])
+        found, expected = (
+            np.bincount(np.append(i, j), np.tile((alone * seen * each).mean(axis=0), 2), d)
+            for each in (hidden, alone * seen)
+        )
+        factor = np.maximum((found + _FAINT**2) / (expected + _FAINT**2), _LEAST_VARIANCE)
+        return alone * np.sqrt(factor[i] * factor[j])
+
+    def rescale(self, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `uncover`, but equal links stay equal and absent ones absent, with one ratio."""
+        mean = seen.mean(axis=0, keepdims=True)
+        hidden, (ratio,) = self.uncover(mean)
+        values = hidden + self.gain(mean, hidden) * (seen - mean)
+        most = np.maximum(np.abs(seen), _LARGEST)
+        return np.clip(values, -most, most) * (seen != 0), ratio
+
+    def _uncover(self, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        d, i, j = len(self.hermite), self.i, self.j
+        precision = np.eye(d)
+        precision[i, j] = precision[j, i] = -seen
+        if (solved := invert_definite(precision)) is None:
+            lift = _MARGIN - scipy.linalg.eigvalsh(precision, subset_by_index=[0, 0])[0]
+            solved = invert_definite((precision + lift * np.eye(d)) / (1 + lift))
+        assert solved is not None
+        variances = solved[0].diagonal()
+        own, upper = solved[0] / np.sqrt(np.outer(variances, variances)), np.triu_indices(d, 1)
+        correlations = np.eye(d)
+        correlations[upper] = correlations.T[upper] = _hidden_correlations(
+            own[upper], self.hermite, *upper
+        )
+        if is_definite(correlations - _LEAST_VARIANCE * own, 0.0):
+            hidden = np.linalg.inv(correlations)
+        else:
+            shares, sums = scipy.linalg.eigh(correlations, own)
+            hidden = sums / np.maximum(shares, _LEAST_VARIANCE) @ sums.T
+        diagonal = hidden.diagonal()
+        return -hidden[i, j] / np.sqrt(diagonal[i] * diagonal[j]), diagonal / variances
+
+
+def _hidden_correlations(
+    seen: np.ndarray, hermite: np.ndarray, i: np.ndarray, j: np.ndarray
+) -> np.ndarray:
+    """Invert Mehler's formula for the pairs (i, j), by Newton's method."""
+    hidden = seen / (hermite[i, 0] * hermite[j, 0])
+    # With a continuous series, the formula has only its first term.
+    is_cut = hermite[:, 0] != 1
+    curved = np.flatnonzero((np.abs(hidden) > _FAINT) & is_cut[i] & is_cut[j])
+    products = (hermite[i[curved]] * hermite[j[curved]]).T
+    slopes = products * np.arange(1, len(products) + 1)[:, None]
+    most = np.minimum(np.abs(hidden[curved]) / _FLATTEST, _LARGEST)
+    found = np.clip(hidden[curved], -most, most)
+    for _ in range(_NEWTON_STEPS):
+        slope = np.maximum(polyval(found, slopes, tensor=False), _FLATTEST * products[0])
+        misfit = found * polyval(found, products, tensor=False) - seen[curved]
+        found = np.clip(found - misfit / slope, -most, most)
+    hidden[curved] = found
+    most = np.maximum(np.abs(seen), _LARGEST)
+    return np.clip(hidden, -most, most)
+
+
+def uncut(evidence: PairEvidence, draft: np.ndarray, hermite: np.ndarray) -> PairEvidence:
+    """The evidence on the hidden Gaussians. `draft` is a sparse guess at the evidence's values.
+
+    Each estimate becomes the value in its draft's hidden network, plus a gain times its distance
+    from the draft. A pair has one gain for all periods, which goes into its unit.
+    """
+    i, j, cuts = evidence.i, evidence.j, Cuts(hermite, evidence.i, evidence.j)
+    is_new = np.append(True, (draft[1:] != draft[:-1]).any(axis=1))
+    starts, run = np.flatnonzero(is_new), np.cumsum(is_new) - 1
+    runs = itertools.pairwise([*starts, len(draft)])
+    diagonal = np.array([evidence.diagonal[a:b].mean(axis=0) for a, b in runs])
+    size = -np.sqrt(diagonal[:, i] * diagonal[:, j])  # an entry over its partial correlation
+    seen = evidence.expand(draft[starts])[0] / size
+    hidden, ratio = cuts.uncover(seen)
+
+    usual = ratio.mean(axis=0)
+    gain = cuts.gain(seen, hidden) * np.sqrt(usual[i] * usual[j])
+    offset = size * (hidden * np.sqrt(ratio[:, i] * ratio[:, j]) / gain - seen)
+    entries = evidence.expand(evidence.estimates)[0] + offset[run]
+    estimates = compress(entries / evidence.unit)[0]
+    return replace(
+        evidence,
+        estimates=np.where(np.isfinite(evidence.errors), estimates, 0.0),
+        unit=evidence.unit * gain,
+        diagonal=evidence.diagonal * ratio[run],
+    )
 
 
 @dataclass(frozen=True)
 class Coarseness:
     """Arrays are (d,), in the order of the series."""
 
-    shown: np.ndarray  # r: the share of the variance that is the hidden Gaussian's
+    hermite: np.ndarray | None  # (d, n_terms), as `Types.hermite`; None if no series is a cut
     skewness: np.ndarray  # zero for a continuous series
     size: np.ndarray  # the root mean square, which is below one where large cells were capped
     is_coarse: np.ndarray
@@ -42,8 +168,7 @@ class Coarseness:
     @classmethod
     def of(cls, work: WorkingCopy, types: Types, order: np.ndarray) -> Coarseness | None:
         """None if all series are continuous. Series k is column `order[k]`."""
-        shown = np.clip(types.shown[order], _LEAST_SHARE, 1.0)
-        is_coarse = types.is_coarse[order] | (shown < 1)
+        is_coarse = (types.is_coarse | types.is_cut)[order]
         if not is_coarse.any():
             return None
         skewness, size, inflation = np.zeros(len(order)), np.ones(len(order)), np.ones(len(order))
@@ -54,7 +179,8 @@ class Coarseness:
                 skewness[k] = values**2 @ values / count / size[k] ** 3
                 kurtosis = values**2 @ values**2 / count / size[k] ** 4
                 inflation[k] = max((kurtosis - 1) / 2, 1.0)
-        return cls(shown, skewness, size, is_coarse, float(inflation.mean()))
+        hermite = types.hermite[order] if types.is_cut.any() else None
+        return cls(hermite, skewness, size, is_coarse, float(inflation.mean()))
 
     def widened(self, evidence: PairEvidence) -> PairEvidence:
         """Allow for the long tail of a product of skewed series, such as two rare events.
@@ -71,51 +197,3 @@ class Coarseness:
         # The variance of a coarse series is that of a few rare values, and dates nothing.
         variance = None if evidence.variance is None else evidence.variance * ~self.is_coarse
         return replace(evidence, errors=evidence.errors * factor, variance=variance)
-
-    def uncut(self, evidence: PairEvidence, is_link: np.ndarray) -> PairEvidence:
-        """The evidence on hidden Gaussians of unit variance. Paths run along `is_link`."""
-        if (self.shown == 1).all():
-            return evidence
-        weight, gain = self.gains(np.median(evidence.diagonal, axis=0))
-        i, j, is_seen = evidence.i, evidence.j, np.isfinite(evidence.errors)
-        entries, slope = evidence.expand(evidence.estimates)
-        variances = np.where(is_seen, evidence.errors * slope, 0.0) ** 2
-        first, second, middle, pair = _paths(i, j, is_link, weight > 0)
-        total = scipy.sparse.csr_array(
-            (weight[middle], (np.arange(len(pair)), pair)), (len(pair), len(i))
-        )
-        through = (entries[:, first] * entries[:, second]) @ total
-        noise = entries[:, first] ** 2 * variances[:, second]
-        noise += entries[:, second] ** 2 * variances[:, first]
-        estimates = compress((entries + through) / evidence.unit)[0]
-        return replace(
-            evidence,
-            estimates=np.where(is_seen, estimates, 0.0),
-            errors=np.sqrt(evidence.errors**2 + noise @ total**2 / slope**2),
-            unit=evidence.unit * gain[i] * gain[j],
-            diagonal=evidence.diagonal * gain * np.sqrt(self.shown),
-        )
-
-    def gains(self, diagonal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each series' ``n * g``, and ``g * sqrt(r)``, for this diagonal of P."""
-        remainder = (1 - self.shown) * self.size**2
-        most = 1 / (1 - self.shown * _MOST_EXPLAINED) / self.size**2
-        g = 1 / (1 - remainder * np.minimum(diagonal, most))
-        return remainder * g, g * np.sqrt(self.shown)
-
-
-def _paths(
-    i: np.ndarray, j: np.ndarray, is_link: np.ndarray, is_middle: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """For each two links that meet in a middle series: both, that series, and their ends' pair."""
-    d, links = len(is_middle), np.flatnonzero(is_link)
-    link, middle, end = np.tile(links, 2), np.r_[i[links], j[links]], np.r_[j[links], i[links]]
-    link, middle, end = (part[is_middle[middle]] for part in (link, middle, end))
-    meets = scipy.sparse.csr_array(
-        (np.ones(len(link)), (np.arange(len(link)), middle)), (len(link), d)
-    )
-    a, b = (meets @ meets.T).nonzero()
-    keys, wanted = i * d + j, end[a] * d + end[b]  # the pairs are sorted, and have i < j
-    pair = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    kept = keys[pair] == wanted
-    return link[a[kept]], link[b[kept]], middle[a[kept]], pair[kept]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ def compare(
     factors: int | str = "auto",
     lags: int = 0,
     season: float | list[float] | None = None,
+    types: str | Mapping[Any, str] = "auto",
     n_jobs: int | None = -1,
     **others: Any,
 ) -> Comparison:
@@ -65,6 +67,9 @@ def compare(
         Remove one set of lagged links from so many earlier rows, and compare the innovations.
     season : float or list of float, optional
         The number of rows in each cycle that is to be removed.
+    types : "auto" or dict, default="auto"
+        The types of some columns, as in `PenalizedGMRF`. The partial correlations of binary,
+        ordinal and count columns are those of their hidden Gaussians.
     n_jobs : int or None, default=-1
         Cores to use, as in scikit-learn.
     others : any
@@ -93,7 +98,7 @@ def compare(
         refuse_too_few(study)
     d = len(study.periods.names)
     with open_runner(n_jobs, d * len(study.group)) as runner:
-        series = prepare(study, runner, marginals, season, lags, factors)
+        series = prepare(study, runner, marginals, season, lags, factors, types)
         units = units_of(study, series.memory)
         _require_memory(d, units)
         sets = regression_sets(units)

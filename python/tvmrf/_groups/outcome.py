@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
+from tvmrf._evidence.hidden import Cuts
 from tvmrf._groups.estimates import GroupEstimates
 from tvmrf._groups.findings import Findings
 from tvmrf._groups.series import Series
@@ -25,10 +26,12 @@ def conclude(
 ) -> Findings:
     d, codes, back = len(series.order), study.codes, np.argsort(series.order)
     chances = learn_unordered(found.whitened, found.widened, d * (d - 1) // 2)
-    values = np.tanh(likely_values(found.values, found.errors, chances))
+    values, ratio = np.tanh(likely_values(found.values, found.errors, chances)), np.ones(d)
+    if series.types.is_cut.any():
+        values, ratio = Cuts(series.types.hermite[series.order], found.i, found.j).rescale(values)
     values = np.where(np.isfinite(found.errors), values, np.nan)[codes]
     pairs = np.sort(series.order[np.array([found.i, found.j])], axis=0)
-    diagonal = found.diagonal[codes][:, back]
+    diagonal = (found.diagonal * ratio)[codes][:, back]
     scales = series.scales[codes][:, back] / np.sqrt(diagonal)
     names, links = study.periods.names, np.nan_to_num(values)
     networks = [
@@ -41,6 +44,7 @@ def conclude(
             scales[k],
             diagonal[k],
             series.info,
+            series.types.names,
         )
         for k, code in enumerate(codes)
     ]
@@ -71,6 +75,7 @@ def _network(
     scale: np.ndarray,
     variance: np.ndarray,
     info: dict[str, Any],
+    types: np.ndarray,
 ) -> TemporalNetwork:
     """A network of one period, in which `pairs`, (2, n), have these partial correlations.
 
@@ -87,4 +92,4 @@ def _network(
         np.append(entries, diagonal)[None],
         edge_probability=np.append(probability[is_link], np.ones(d))[None],
     )
-    return assemble(series, times=label, names=names, info=info, scale=scale[None])
+    return assemble(series, times=label, names=names, info=info, scale=scale[None], types=types)

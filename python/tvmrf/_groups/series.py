@@ -12,6 +12,7 @@ from tvmrf._groups.study import Study
 from tvmrf._prepare.checkup import Checkup
 from tvmrf._prepare.factor_model import FactorModel
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
+from tvmrf._prepare.types import Types
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.messages import listing, show
 from tvmrf._runtime.tasks import Runner
@@ -23,6 +24,7 @@ class Series:
     order: np.ndarray  # (d,): the column that each series is
     scales: np.ndarray  # (n_groups, d): standard deviations in the data's units
     factors: FactorModel
+    types: Types
     memory: float  # how many rows are worth one independent row, for a typical pair
     info: dict[str, Any]  # the settings in force
     notes: list[str]
@@ -35,7 +37,13 @@ class Series:
 
 
 def prepare(
-    study: Study, runner: Runner, marginals: str, season: Any, lags: int, factors: int | str
+    study: Study,
+    runner: Runner,
+    marginals: str,
+    season: Any,
+    lags: int,
+    factors: int | str,
+    types: Any,
 ) -> Series:
     found = standardise(
         study.periods,
@@ -44,6 +52,7 @@ def prepare(
         season=season,
         lags=lags,
         factors=factors,
+        types=types,
         scale_subjects=True,
     )
     scales = _scale_groups(study, found)
@@ -59,6 +68,7 @@ def prepare(
         found.intake.order,
         scales,
         found.factors,
+        found.types,
         _memory(found.values),
         {name: value for name, value in settings.items() if value is not None},
         found.notes + _unseen(study, found),

@@ -8,6 +8,8 @@ import numpy as np
 
 from tvmrf._groups.findings import Findings
 from tvmrf._groups.permutation import MOST_PERMUTATIONS
+from tvmrf._network.summary import types_text
+from tvmrf._network.temporal import record_of
 from tvmrf._report.words import counted, listed, printable
 
 LEVEL = 0.05  # of the p-value, for the wording alone
@@ -45,7 +47,7 @@ def verdict(found: Findings, fdr: float) -> str:
 def method(found: Findings) -> str:
     factors = found.networks[0].info.get("factors")
     given = f" Links are given {counted(factors, 'hidden factor')}." if factors else ""
-    return _UNITS[found.unit] + given
+    return " ".join([_UNITS[found.unit] + given, *types_text(record_of(found.networks[0]))])
 
 
 def direction(found: Findings, k: int) -> str:

@@ -197,14 +197,21 @@ def reach(record: Record) -> list[str]:
     return [f"{subject} changed (changes above {size}, {lasting}, would have shown)."]
 
 
-def _fitted(record: Record) -> list[str]:
+def types_text(record: Record) -> list[str]:
+    """A sentence for each type of column but the continuous."""
     sentences = []
-    if record.info.get("file") or record.info.get("values"):
-        sentences.append(f"Fitted to: {source_text(record)}.")
     if record.types is not None:
         for code in np.unique(record.types[record.types > 0]):
             names = variable_texts(record.names, np.flatnonzero(record.types == code))
             sentences.append(f"Taken as {TYPES[code]}: {listed(names, _N_LISTED)}.")
+    return sentences
+
+
+def _fitted(record: Record) -> list[str]:
+    sentences = []
+    if record.info.get("file") or record.info.get("values"):
+        sentences.append(f"Fitted to: {source_text(record)}.")
+    sentences += types_text(record)
     if (left_out := record.info.get("left_out")) and isinstance(left_out, list):
         sentences.append(f"Left out: {listed(list(map(printable, left_out)), _N_LISTED)}.")
     return sentences

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.polynomial.hermite_e import hermevander
+from scipy.special import factorial, ndtri
 
 from tvmrf._prepare.row_weights import LARGEST_CELL
 
+N_TERMS = 12  # Hermite polynomials; at a correlation of 0.9, the later ones add under 0.02
 _FEWEST_MOVES = 20  # for them to be a column's habit; fewer are glitches or events
 _SLOW = 50  # rows between throws, from which a switch makes shifts, not links
 # Holds are on a clock if four in five are within this share of their median length, as weeks
@@ -92,18 +94,24 @@ class Readings:
         fewer = min(self.counts.max(), len(self.values) - self.counts.max())
         return self.follows[self._throws].sum() >= 2 and fewer >= _SLOW * len(self._throws) / 2
 
-    def shown(self) -> float:
-        """The squared correlation with a hidden Gaussian of which the levels are cuts.
+    def hermite(self, is_ranked: bool = False) -> np.ndarray:
+        """(N_TERMS,): the correlations with the Hermite polynomials of a hidden Gaussian of which
+        the levels are cuts.
 
-        By Stein's lemma, each step between two levels adds its size times the normal density at
-        its cut to the covariance. Values are capped, as the working copy's are.
+        By Stein's lemma, a step between two levels adds to the covariance with polynomial m its
+        size times the normal density and polynomial m - 1, both at its cut. Values are capped, as
+        the working copy's are, or are their normal scores if the column `is_ranked`.
         """
-        shares, centre = self.counts / len(self.values), self.values.mean()
-        reach = LARGEST_CELL * self.values.std()
-        levels = np.clip(self.levels - centre, -reach, reach)
+        shares, reach = self.counts / len(self.values), LARGEST_CELL * self.values.std()
+        levels = np.clip(self.levels - self.values.mean(), -reach, reach)
+        if is_ranked:
+            levels = ndtri(np.cumsum(shares) - shares / 2)
         cuts = ndtri(np.cumsum(shares)[:-1])
-        covariance = np.diff(levels) @ np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
-        return float(covariance**2 / (shares @ (levels - shares @ levels) ** 2))
+        steps = np.diff(levels) * np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
+        variances = factorial(np.arange(1, N_TERMS + 1)) * (
+            shares @ (levels - shares @ levels) ** 2
+        )
+        return steps @ hermevander(cuts, N_TERMS - 1) / np.sqrt(variances)
 
     def floor(self) -> float:
         """The share of the variance to add to each stretch's, so that a run is no surprise.

@@ -15,7 +15,7 @@ from tvmrf._data.windows import Periods
 from tvmrf._network.findings import TYPES
 from tvmrf._prepare.excursions import Cells
 from tvmrf._prepare.intake import read_columns, sample_of
-from tvmrf._prepare.readings import Readings
+from tvmrf._prepare.readings import N_TERMS, Readings
 from tvmrf._prepare.sampling import some_rows
 from tvmrf._runtime.messages import Message, Option, listing, show
 from tvmrf._runtime.options import is_auto
@@ -40,12 +40,37 @@ class Types:
 
     names: np.ndarray  # each one of `TYPES`
     active: np.ndarray  # the share of the rows in which a column that is mostly at one value is not
-    shown: np.ndarray  # as `Readings.shown`, and one for a column that is no cut
+    hermite: np.ndarray  # (d, N_TERMS), as `Readings.hermite`; 1, 0, 0, ... if it is no cut
     floor: np.ndarray  # as `Readings.floor`, and zero for a column without ties
     held: dict[int, np.ndarray]  # the rows in which a column only repeats its last reading
     circle: np.ndarray  # an angle's full turn, and otherwise zero
     middles: dict[int, float]  # each angle's mean direction
-    notes: list[str]
+    slow: pd.Index  # the switches that are seldom thrown
+    round_about: pd.Index  # the angles that point every way
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings for a fit that has events."""
+        slow = Message(
+            f"These columns stay on or off for long stretches: {listing(map(show, self.slow))}. "
+            "What they drive shows as events, not as links. To take their effects out, give "
+            "them as ",
+            Option("covariates"),
+            ".",
+        )
+        return ([slow] if len(self.slow) else []) + list(self.of_angles())
+
+    def of_angles(self) -> Iterator[str]:
+        if len(self.round_about):
+            yield (
+                f"These angles go all the way round, so they jump wherever they are cut: "
+                f"{listing(map(show, self.round_about))}. Replace each by its sine and its cosine."
+            )
+
+    @property
+    def is_cut(self) -> np.ndarray:
+        """Whether each column is taken for a cut of a hidden Gaussian."""
+        return self.hermite[:, 0] != 1
 
     @property
     def is_coarse(self) -> np.ndarray:
@@ -70,11 +95,11 @@ class Types:
         return cells.where((share == 1) | (gain > constants.EXCURSION_PRICE))
 
 
-def recognise(periods: Periods, types: Any = "auto") -> Types:
+def recognise(periods: Periods, types: Any = "auto", is_ranked: bool = False) -> Types:
     """`types` is the user's option, which overrules what the values suggest."""
     given, d = _check(types, periods.names), len(periods.names)
     names, active = np.full(d, "continuous", object), np.ones(d)
-    shown, floor, circle = np.ones(d), np.zeros(d), np.zeros(d)
+    hermite, floor, circle = np.tile(np.eye(N_TERMS)[0], (d, 1)), np.zeros(d), np.zeros(d)
     held, middles, slow, round_about = {}, {}, [], []
     suspects = _suspects(sample_of(periods, some_rows(len(periods.rows), _SAMPLE_ROWS)))
     for k, column in _columns(periods, np.union1d(suspects, list(given)).astype(int)):
@@ -89,7 +114,7 @@ def recognise(periods: Periods, types: Any = "auto") -> Types:
         if len(readings.levels) < 2:
             continue
         if names[k] in _CUT and not readings.is_slow():
-            shown[k] = readings.shown()
+            hermite[k] = readings.hermite(is_ranked)
         if names[k] == "angle":
             circle[k], middles[k], goes_round = _as_angle(readings.values)
             round_about += [k] * goes_round
@@ -98,8 +123,8 @@ def recognise(periods: Periods, types: Any = "auto") -> Types:
         elif readings.has_habit() and (names[k] in _CUT or readings.usual_share > _TIED):
             floor[k] = readings.floor()
             active[k] = 1 - readings.usual_share if readings.usual_share > 0.5 else 1.0
-    notes = list(_notes(periods.names[slow], periods.names[round_about]))
-    return Types(names, active, shown, floor, held, circle, middles, notes)
+    named = periods.names[slow], periods.names[round_about]
+    return Types(names, active, hermite, floor, held, circle, middles, *named)
 
 
 def _as_angle(values: np.ndarray) -> tuple[float, float, bool]:
@@ -190,19 +215,3 @@ def _type_of(readings: Readings) -> str:
     if is_count and len(levels) > _FEW_LEVELS and counts[-1] <= max(_THIN * len(values), 1):
         return "count"
     return "ordinal" if len(levels) <= _MOST_LEVELS else "continuous"
-
-
-def _notes(slow: pd.Index, round_about: pd.Index) -> Iterator[str]:
-    if len(slow):
-        yield Message(
-            f"These columns stay on or off for long stretches: {listing(map(show, slow))}. "
-            "What they drive shows as events, not as links. To take their effects out, give "
-            "them as ",
-            Option("covariates"),
-            ".",
-        )
-    if len(round_about):
-        yield (
-            f"These angles go all the way round, so they jump wherever they are cut: "
-            f"{listing(map(show, round_about))}. Replace each by its sine and its cosine."
-        )

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvmrf._evidence.hidden import uncut
 from tvmrf._evidence.pairs import PairEvidence
-from tvmrf._evidence.regression.neighbours import REGRESSOR, Neighbours
+from tvmrf._evidence.regression.neighbours import Neighbours
 from tvmrf._selection.grid import Grid
 from tvmrf._selection.penalties import Penalties, Selection
 from tvmrf._selection.people import evidence_of_people
@@ -35,11 +36,10 @@ def evidence_on(
     found = evidence_of_people(search, grid.cells, neighbours)
     if grid.weights is not None:
         found = found.mixed(grid.weights, grid.overlap)
-    if search.coarseness is None:
+    if search.coarseness is None or search.coarseness.hermite is None or not len(found.i):
         return found
-    return search.coarseness.uncut(
-        found, neighbours.pair_scores(neighbours.pairs()[2]) >= REGRESSOR
-    )
+    penalties = Penalties(None, None, search.n_pairs, search.work.n_threads)
+    return uncut(found, penalties.draft(found.estimates, found.errors), search.coarseness.hermite)
 
 
 def select_links(
