@@ -132,3 +132,11 @@ def test_odd_tables_get_a_finite_model(seed):
         if model.count:
             assert np.isfinite([model.loadings, model.weights(), model.doubt()]).all()
             assert np.isfinite(model.hidden_shares()).all()
+
+
+@pytest.mark.parametrize(("noise", "count"), [(0.0, 1), (0.5, 2)])
+def test_a_cause_is_hidden_only_if_no_column_holds_it(noise, count, rng):
+    X, cause = draw(rng, np.eye(80), 3000, 1)[0], rng.standard_normal(3000)
+    X += cause[:, None]
+    X[:, 0] = cause + noise * rng.standard_normal(3000)
+    assert factors_of(X).count == count

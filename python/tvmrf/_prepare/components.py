@@ -7,7 +7,7 @@ import numpy as np
 from tvmrf._prepare.factor_model import FactorModel
 
 # Added to each variance, so that near copies leave the moments far from singular.
-_RIDGE = 0.005
+RIDGE = 0.005
 _NEARLY_WHOLE = 0.99  # the share of its rows from which a series' filled holes do no harm
 _FEWEST_SHARED = 20  # rows; a mean product of fewer is shrunk towards zero
 _SPARE_AXES, _SWEEPS = 6, 3  # of subspace iteration; enough for the components that stand out
@@ -50,13 +50,13 @@ def moments_of(rows: np.ndarray, loadings: np.ndarray) -> tuple[np.ndarray, floa
     moments[empty], moments[:, empty] = 0.0, 0.0
     moments[empty, empty] = 1.0
     typical = float(np.median(shares[shares > 0])) ** 2 if shares.any() else 0.0
-    return _definite(moments) + _RIDGE * np.eye(d), typical
+    return _definite(moments) + RIDGE * np.eye(d), typical
 
 
 def _definite(moments: np.ndarray) -> np.ndarray:
     """The nearest matrix that has no negative variance, beyond rounding."""
     try:
-        np.linalg.cholesky(moments + _RIDGE / 10 * np.eye(len(moments)))
+        np.linalg.cholesky(moments + RIDGE / 10 * np.eye(len(moments)))
     except np.linalg.LinAlgError:
         variances, axes = np.linalg.eigh(moments)
         return axes * np.maximum(variances, 0.0) @ axes.T

@@ -12,9 +12,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 from tvmrf import _core
+from tvmrf._prepare.components import RIDGE
 from tvmrf._prepare.factor_model import FactorModel, own_variance
 
 _MOST_REGRESSORS = 24  # of a series; a denser network is not worth the search
@@ -23,6 +25,7 @@ _MOST_REGRESSORS = 24  # of a series; a denser network is not worth the search
 _MARKUPS = (7.0, 2.5)
 _MOST_ROUNDS, _MOST_STEPS = 4, 12  # choices of the links at their own price; steps after each
 _SETTLED = 0.15  # standard errors, by which a typical loading still moves in a step
+_HUB_FROM = 0.9  # the share of a series that the factors must carry, for it to be tried as one
 
 
 class _Links(NamedTuple):
@@ -71,7 +74,36 @@ class FactorSearch:
                     break
             last = min(trials, key=lambda fit: fit.cost)
             best = min(last, best, key=lambda fit: fit.cost)
-        return best.model
+        model = best.model
+        while model.count and (linked := self._with_hub(model)) is not None:
+            model = linked
+        return model
+
+    def _with_hub(self, model: FactorModel) -> FactorModel | None:
+        """The model with links to one series in place of a factor, if that factor is not hidden.
+
+        The links cost what the loadings do. So the factor stays only if what is left of it, given
+        the series, would still pay a factor's price.
+        """
+        assert model.precision is not None
+        loadings, moments = model.loadings, self.moments
+        shares = np.vecdot(loadings, loadings) / moments.diagonal()
+        for hub in np.argsort(-shares)[: model.count]:
+            if shares[hub] < _HUB_FROM:
+                break
+            others, variance = np.arange(len(moments)) != hub, moments[hub, hub] - RIDGE
+            slopes = moments[hub] / variance * others
+            own = scipy.sparse.csr_array(~others[None], dtype=float)
+            residuals = scipy.sparse.diags_array(others * 1.0)
+            residuals -= scipy.sparse.csr_array(slopes[:, None]) @ own
+            precision = residuals.T @ model.precision @ residuals + own.T @ own / variance
+            kept = loadings @ scipy.linalg.null_space(loadings[None, hub])
+            linked = FactorModel(kept, precision @ kept, precision.tocsr(), self.n_rows)
+            probe = precision @ slopes - linked.weights() @ (linked.pull.T @ slopes)
+            left = (probe @ moments @ probe - RIDGE * probe[hub] ** 2) / (probe @ slopes) - 1
+            if self.n_rows / 2 * max(left, 0.0) ** 2 / (1 + max(left, 0.0)) < self.factor_price:
+                return linked
+        return None
 
     def _feasible(self, loadings: np.ndarray) -> np.ndarray:
         """Loadings near these that leave no negative variance."""
