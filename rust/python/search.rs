@@ -71,6 +71,7 @@ struct ObjectiveArrays<'py> {
     cells: Vec<PyReadonlyArray1<'py, usize>>,
     places: PyReadonlyArray1<'py, usize>,
     shortest: usize,
+    n_threads: usize,
 }
 
 impl ObjectiveArrays<'_> {
@@ -90,6 +91,7 @@ impl ObjectiveArrays<'_> {
             kinds,
             self.places.as_slice()?,
             self.shortest,
+            self.n_threads > 1,
         )?)
     }
 }
@@ -245,8 +247,8 @@ fn propose_dates(
     objective: ObjectiveArrays,
     least: f64,
     most: usize,
-    n_threads: usize,
 ) -> PyResult<Vec<usize>> {
+    let n_threads = objective.n_threads;
     objective.with(|objective| {
         run(py, n_threads, |workers| {
             let mut descent =
@@ -258,12 +260,13 @@ fn propose_dates(
     })
 }
 
-type Outcome<'py> = (Vec<usize>, Vec<f64>, Bound<'py, PyArray2<f64>>, Vec<f64>);
+type Outcome<'py> = (Vec<usize>, Vec<f64>, Bound<'py, PyArray2<f64>>);
 
 /// From dates at `places` down to `count` besides the `fixed` ones, or until all pay `price`.
 ///
-/// Returns the places and strengths of those that are left; a line for each move, with its kind,
-/// parameter, three places and gain; and the objective's rise at each date that was dropped.
+/// `choose` is then given the rises, the last first, and says how many of those dates to restore.
+/// Returns the places and strengths of the dates, and a line for each move, with its kind,
+/// parameter, three places and gain.
 #[pyfunction]
 fn descend<'py>(
     py: Python<'py>,
@@ -272,19 +275,22 @@ fn descend<'py>(
     fixed: Vec<usize>,
     count: usize,
     price: f64,
+    choose: Bound<'py, PyAny>,
 ) -> PyResult<Outcome<'py>> {
-    let (places, strengths, moves, rises) = objective.with(|objective| {
-        run(py, 1, |workers| {
+    let n_threads = objective.n_threads;
+    let (places, strengths, moves) = objective.with(|objective| {
+        let (mut descent, mut rises) = run(py, n_threads, |workers| {
             let mut descent = Descent::new(objective, &places, &fixed)?;
             descent.settle();
             let rises = descent.eliminate(count, price, workers);
+            Ok((descent, rises))
+        })?;
+        rises.reverse();
+        let restored: usize = choose.call1((rises.into_pyarray(py),))?.extract()?;
+        run(py, n_threads, |_| {
+            descent.restore(restored);
             descent.settle();
-            Ok((
-                descent.places(),
-                descent.strengths(),
-                descent.all_moves(),
-                rises,
-            ))
+            Ok((descent.places(), descent.strengths(), descent.all_moves()))
         })
     })?;
     let lines = moves.iter().map(|one| {
@@ -298,5 +304,5 @@ fn descend<'py>(
             one.gain,
         ]
     });
-    Ok((places, strengths, table(py, lines.collect()), rises))
+    Ok((places, strengths, table(py, lines.collect())))
 }

@@ -148,7 +148,7 @@ def _sums_of(search: GraphSearch, means: Means) -> list[Sums]:
         # These repeat what the series' own variances say, so they count half.
         inflation = search.serial.own() * found.variance_inflation
         own = scale_sums(rows, rows * found.variance, bounds, inflation)
-        sums.append(replace(own, weights=own.weights / 2, price=own.price / 2))
+        sums.append(replace(own, weights=own.weights / 2))
     return sums
 
 

@@ -172,7 +172,7 @@ def take_out_means(table: Intaken, n_events: int | None) -> Means:
     ranked = dates.rows[np.argsort(-dates.dates.strength, kind="stable")]
     per_time = len(rows) / count_times(rows)
     paths = remove_means(
-        work, dates.cuts, ranked, groups, per_time, table.series(with_held=True).read
+        work, dates.level_cuts, ranked, groups, per_time, table.series(with_held=True).read
     )
     effects = table.effects
     if effects is not None:  # shifts and drift had blurred them
@@ -242,7 +242,7 @@ def _take_out_scales(
     rewired: float = 0.0,
 ) -> Sizes:
     bounds = np.union1d(dates.found.sums.bounds, dates.rows)
-    sums = scale_sums(*squares_between(work, bounds, floors, aside), bounds, inflation)
+    sums = scale_sums(*squares_between(work, bounds, floors, aside), bounds, inflation, dates.rows)
     # Drift is what remains beside all steps, also those that are then left to the links.
     scales = remove_scales(work, unit, floors, scale_steps(sums, dates.rows).cuts(), inflation)
     if rewired:

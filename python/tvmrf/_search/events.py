@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from tvmrf import _constants as constants
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_auto, is_number
-from tvmrf._search.frequencies import FrequencyDates
 from tvmrf._search.objective import Dates, Objective, apart_from
 from tvmrf._search.prices import count_dates, p_values
-from tvmrf._search.series import SeriesDates
+from tvmrf._sums.frequencies import FrequencySums
+from tvmrf._sums.series import SeriesSums
 from tvmrf._sums.sums import Sums
+
+
+class OwnDates(Protocol):
+    """What the search of the single variables found."""
+
+    @property
+    def found(self) -> SeriesSums | FrequencySums: ...
+    @property
+    def candidates(self) -> np.ndarray: ...
+    @property
+    def settling(self) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -58,18 +70,15 @@ def check_n_events(n_events: Any, is_automatic: bool, n_rows: int) -> int | None
     return int(n_events)
 
 
-def find_events(
-    series: SeriesDates | FrequencyDates, others: list[Sums], n_events: int | None
-) -> EventDates:
+def find_events(series: OwnDates, others: list[Sums], n_events: int | None) -> EventDates:
     """The bounds of the `others` must be among those of the series' sums."""
     own, settling = series.found.sums, series.settling
     others = [sums for sums in others if len(sums.weights)]
-    objective = Objective([own, *others], own.bounds)
-    candidates = series.candidates
+    n_threads, candidates = series.found.series.n_threads, series.candidates
+    objective = Objective([own, *others], own.bounds, n_threads)
     if others:
-        more = Objective(others, others[0].bounds).propose(series.found.series.n_threads)
+        more = Objective(others, others[0].bounds, n_threads).propose()
         candidates = np.union1d(candidates, apart_from(more, candidates))
-    if n_events is None:
-        n_events = count_dates(objective.descend(candidates, settling).rises, own)
-    dates = objective.descend(candidates, settling, n_events)
+    count = partial(count_dates, series=own) if n_events is None else n_events
+    dates = objective.descend(candidates, settling, count)
     return EventDates(objective, dates, ~np.isin(dates.rows, settling))

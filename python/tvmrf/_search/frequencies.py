@@ -28,9 +28,10 @@ def search_frequencies(
     found: FrequencySums, n_events: int | None, likely: np.ndarray | None
 ) -> FrequencyDates:
     """`likely` are the first rows of the user's own groups, if there are any."""
-    series, objective = found.series, Objective([found.sums], found.sums.bounds)
+    series = found.series
+    objective = Objective([found.sums], found.sums.bounds, series.n_threads)
     least = 0 if n_events is None else 4 * n_events + constants.SHORTEST
-    candidates = objective.propose(series.n_threads, least)
+    candidates = objective.propose(least)
     dates = objective.descend(candidates, price=float(date_price(series.n_rows)))
     rows = date_rows(dates.rows, frequency_likelihood(found, dates), series.ticks, likely).row
     cuts = dates.moves._replace(row=rows[np.searchsorted(dates.rows, dates.moves.row)]).cuts()

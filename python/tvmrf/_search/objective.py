@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -40,13 +41,13 @@ class Dates:
     rows: np.ndarray
     strength: np.ndarray  # how much the objective would rise without each, its own price aside
     moves: Moves
-    rises: np.ndarray  # the same for the dates that were dropped, the last of them first
 
 
 @dataclass(frozen=True)
 class Objective:
     sums: list[Sums]
     rows: np.ndarray  # at which a date may stand, with 0 and the end
+    n_threads: int = 1
     shortest: int = constants.SHORTEST
 
     @cached_property
@@ -57,30 +58,36 @@ class Objective:
     def cells(self) -> list[np.ndarray]:
         return [sums.cells(self.rows).astype(np.uintp) for sums in self.sums]
 
-    def propose(self, n_threads: int, least: int = 0) -> np.ndarray:
-        """The rows of candidates: all that gain, and at `least` so many where there is room."""
-        places = _core.propose_dates(self, 0.0, len(self.rows), n_threads)
+    def propose(self, least: int = 0) -> np.ndarray:
+        """The rows of candidates: all that might pay, and at `least` so many where there is room."""
+        places = _core.propose_dates(self, constants.DATE_PRICE, len(self.rows))
         if len(places) < least:
-            places = _core.propose_dates(self, -np.inf, least, n_threads)
+            places = _core.propose_dates(self, -np.inf, least)
         return self.rows[places]
 
     def descend(
-        self, rows: np.ndarray, fixed: np.ndarray = NO_ROWS, count: int = 0, price: float = np.inf
+        self,
+        rows: np.ndarray,
+        fixed: np.ndarray = NO_ROWS,
+        count: int | Callable[[np.ndarray], int] = 0,
+        price: float = np.inf,
     ) -> Dates:
         """Drop the weakest of the dates at `rows` until all pay `price`, or `count` are left.
 
+        A function finds the count from the objective's rise at each step to none, the last first.
         The dates at the rows `fixed` stay as they are, and are not counted.
         """
+        fewest, restored = (0, count) if callable(count) else (count, lambda _: 0)
         start, kept = (
             np.searchsorted(self.rows, part) for part in (np.union1d(rows, fixed), fixed)
         )
-        places, strength, table, rises = _core.descend(
-            self, start.tolist(), kept.tolist(), count, price
+        places, strength, table = _core.descend(
+            self, start.tolist(), kept.tolist(), fewest, price, restored
         )
         kind, parameter, *ends = table[:, :5].astype(int).T
         left, row, right = self.rows[np.array(ends)]
         moves = Moves(kind, parameter, left, row, right, table[:, 5])
-        return Dates(self.rows[places], np.array(strength), moves, np.array(rises[::-1]))
+        return Dates(self.rows[places], np.array(strength), moves)
 
     def weigh(self, rows: np.ndarray) -> Dates:
         """The moves and the strengths of dates that are given."""

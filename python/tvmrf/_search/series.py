@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tvmrf import _constants as constants
 from tvmrf._search.dating import date_rows, series_likelihood
+from tvmrf._search.events import find_events
 from tvmrf._search.objective import Dates, Moves, Objective, apart_from
-from tvmrf._search.prices import count_dates, date_price
+from tvmrf._search.prices import date_price
+from tvmrf._search.shifts import MEMORY, series_steps
 from tvmrf._sums.series import SeriesSums
 from tvmrf._sums.sums import column_medians
 
@@ -19,10 +22,22 @@ class SeriesDates:
     found: SeriesSums  # with the weights that were learnt
     candidates: np.ndarray
     settling: np.ndarray  # the rows of the dates that only end a transient
-    alone: np.ndarray  # the rows of those and of the events, were there no other parameters
+    n_events: int | None  # that were asked for
     dates: Dates  # all that are significant, at the bounds of cells
     rows: np.ndarray  # their exact rows
     cuts: dict[int, np.ndarray]  # the exact rows at which each series moves
+
+    @cached_property
+    def alone(self) -> np.ndarray:
+        """The rows of the events and of the settling dates, were there no other parameters."""
+        return find_events(self, [], self.n_events).dates.rows
+
+    @property
+    def level_cuts(self) -> dict[int, np.ndarray]:
+        """The `cuts` of the series whose level is among what moves."""
+        steps = series_steps(self.found, self.dates.moves)
+        moving = np.unique(steps.series[steps.kind != MEMORY])
+        return {k: self.cuts[k] for k in moving.tolist()}
 
 
 def search_series(
@@ -31,11 +46,11 @@ def search_series(
     """`likely` are the first rows of the user's own groups, if there are any."""
     series, places = found.series, found.sums.bounds
     least = 0 if n_events is None else 4 * n_events + constants.SHORTEST
-    candidates = Objective([found.sums], places).propose(series.n_threads, least)
+    candidates = Objective([found.sums], places, series.n_threads).propose(least)
 
     def significant() -> Dates:
         price = float(date_price(series.n_rows))
-        return Objective([found.sums], places).descend(candidates, price=price)
+        return Objective([found.sums], places, series.n_threads).descend(candidates, price=price)
 
     if len(candidates):
         weights = np.minimum(1 / _dispersion(found, significant().moves), found.sums.weights)
@@ -43,12 +58,8 @@ def search_series(
     dates = significant()
     rows = date_rows(dates.rows, series_likelihood(found, dates), series.ticks, likely).row
     cuts = dates.moves._replace(row=rows[np.searchsorted(dates.rows, dates.moves.row)]).cuts()
-    objective, settling = Objective([found.sums], places), _settling(found, dates)
     candidates = np.union1d(dates.rows, apart_from(candidates, dates.rows))
-    if n_events is None:
-        n_events = count_dates(objective.descend(candidates, settling).rises, found.sums)
-    alone = objective.descend(candidates, settling, n_events).rows
-    return SeriesDates(found, candidates, settling, alone, dates, rows, cuts)
+    return SeriesDates(found, candidates, _settling(found, dates), n_events, dates, rows, cuts)
 
 
 def _dispersion(found: SeriesSums, moves: Moves) -> np.ndarray:

@@ -23,6 +23,13 @@ pub struct Move {
     pub gain: f64,
 }
 
+/// A date that was dropped from position `at`, with the dates beside it as they were then.
+struct Dropped {
+    at: usize,
+    date: Date,
+    beside: Vec<(usize, Date)>,
+}
+
 pub struct Descent<'a> {
     objective: &'a Objective<'a>,
     dates: Vec<Date>,
@@ -30,6 +37,7 @@ pub struct Descent<'a> {
     fixed: &'a [usize],
     /// For each kind and parameter, the places at which it moves, with both ends.
     moves: Vec<Vec<Vec<usize>>>,
+    dropped: Vec<Dropped>,
 }
 
 impl<'a> Descent<'a> {
@@ -49,6 +57,7 @@ impl<'a> Descent<'a> {
             moves: kinds
                 .map(|kind| vec![vec![0, objective.end()]; kind.costs.n_parameters()])
                 .collect(),
+            dropped: Vec::new(),
         };
         for window in ends.windows(3) {
             let (place, movers) = (
@@ -91,7 +100,7 @@ impl<'a> Descent<'a> {
     /// objective's rise at each step.
     pub fn eliminate(&mut self, count: usize, price: f64, workers: Workers) -> Vec<f64> {
         let (mut strengths, mut rises) = (self.strengths(), Vec::new());
-        // A strength is outdated by any step that touches one of its movers, however far away.
+        // A step can outdate any strength, but mostly raises it. So only the weakest is renewed.
         let mut is_fresh = vec![true; strengths.len()];
         while self.dates.len().saturating_sub(self.fixed.len()) > count && !(workers.cancelled)() {
             let weakest = (0..strengths.len())
@@ -105,18 +114,30 @@ impl<'a> Descent<'a> {
             if strengths[k] > price {
                 break;
             }
-            let mut rise = self.remove(k).0;
+            let (mut rise, dropped) = self.drop_date(k);
             strengths.remove(k);
             is_fresh.fill(false);
             for near in self.beside(k) {
-                rise -= self.choose_again(near) + self.place_again(near) + self.choose_again(near);
+                let place = self.dates[near].place;
+                rise -= self.choose_again(near) + self.place_again(near);
+                if self.dates[near].place != place {
+                    rise -= self.choose_again(near);
+                }
             }
-            for near in self.beside(k) {
-                (strengths[near], is_fresh[near]) = (self.strength(near), true);
-            }
+            self.dropped.push(dropped);
             rises.push(rise);
         }
         rises
+    }
+
+    /// Takes back the last `count` steps of `eliminate`.
+    pub fn restore(&mut self, count: usize) {
+        for _ in 0..count {
+            let Some(dropped) = self.dropped.pop() else {
+                return;
+            };
+            self.put_back(dropped);
+        }
     }
 
     pub fn places(&self) -> Vec<usize> {
@@ -137,20 +158,28 @@ impl<'a> Descent<'a> {
 
     /// The dates on either side may take over its moves.
     fn strength(&mut self, k: usize) -> f64 {
-        let (mut rise, date) = self.remove(k);
-        let kept: Vec<_> = self
-            .beside(k)
-            .map(|at| (at, self.dates[at].clone()))
-            .collect();
-        for (near, _) in &kept {
-            rise -= self.choose_again(*near);
+        let (rise, dropped) = self.drop_date(k);
+        let taken_over: f64 = self.beside(k).map(|near| self.choose_again(near)).sum();
+        self.put_back(dropped);
+        rise - taken_over
+    }
+
+    /// As `remove`, with all that `put_back` needs.
+    fn drop_date(&mut self, at: usize) -> (f64, Dropped) {
+        let (gain, date) = self.remove(at);
+        let beside = self.beside(at).map(|k| (k, self.dates[k].clone()));
+        let beside = beside.collect();
+        (gain, Dropped { at, date, beside })
+    }
+
+    fn put_back(&mut self, dropped: Dropped) {
+        for (k, _) in dropped.beside.iter().rev() {
+            self.take_out(*k);
         }
-        for (near, date) in kept {
-            self.take_out(near);
-            self.insert(near, date);
+        for (k, date) in dropped.beside {
+            self.insert(k, date);
         }
-        self.insert(k, date);
-        rise
+        self.insert(dropped.at, dropped.date);
     }
 
     /// Gives a date its best movers. Returns the objective's fall.
@@ -175,7 +204,8 @@ impl<'a> Descent<'a> {
                 -kind.costs.cost(one.parameter, left..middle)
                     - kind.costs.cost(one.parameter, middle..right)
             };
-            moves.iter().map(fall).sum()
+            let falls = self.objective.each(moves.len(), |at| fall(&moves[at]));
+            falls.iter().sum()
         };
         let (was, (now, place)) = (
             gain(date.place),
@@ -189,9 +219,10 @@ impl<'a> Descent<'a> {
     /// A new date at `place` with its best movers, and its gain, given all other dates.
     fn best_at(&self, place: usize) -> (f64, Date) {
         let (gain, movers) = self.objective.choose(|k, kind| {
-            let each = self.moves[k].iter().enumerate();
-            each.map(|(parameter, own)| kind.costs.gain(parameter, kind.window(around(own, place))))
-                .collect()
+            self.objective.each(self.moves[k].len(), |parameter| {
+                let places = around(&self.moves[k][parameter], place);
+                kind.costs.gain(parameter, kind.window(places))
+            })
         });
         (gain, Date { place, movers })
     }

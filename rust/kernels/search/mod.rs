@@ -14,8 +14,13 @@ mod propose;
 pub use descent::{Descent, Move};
 pub use propose::propose;
 
+use rayon::prelude::*;
+
 use super::sums::Costs;
 use super::{Misfit, require};
+
+/// Parameters that are worth a task of their own: they take some ten microseconds.
+const LEAST_TASK: usize = 96;
 
 /// The parameters of one kind, such as all series or all links.
 pub struct Kind<'a> {
@@ -35,6 +40,8 @@ pub struct Objective<'a> {
     rows: &'a [usize],
     /// The fewest rows between two dates.
     shortest: usize,
+    /// Whether the current rayon pool may share out the parameters.
+    parallel: bool,
 }
 
 /// The parameters of each kind that move at a date.
@@ -55,9 +62,9 @@ impl Kind<'_> {
     fn choose(&self, gains: &[f64]) -> (f64, Vec<usize>) {
         // One that cannot pay even for its size is in the best set only if it is alone there.
         let top = gains.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let is_wanted = |&k: &usize| gains[k] >= top.min(self.price) && gains[k].is_finite();
+        let is_wanted = |&k: &usize| gains[k] > self.price || gains[k] == top && top.is_finite();
         let mut ranked: Vec<usize> = (0..gains.len()).filter(is_wanted).collect();
-        ranked.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
+        ranked.sort_unstable_by(|&a, &b| gains[b].total_cmp(&gains[a]).then(a.cmp(&b)));
         let (mut total, mut best) = (0.0, (f64::NEG_INFINITY, 0));
         for (count, &parameter) in ranked.iter().enumerate() {
             total += gains[parameter] - self.next_price(count);
@@ -75,7 +82,12 @@ impl Kind<'_> {
 }
 
 impl<'a> Objective<'a> {
-    pub fn new(kinds: Vec<Kind<'a>>, rows: &'a [usize], shortest: usize) -> Result<Self, Misfit> {
+    pub fn new(
+        kinds: Vec<Kind<'a>>,
+        rows: &'a [usize],
+        shortest: usize,
+        parallel: bool,
+    ) -> Result<Self, Misfit> {
         let fits = |kind: &Kind| {
             kind.cells.len() == rows.len()
                 && kind.cells.is_sorted()
@@ -90,6 +102,7 @@ impl<'a> Objective<'a> {
             kinds,
             rows,
             shortest,
+            parallel,
         })
     }
 
@@ -106,6 +119,16 @@ impl<'a> Objective<'a> {
     fn between(&self, left: usize, right: usize) -> std::ops::Range<usize> {
         let beyond = (self.rows[right] + 1).saturating_sub(self.shortest);
         self.place(self.rows[left] + self.shortest)..self.place(beyond)
+    }
+
+    /// The value of `task` for each of `count` parameters.
+    fn each(&self, count: usize, task: impl Fn(usize) -> f64 + Sync + Send) -> Vec<f64> {
+        if self.parallel && count >= 2 * LEAST_TASK {
+            let all = (0..count).into_par_iter();
+            all.with_min_len(LEAST_TASK).map(task).collect()
+        } else {
+            (0..count).map(task).collect()
+        }
     }
 
     /// What a date gains with its best movers, of which it has at least one.
@@ -127,7 +150,8 @@ impl<'a> Objective<'a> {
     fn choose_in(&self, places: [usize; 3]) -> (f64, Movers) {
         self.choose(|_, kind| match kind.window(places) {
             window @ [left, middle, right] if left < middle && middle < right => {
-                kind.costs.gains(window)
+                let gain = |parameter| kind.costs.gain(parameter, window);
+                self.each(kind.costs.n_parameters(), gain)
             }
             _ => Vec::new(),
         })

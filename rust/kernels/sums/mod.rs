@@ -44,13 +44,6 @@ pub trait Costs: Sync {
             f64::NEG_INFINITY
         }
     }
-
-    /// The `gain` of every parameter in one window.
-    fn gains(&self, window: [usize; 3]) -> Vec<f64> {
-        (0..self.n_parameters())
-            .map(|parameter| self.gain(parameter, window))
-            .collect()
-    }
 }
 
 pub struct Sums<'a, F, const N: usize> {
