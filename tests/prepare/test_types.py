@@ -114,6 +114,11 @@ def test_links_of_all_types_have_the_hidden_strength(strength, marginals, fit, c
     assert_quiet(model.network_)
 
 
+def test_strongly_linked_switches_keep_their_variance(fit, chain):
+    X = 1.0 * (chain(4000, 6, 0.45) > 1.2)
+    np.testing.assert_allclose(np.diag(fit(X).covariance(0)), X.var(axis=0), rtol=0.02)
+
+
 def test_links_are_alike_where_the_network_is_too_large_to_invert(fit, chain, monkeypatch):
     monkeypatch.setattr("tvmrf._evidence.hidden._MOST_WORK", 0)
     links = fit(1.0 * (chain(3000, 8, 0.25) > 0.5)).network_.edges()

@@ -175,6 +175,7 @@ def _with_diagonal(fit: Fitted, links: PairSeries) -> tuple[PairSeries, np.ndarr
         unlisted,
         fit.search.serial.own(),
         fit.table.work.n_threads,
+        bool(fit.table.types.is_cut.any()),
     )
     observed, rows = (
         fit.links.evidence.diagonal,

@@ -31,6 +31,7 @@ def fit_diagonal(
     unlisted: np.ndarray,
     inflation: np.ndarray,
     n_threads: int,
+    are_hidden: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The diagonal and the variances, (n_periods, d), given the links' `entries`, sorted by pair.
 
@@ -38,6 +39,9 @@ def fit_diagonal(
     where ``S * k**2 - k = Q``, with Q the variance of the sum of its neighbours times their
     entries. A strong link and its diagonal then err together, and its partial correlation holds.
     `unlisted` is the expected number of changes in each period that were too faint to list.
+
+    If the links `are_hidden` Gaussians', Q does not show in the series, and the diagonal is the one
+    that gives each its variance.
     """
     d, n_periods = len(design.has_holes), len(entries)
     links = Neighbours.of(d, i, j, np.abs(entries).max(axis=0))
@@ -70,10 +74,12 @@ def fit_diagonal(
         pushed = to_i @ (sizes * vector[j]) + to_j @ (sizes * vector[i])
         bound, vector = (pushed / vector).max(axis=0), vector + pushed
     is_safe = bound < 1 - 5 * _MARGIN
+    is_exact = are_hidden and len(starts) * d**3 <= _DENSE_UP_TO**3
     for start, stop, safe in zip(starts, [*starts[1:], n_periods], is_safe, strict=True):
-        if not safe:
+        if is_exact or not safe:
             upper = scipy.sparse.csr_array((entries[start], (i, j)), (d, d))
-            diagonal[start:stop] = _definite(upper + upper.T, diagonal[start], variance[start])
+            settle = _completed if is_exact else _definite
+            diagonal[start:stop] = settle(upper + upper.T, diagonal[start], variance[start])
     return diagonal, variance
 
 
@@ -105,4 +111,12 @@ def _definite(
     solved = invert_definite(matrix)
     if solved is not None and solved[0].diagonal().max() < _LARGEST_VARIANCE:
         return diagonal
+    return _completed(links, diagonal, variance)
+
+
+def _completed(
+    links: scipy.sparse.csr_array, diagonal: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """The diagonal with which the inverse has exactly these variances."""
+    matrix = (links.toarray() + np.diag(diagonal)) * np.sqrt(np.outer(variance, variance))
     return complete_diagonal(matrix)[0].diagonal() / variance
