@@ -38,18 +38,13 @@ def mewma(_: np.ndarray, white: np.ndarray, weight: float) -> np.ndarray:
 
 
 def mewmc(_: np.ndarray, white: np.ndarray, weight: float) -> np.ndarray:
-    """The divergence of a moving covariance from the identity, by rank-one updates."""
+    """The divergence of a moving covariance from the identity."""
     d = white.shape[1]
-    inverse, trace, log_det, found = np.eye(d), float(d), 0.0, np.empty(len(white))
+    covariance, found = np.eye(d), np.empty(len(white))
+    floor = 1e-9 * np.eye(d)  # Real sensors can stand still until their variance is rounded away.
     for t, row in enumerate(white):
-        solved = inverse @ row
-        growth = 1 + weight / (1 - weight) * (row @ solved)
-        inverse = (inverse - np.outer(solved, solved) * (weight / (1 - weight) / growth)) / (
-            1 - weight
-        )
-        trace += weight * (row @ row - trace)
-        log_det += d * np.log1p(-weight) + np.log(growth)
-        found[t] = trace - log_det - d
+        covariance += weight * (np.outer(row, row) - covariance)
+        found[t] = covariance.trace() - np.linalg.slogdet(covariance + floor)[1] - d
     return found
 
 
@@ -164,12 +159,22 @@ def delays(settings: Settings) -> None:
     print_table(title, ["method", "3 links swapped", "one mean moves by 0.5"], table)
 
 
+def led_by_each_other(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each row adds a random mixture of the last, whose slowest mode decays by 0.9 a row."""
+    slopes, rows = rng.standard_normal((rows.shape[1],) * 2), rows.copy()
+    slopes *= 0.9 / np.abs(np.linalg.eigvals(slopes)).max()
+    for t in range(1, len(rows)):
+        rows[t] += slopes @ rows[t - 1]
+    return rows
+
+
 def alarms(settings: Settings) -> None:
     noises: dict[str, Callable[[np.ndarray, np.random.Generator], np.ndarray]] = {
         "Gaussian": lambda rows, _: rows,
         "t5": lambda rows, rng: rows / np.sqrt(rng.chisquare(5, (len(rows), 1))),
         "t5, each cell alone": lambda rows, rng: rows / np.sqrt(rng.chisquare(5, rows.shape)),
         "AR(0.9)": lambda rows, _: lfilter([1], [1, -0.9], rows, axis=0),
+        "VAR(1)": led_by_each_other,
         "10% missing": lambda rows, rng: np.where(rng.random(rows.shape) < 0.1, np.nan, rows),
     }
     precisions, n_watched = {seed: case(seed)[1] for seed in settings.seeds(20)}, 20_000
@@ -187,16 +192,23 @@ def alarms(settings: Settings) -> None:
     print_table("Rows between false alarms (and their number)", header, table)
 
 
+def onsets(is_signal: np.ndarray) -> np.ndarray:
+    rows = np.flatnonzero(is_signal)
+    return rows[np.diff(rows, prepend=-np.inf) > REST]
+
+
 def on_recording(
     reference: pd.DataFrame, runs: list[pd.DataFrame]
 ) -> Iterator[tuple[str, list[np.ndarray]]]:
     """Each method's alarms in each run, as positions in it.
 
     Real rows are not independent, so a chart's limit is also kept above all of the reference.
+    On a single run, Hotelling's is then lowered with hindsight until it raises as many as we do.
     """
     monitor = fitted(reference.to_numpy())
     found = (copy.deepcopy(monitor).update(run.to_numpy()) for run in runs)
-    yield "tvmrf", [table["time"].to_numpy(int) - len(reference) for table in found]
+    ours = [table["time"].to_numpy(int) - len(reference) for table in found]
+    yield "tvmrf", ours
     # A constant has no spread to standardise by.
     known = reference.loc[:, reference.nunique() > 1]
     moments = known.mean().to_numpy(), known.cov().to_numpy()
@@ -204,9 +216,12 @@ def on_recording(
         limit = max(
             limit_of(name, known.shape[1]), statistics(chart, known.to_numpy(), *moments).max()
         )
-        values = (statistics(chart, run[known.columns].to_numpy(), *moments) for run in runs)
-        signals = [np.flatnonzero(each > limit) for each in values]
-        yield name, [rows[np.diff(rows, prepend=-np.inf) > REST] for rows in signals]
+        values = [statistics(chart, run[known.columns].to_numpy(), *moments) for run in runs]
+        yield name, [onsets(each > limit) for each in values]
+        if chart is hotelling and len(runs) == 1:
+            tried = [onsets(values[0] > lower) for lower in np.sort(values[0])[:-5000:-5]]
+            nearest = min(tried, key=lambda rows: abs(len(rows) - len(ours[0])))
+            yield "Hotelling, with as many alarms", [nearest]
 
 
 def plant(settings: Settings) -> None:

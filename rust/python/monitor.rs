@@ -2,17 +2,18 @@
 
 use ndarray::{Array2, aview1};
 use numpy::{
-    Element, IntoPyArray, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn,
-    PyUntypedArrayMethods,
+    Element, IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
+    PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::arrays::joined;
+use crate::kernels::monitor::forecast::{Errors, Forecast};
 use crate::kernels::monitor::scores::Baseline;
 use crate::kernels::monitor::triangle::Triangle;
-use crate::kernels::monitor::whiten::{Row, Whitener};
+use crate::kernels::monitor::whiten::{Row, Whitener, write_terms};
 use crate::kernels::monitor::windows::Windows;
 use crate::kernels::monitor::{self, Limits, Sums};
 use crate::kernels::pilot::{Past, Pilot, Precision};
@@ -135,6 +136,49 @@ fn baseline_of(source: &Bound<'_, PyAny>) -> PyResult<Baseline> {
     Ok(baseline)
 }
 
+fn forecast_of(source: &Bound<'_, PyAny>) -> PyResult<Forecast> {
+    let forecast = Forecast {
+        centres: field(source, "centres")?,
+        factors: field(source, "factors")?,
+        weights: field(source, "weights")?,
+        baseline: baseline_of(&source.getattr("baseline")?)?,
+        limits: field(source, "limits")?,
+    };
+    forecast.check(forecast.centres.len())?;
+    Ok(forecast)
+}
+
+/// The terms of a forecast's errors on consecutive rows.
+#[pyfunction]
+fn forecast_terms<'py>(
+    py: Python<'py>,
+    forecast: &Bound<'py, PyAny>,
+    rows: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Bound<'py, PyArray2<f32>>> {
+    let forecast = forecast_of(forecast)?;
+    let (d, mut recent, mut terms) = (forecast.centres.len(), forecast.no_past(), Vec::new());
+    for cells in rows_of(&rows, d)?.chunks_exact(d) {
+        forecast.remember(cells, &mut recent);
+        forecast.terms(&recent, &mut terms);
+    }
+    terms.into_pyarray(py).reshape([rows.shape()[0], d + 1])
+}
+
+/// The terms of rows that are already whitened.
+#[pyfunction]
+fn terms_of<'py>(
+    py: Python<'py>,
+    white: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Bound<'py, PyArray2<f32>>> {
+    let (n, d) = (white.shape()[0], white.shape()[1].max(1));
+    let mut terms = vec![0.0; n * (d + 1)];
+    let rows = rows_of(&white, d)?.chunks_exact(d);
+    for (cells, terms) in rows.zip(terms.chunks_exact_mut(d + 1)) {
+        write_terms(cells, terms);
+    }
+    terms.into_pyarray(py).reshape([n, d + 1])
+}
+
 /// For consecutive rows numbered from `first`: their normal innovations, whitened cells and terms.
 #[pyfunction]
 fn whiten_rows<'py>(
@@ -216,7 +260,14 @@ impl Watcher {
     fn new(model: &Bound<'_, PyAny>, state: Option<&Bound<'_, PyAny>>) -> PyResult<Self> {
         let (whitener, baseline) = (model.getattr("whitener")?, model.getattr("baseline")?);
         let whitener = whitener_of(&whitener)?;
+        let forecast = Some(model.getattr("forecast")?).filter(|given| !given.is_none());
+        let forecast = forecast.as_ref().map(forecast_of).transpose()?;
         let mut watcher = monitor::Watcher {
+            errors: Errors {
+                recent: forecast.as_ref().map_or(Vec::new(), Forecast::no_past),
+                ..Errors::default()
+            },
+            forecast,
             past: whitener.pilot.no_past(),
             whitener,
             baseline: baseline_of(&baseline)?,
@@ -233,6 +284,10 @@ impl Watcher {
             watcher.past = Past {
                 distance: field(state, "distance")?,
                 variance: field(state, "variance")?,
+            };
+            watcher.errors = Errors {
+                recent: field(state, "recent")?,
+                windows: windows_of(state, "error_lengths", "error_sums")?,
             };
             watcher.sums = Sums {
                 n_rows: state.getattr("n_rows")?.extract()?,
@@ -274,7 +329,13 @@ impl Watcher {
         state.set_item("variance", past.variance.clone().into_pyarray(py))?;
         state.set_item("n_rows", sums.n_rows)?;
         state.set_item("pending", sums.pending.clone().into_pyarray(py))?;
-        for (name, windows) in [("single", &sums.singles), ("pair", &sums.pairs)] {
+        let errors = &self.0.errors;
+        state.set_item("recent", errors.recent.clone().into_pyarray(py))?;
+        for (name, windows) in [
+            ("single", &sums.singles),
+            ("pair", &sums.pairs),
+            ("error", &errors.windows),
+        ] {
             let lengths: Vec<usize> = windows.segments.iter().map(|one| one.0).collect();
             state.set_item(format!("{name}_lengths"), lengths.into_pyarray(py))?;
             let flat = joined(py, &windows.segments, |one| &one.1);
@@ -289,5 +350,7 @@ pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(whiten_rows, module)?)?;
     module.add_function(wrap_pyfunction!(survey_windows, module)?)?;
     module.add_function(wrap_pyfunction!(window_scores, module)?)?;
+    module.add_function(wrap_pyfunction!(forecast_terms, module)?)?;
+    module.add_function(wrap_pyfunction!(terms_of, module)?)?;
     module.add_class::<Watcher>()
 }

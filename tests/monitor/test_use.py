@@ -57,7 +57,7 @@ def test_a_file_that_does_not_fit_together_is_called_damaged(plant, tmp_path):
     monitor.update(plant.draw(100))
     whole = monitor._to_bundle()
     for name, array in whole.arrays.items():
-        if array.ndim and not name.endswith(("links", "signs")):
+        if array.ndim and array.size and not name.endswith(("links", "signs")):
             cut = replace(whole, arrays={**whole.arrays, name: array[:-1]})
             with pytest.raises(ValueError, match=r"fit|shape|prices"):
                 tvmrf.Monitor._from_bundle(cut)

@@ -11,7 +11,7 @@ from scipy import special
 from tvmrf import _core
 from tvmrf._monitor.whitening import Whitener
 
-LEVEL, SCALE, LINK, OUTLIER = range(4)
+LEVEL, SCALE, LINK, OUTLIER, FORECAST = range(5)  # the kinds of signal, as in the crate
 SIZE, FADING = 3, 4  # the places of two further prices
 OCTAVES = 10  # of the windows' lengths, as in the crate
 LENGTHS = 1.5 * 2.0 ** np.arange(OCTAVES)  # a typical length in each
@@ -46,8 +46,11 @@ class Baseline:
     signs: np.ndarray
 
 
-def fit_baseline(whitener: Whitener, terms: np.ndarray) -> Baseline:
-    """From the `terms`, (n, d + 1), of the rows that `whitener` was fitted to."""
+def fit_baseline(whitener: Whitener, terms: np.ndarray, is_serial: bool = False) -> Baseline:
+    """From the `terms`, (n, d + 1), of the rows that `whitener` was fitted to.
+
+    If they are known to depend on earlier rows, `is_serial`, no level is taken to be smooth.
+    """
     n, d = len(terms), terms.shape[1] - 1
     directions = terms[:, :d].astype(float)
     products = directions.T @ directions / n
@@ -72,7 +75,7 @@ def fit_baseline(whitener: Whitener, terms: np.ndarray) -> Baseline:
         np.column_stack([known.row, known.col]).astype(np.uintp),
         _single(np.sign(known.data)),
     )
-    variances = _roughness(plain, terms)
+    variances = _roughness(plain, terms, is_serial)
     variances[LEVEL, :, :d] *= _memory_allowance(whitener.pilot.memory, whitener.n_rows)
     # The size is a mean over all variables, so even the slight optimism of a fit shows in it.
     drift = optimism(whitener) / 4 / plain.deviation[d]
@@ -153,7 +156,7 @@ def _memory_allowance(memory: np.ndarray, n_rows: int) -> np.ndarray:
     return _allowance(0.5 / relative_variance)
 
 
-def _roughness(baseline: Baseline, terms: np.ndarray) -> np.ndarray:
+def _roughness(baseline: Baseline, terms: np.ndarray, is_serial: bool) -> np.ndarray:
     """(3, OCTAVES, d + 1): the variance to expect of each z-score.
 
     It is 1 unless a variable's windows plainly strayed further than those of independent rows.
@@ -171,6 +174,7 @@ def _roughness(baseline: Baseline, terms: np.ndarray) -> np.ndarray:
         own = freedom[used, None] * partners
         ratio = squares[kind, used] / (counts[kind, used, None] * partners)
         is_rough = (ratio > special.chdtri(own, _RARE) / own).any(axis=0)
+        is_rough |= is_serial and kind == LEVEL
         # Bursts hardly show in a mean square. A new one must be well beyond the worst so far.
         bursts = largest[kind, used] / special.chdtri(1, _RARE / own)
         is_bursty = (bursts > 1).any(axis=0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tvmrf import _core
-from tvmrf._monitor.baseline import FADING, LEVEL, LINK, OUTLIER, SCALE, SIZE
+from tvmrf._monitor.baseline import FADING, FORECAST, LEVEL, LINK, OUTLIER, SCALE, SIZE
 from tvmrf._monitor.model import Model
 
 _MOST_NAMED = 10  # variables in an alarm
@@ -41,12 +41,14 @@ class Stretch:
     normal: np.ndarray
     white: np.ndarray
     terms: np.ndarray
+    errors: np.ndarray  # the terms of the forecast's errors; none if the model has no forecast
 
     @classmethod
     def of(cls, model: Model, rows: np.ndarray, first: int) -> Stretch:
         """The first of `rows` serves only as the past of the second."""
-        parts = (part[1:] for part in model.whitener.read(rows, first))
-        return cls(model, first + 1, rows[1:], *parts)
+        normal, white, terms = (part[1:] for part in model.whitener.read(rows, first))
+        errors = terms[:0] if model.forecast is None else model.forecast.terms(rows)[1:]
+        return cls(model, first + 1, rows[1:], normal, white, terms, errors)
 
     @property
     def last(self) -> int:
@@ -55,12 +57,16 @@ class Stretch:
     def between(self, start: int, stop: int) -> Stretch:
         start = max(start, self.first)
         part = slice(start - self.first, stop - self.first)
-        arrays = self.rows[part], self.normal[part], self.white[part], self.terms[part]
-        return Stretch(self.model, start, *arrays)
+        arrays = self.rows, self.normal, self.white, self.terms, self.errors
+        return Stretch(self.model, start, *(array[part] for array in arrays))
 
-    def scores(self) -> list[np.ndarray]:
-        """The z-scores of levels and scales, (d + 1,), and of pairs, (d, d) above the diagonal."""
-        return _core.window_scores(self.model.baseline, self.terms)
+    def scores(self) -> dict[int, np.ndarray]:
+        """The z-scores by kind: (d + 1,), or for pairs (d, d) above the diagonal."""
+        scores = dict(enumerate(_core.window_scores(self.model.baseline, self.terms)))
+        scores[FORECAST] = np.zeros_like(scores[LEVEL])
+        if self.model.forecast is not None:
+            scores[FORECAST] = _core.window_scores(self.model.forecast.baseline, self.errors)[LEVEL]
+        return scores
 
     def score_of(self, moved: np.ndarray) -> float:
         """One z-score for all these moves together."""
@@ -78,6 +84,9 @@ class Stretch:
                 term = terms[:, i] * terms[:, j] / np.sqrt(base.square[i] * base.square[j]) - usual
             elif kind == SCALE and i < d:
                 term = (terms[:, i] ** 2 / base.square[i] - 1) * np.sqrt(base.shape[i])
+            elif kind == FORECAST and self.model.forecast is not None:
+                own = self.model.forecast.baseline
+                term = (self.errors[:, i] - own.mean[i]) / own.deviation[i]
             else:
                 term = (terms[:, i] - base.mean[i]) / base.deviation[i]
             total += sign * term
@@ -105,16 +114,17 @@ def explain(recent: Stretch, kind: int, length: int) -> Finding:
         before = recent.model.volatilities[variables]
         after = np.sqrt(_mean(window.innovations()[:, variables] ** 2))
         return Finding(kind, since, recent.last, variables, moved, before, after)
-    if kind == LEVEL:
+    if kind in (LEVEL, FORECAST):
+        joint = scores[kind]
         own = window.normal.mean(axis=0) - recent.model.centres
         own *= np.sqrt(length) / recent.model.whitener.spreads
-        variables = _leading(scores[LEVEL][:-1], own, recent.model.baseline.prices[LEVEL])
+        variables = _leading(joint[:-1], own, recent.model.baseline.prices[LEVEL])
         before, after = recent.model.means[variables], _mean(changed.rows[:, variables])
         # A level may have moved only relative to what the variable's neighbours predict.
-        signs = np.sign(scores[LEVEL][variables])
+        signs = np.sign(joint[variables])
         is_own = (own[variables] * signs > 1) & ((after - before) * signs > 0)
         after = np.where(is_own, after, np.copysign(np.inf, signs))
-        return Finding(kind, since, recent.last, variables, moved, before, after)
+        return Finding(LEVEL, since, recent.last, variables, moved, before, after)
     pairs = moved[:, 1:3] if moved[0, 0] == LINK else _partners(variables, scores[LINK])
     variables = np.array(list(dict.fromkeys(pairs.ravel())))[:_MOST_NAMED]
     before, after = np.array([_partial_correlations(window, pair) for pair in pairs]).T
@@ -135,9 +145,9 @@ def _worth_naming(gains: np.ndarray) -> np.ndarray:
     return top[np.argsort(-gains[top], kind="stable")[:_MOST_NAMED]]
 
 
-def _moved(model: Model, kind: int, scores: list[np.ndarray]) -> np.ndarray:
+def _moved(model: Model, kind: int, scores: dict[int, np.ndarray]) -> np.ndarray:
     base, z = model.baseline, scores[kind]
-    gains = z**2 - base.prices[kind]
+    gains = z**2 - base.prices[LEVEL if kind == FORECAST else kind]
     if kind == SCALE:
         gains[-1] = z[-1] ** 2 - base.prices[SIZE]
     if kind == LINK:

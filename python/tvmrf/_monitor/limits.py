@@ -8,6 +8,7 @@ import math
 import numpy as np
 from scipy import special
 
+from tvmrf import _core
 from tvmrf._monitor.baseline import FADING, LENGTHS, LEVEL, LINK, OCTAVES, SCALE, SIZE, Baseline
 
 # The shares of false alarms that levels, scales, links and outliers may raise.
@@ -21,6 +22,7 @@ _CLUMP = 0.17
 _TESTED = np.minimum(LENGTHS, 192.0)
 _STEP, _N_STEPS = 0.05, 8192  # the grid on which the distribution of a gain is found
 _LEAST_CHANCE = 1e-10  # rounding hides a smaller one
+_BEYOND_CHANCE = 5  # what steady rows reach in only one of so many references
 _TAIL_ROWS = 0.05  # the share of the reference from which the tail of single rows is fitted
 
 
@@ -41,6 +43,13 @@ def gain_limits(baseline: Baseline, run_length: float) -> np.ndarray:
         # Further out one z-score makes the gain, so each factor e costs 2.
         limits[kind] += 2 * np.maximum(log_tail[-1] - np.log(chances), 0.0)
     return limits
+
+
+def cleared_limits(baseline: Baseline, terms: np.ndarray, run_length: float) -> np.ndarray:
+    """As `gain_limits`. Where the reference's `terms` went beyond chance, they leave room."""
+    chance = gain_limits(baseline, _BEYOND_CHANCE * len(terms)).clip(min=1)
+    beyond = np.maximum(_core.survey_windows(baseline, terms)[1] / chance, 1.0)
+    return gain_limits(baseline, run_length) * (beyond * beyond.clip(max=2)).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=16)

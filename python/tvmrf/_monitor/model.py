@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvmrf import _core
-from tvmrf._monitor.baseline import Baseline, adapt_baseline, fit_baseline, optimism
-from tvmrf._monitor.limits import gain_limits, row_limits, spike_limits
+from tvmrf._monitor.baseline import LEVEL, Baseline, adapt_baseline, fit_baseline, optimism
+from tvmrf._monitor.forecast import Forecast, fit_forecast
+from tvmrf._monitor.limits import cleared_limits, row_limits, spike_limits
 from tvmrf._monitor.whitening import Whitener, adapt_whitener, fit_whitener
 from tvmrf._runtime.tasks import single_threaded_blas
 
 _ROOM = 1.5  # the least distance of a limit for single rows, over that of the new state
-_BEYOND_CHANCE = 5  # what steady rows reach in only one of so many references
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class Model:
     centres: np.ndarray  # (d,): the means of the normal innovations
     volatilities: np.ndarray  # (d,): the root mean square of the innovations
     products: np.ndarray  # (d, d): the mean products of the normal innovations
+    forecast: Forecast | None = None
 
 
 def fit_model(rows: np.ndarray, run_length: float, old: Model | None = None) -> Model:
@@ -40,25 +40,28 @@ def fit_model(rows: np.ndarray, run_length: float, old: Model | None = None) -> 
         whitener = fit_whitener(rows) if old is None else adapt_whitener(old.whitener, rows)
         is_used = np.isfinite(rows).any(axis=1)
         normal, white, terms = (part[is_used] for part in whitener.read(rows))
-        baseline, products = fit_baseline(whitener, terms), normal.T @ normal / len(normal)
+        # Its errors' levels take half of the levels' false alarms. A young state has too few rows.
+        forecast = fit_forecast(whitener, rows, 2 * run_length) if old is None else None
+        baseline = fit_baseline(whitener, terms, is_serial=forecast is not None)
+        products = normal.T @ normal / len(normal)
     is_seen = np.isfinite(rows)
     means = np.nansum(rows, axis=0) / np.maximum(is_seen.sum(axis=0), 1)
     if old is None:
-        # Where the reference itself went beyond chance, the limits rise to clear it with room.
-        chance = gain_limits(baseline, _BEYOND_CHANCE * len(terms)).clip(min=1)
-        beyond = np.maximum(_core.survey_windows(baseline, terms)[1] / chance, 1.0)
-        gains = gain_limits(baseline, run_length) * (beyond * beyond.clip(max=2)).astype(np.float32)
+        gains = cleared_limits(baseline, terms, run_length)
+        if forecast is not None:
+            gains[LEVEL] = cleared_limits(baseline, terms, 2 * run_length)[LEVEL]
         cells, size = row_limits(white, run_length)
         size *= 1 + optimism(whitener)
         spikes = spike_limits(normal, whitener.tails, run_length)
     else:
         baseline, gains = adapt_baseline(old.baseline, baseline, terms), old.gain_limits
         cells, spikes = _widened(old.cell_limits, white), _widened(old.spike_limits, normal)
-        size = _widened(old.size_limit, (white**2).mean(axis=1))
+        size = float(_widened(old.size_limit, (white**2).mean(axis=1)))
         means = np.where(is_seen.any(axis=0), means, old.means)
     volatilities = np.sqrt((whitener.restored(normal) ** 2).mean(axis=0))
-    limits = gains, cells, spikes, float(size)
-    return Model(whitener, baseline, *limits, means, normal.mean(axis=0), volatilities, products)
+    limits = gains, cells, spikes, size
+    moments = means, normal.mean(axis=0), volatilities, products
+    return Model(whitener, baseline, *limits, *moments, forecast)
 
 
 def _widened(limits: np.ndarray | float, values: np.ndarray) -> np.ndarray:

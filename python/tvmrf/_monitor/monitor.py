@@ -58,6 +58,8 @@ class Monitor(BaseEstimator):
     0  level       [3]
     """
 
+    _quiet: tuple[Any, pd.DataFrame] | None  # a type of labels, and its table without alarms
+
     def __init__(self, run_length: float = 5000) -> None:
         self.run_length = run_length
 
@@ -186,7 +188,7 @@ class Monitor(BaseEstimator):
 
     def _adopt(self, state: State) -> None:
         self._state = state
-        self._quiet: tuple[Any, pd.DataFrame] | None = None
+        self._quiet = None
         self.n_features_in_ = len(state.names)
         self.__dict__.pop("feature_names_in_", None)
         if state.names.inferred_type == "string":

@@ -43,9 +43,10 @@ def _lead(state: State) -> list[str]:
         f"The monitor learnt {counted(len(state.names), 'variable')} from a reference of "
         f"{counted(state.n_reference, 'row')}, and has since watched {counted(n_watched, 'row')}."
     )
+    expected = n_watched / stream.run_length
+    by_chance = f"about {expected:,.1f}" if expected >= 0.1 else "under 0.1"
     second = (
-        f"It raised {counted(state.n_alarms, 'alarm')}, where chance alone would raise about "
-        f"{n_watched / stream.run_length:,.1f}."
+        f"It raised {counted(state.n_alarms, 'alarm')}, where chance alone would raise {by_chance}."
     )
     if stream.start >= state.n_reference:
         age = counted(stream.position - stream.start, "row")

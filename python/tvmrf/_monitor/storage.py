@@ -12,6 +12,7 @@ import pandas as pd
 from tvmrf import _core
 from tvmrf._monitor.alarms import KINDS, Alarm
 from tvmrf._monitor.baseline import Baseline
+from tvmrf._monitor.forecast import Forecast
 from tvmrf._monitor.model import Model
 from tvmrf._monitor.rows import Labels
 from tvmrf._monitor.stream import KEPT_ROWS, Episode, Stream
@@ -25,6 +26,7 @@ _PARTS = {
     "whitener": Whitener,
     "pilot": Pilot,
     "baseline": Baseline,
+    "forecast": Forecast,
     "episode": Episode,
     "watcher": dict,
 }

@@ -113,6 +113,12 @@ def adapt_whitener(old: Whitener, rows: np.ndarray) -> Whitener:
     return replace(new, values=old.values / shrinkage)
 
 
+def whitening_matrix(values: np.ndarray) -> np.ndarray:
+    """(d, d): what makes the columns of complete `values`, (n, d), uncorrelated and of size 1."""
+    unit = np.sqrt((values**2).mean(axis=0) + _STILL)
+    return _root(_fit_precision(values / unit)) / unit
+
+
 def _fit_each(rows: np.ndarray) -> Pilot:
     """Each column's own AR(1), from a copy in which no spike outweighs the rest."""
     low, high = np.nanquantile(rows, [0.01, 0.99], axis=0)

@@ -107,7 +107,8 @@ class Dialect:
         if not any(row) or self._take_header(row) or REMARK.match(text):
             return None
         if len(row) < len(self.names) or any(row[len(self.names) :]):
-            raise ValueError(f"it has {len(row)} cells, and there are {len(self.names)} columns")
+            cells = f"{len(row)} cell{'s' * (len(row) != 1)}"
+            raise ValueError(f"it has {cells}, and there are {len(self.names)} columns")
         return dict(zip(self.names, row, strict=False))
 
     def _take_header(self, row: Row) -> bool:

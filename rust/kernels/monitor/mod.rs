@@ -1,6 +1,7 @@
 //! The monitor's work for each row: whiten it, add it to the windows, and set those against the
 //! reference. `docs/monitor.md` gives the method.
 
+pub mod forecast;
 pub mod scores;
 pub mod triangle;
 pub mod whiten;
@@ -8,6 +9,7 @@ pub mod windows;
 
 use ndarray::{Array2, Array3};
 
+use self::forecast::{Errors, Forecast};
 use self::scores::{Baseline, Contrast, LEVEL, LINK, SCALE, SHORTEST, single_terms};
 use self::triangle::{Triangle, pair_terms};
 use self::whiten::{Row, Whitener};
@@ -118,6 +120,19 @@ pub struct Signal {
     pub excess: f32,
 }
 
+impl Signal {
+    /// Replaces `best` by this window, if that passed its limit by more.
+    fn keep_best(best: &mut Option<Self>, kind: usize, length: usize, excess: f32) {
+        if excess > best.map_or(0.0, |best| best.excess) {
+            *best = Some(Self {
+                kind,
+                length,
+                excess,
+            });
+        }
+    }
+}
+
 pub struct Watcher {
     pub whitener: Whitener,
     pub baseline: Baseline,
@@ -126,6 +141,8 @@ pub struct Watcher {
     pub block: usize,
     pub past: Past,
     pub sums: Sums,
+    pub forecast: Option<Forecast>,
+    pub errors: Errors,
 }
 
 impl Watcher {
@@ -138,6 +155,12 @@ impl Watcher {
             segments
                 .all(|(rows, sums)| (1..=windows::LONGEST).contains(rows) && sums.len() == width)
         };
+        if let Some(forecast) = &self.forecast {
+            forecast.check(d)?;
+            let fits = self.errors.recent.len() * d == forecast.weights.len()
+                && are_of(&self.errors.windows, d + 1);
+            require(fits, "the forecast's errors")?;
+        }
         let fits = self.limits.gains.len() == 3 * OCTAVES
             && [&self.limits.cells, &self.limits.spikes].map(Vec::len) == [d; 2]
             && self.block > 0
@@ -161,35 +184,32 @@ impl Watcher {
         for (t, cells) in rows.chunks_exact(d).enumerate() {
             let number = first + t as u64;
             self.whitener.read(cells, number, &mut self.past, &mut row);
-            if self.limits.is_far(&row) {
+            let is_far = self.limits.is_far(&row);
+            if is_far {
                 self.whitener.blank(number, &mut row);
-                self.sums.push(&row.terms, self.block);
-                let (kind, length, excess) = (OUTLIER, 1, 0.0);
-                return (
-                    t + 1,
-                    Some(Signal {
-                        kind,
-                        length,
-                        excess,
-                    }),
-                );
             }
             self.sums.push(&row.terms, self.block);
-            let mut best: Option<Signal> = None;
-            let judge = |kind: usize, length: usize, gain: f32, _: &[f32]| {
-                let excess = gain - self.limits.gains[kind * OCTAVES + length.ilog2() as usize];
-                if excess > best.map_or(0.0, |best| best.excess) {
-                    best = Some(Signal {
-                        kind,
-                        length,
-                        excess,
-                    });
+            let of_errors = self.forecast.as_ref().and_then(|forecast| {
+                forecast.remember(cells, &mut self.errors.recent);
+                if is_far {
+                    self.errors.recent.fill(f32::NAN);
                 }
+                forecast.push(&mut self.errors, self.sums.n_rows, &mut row.terms)
+            });
+            let mut best = None;
+            if is_far {
+                Signal::keep_best(&mut best, OUTLIER, 1, f32::INFINITY);
+                return (t + 1, best);
+            }
+            let judge = |kind: usize, length: usize, gain: f32, _: &[f32]| {
+                let limit = self.limits.gains[kind * OCTAVES + length.ilog2() as usize];
+                Signal::keep_best(&mut best, kind, length, gain - limit);
             };
             self.sums.check(&self.baseline, false, judge);
-            if best.is_some() {
+            if let Some(signal) = best.or(of_errors) {
                 self.sums.restart();
-                return (t + 1, best);
+                self.errors.windows.clear();
+                return (t + 1, Some(signal));
             }
         }
         (rows.len() / d, None)

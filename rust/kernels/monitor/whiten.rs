@@ -85,14 +85,19 @@ impl Whitener {
             let entries = entries.zip(&self.values[span[0]..span[1]]);
             *white = entries.map(|(&j, value)| value * row.normal[j]).sum();
         }
-        let d = row.white.len();
-        row.size = row.white.iter().map(|w| w * w).sum::<f64>() / d as f64;
-        let shrink = (row.size + f64::EPSILON).sqrt().recip();
-        for (term, white) in row.terms.iter_mut().zip(&row.white) {
-            *term = (white * shrink).clamp(-CLIP, CLIP) as f32;
-        }
-        row.terms[d] = (row.size / (1.0 + row.size)) as f32;
+        row.size = write_terms(&row.white, &mut row.terms);
     }
+}
+
+/// Writes the `d + 1` terms of `d` whitened cells, as in `Row`, and returns their size.
+pub fn write_terms(white: &[f64], terms: &mut [f32]) -> f64 {
+    let size = white.iter().map(|w| w * w).sum::<f64>() / white.len() as f64;
+    let shrink = (size + f64::EPSILON).sqrt().recip();
+    for (term, white) in terms.iter_mut().zip(white) {
+        *term = (white * shrink).clamp(-CLIP, CLIP) as f32;
+    }
+    terms[white.len()] = (size / (1.0 + size)) as f32;
+    size
 }
 
 /// A standard normal that depends only on the cell's place: SplitMix64, then Box and Muller.
