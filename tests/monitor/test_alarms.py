@@ -194,3 +194,13 @@ def test_false_alarms_come_at_about_the_rate_asked_for(plant, noise):
             values[g.random(values.shape) < 0.15] = np.nan
         count += len(Stream.after(values[:500], np.zeros(500, bool), 0, 1000.0).feed(values[500:]))
     assert 1000 / 2 < 40_000 / count < 1000 * 4
+
+
+def test_a_flag_that_rests_for_a_while_is_no_change():
+    count = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        rows = rng.normal(size=(5600, 4))
+        rows[:, 3] = rng.random(len(rows)) < 0.1
+        count += len(Stream.after(rows[:600], np.zeros(600, bool), 0, 5000.0).feed(rows[600:]))
+    assert count <= 14  # 8 were asked for

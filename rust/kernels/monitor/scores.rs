@@ -13,6 +13,12 @@ pub const SHORTEST: [usize; 3] = [2, 8, 16];
 /// A mean of squares is about normal at the power 1/3 (Wilson and Hilferty). Square roots give 5/16.
 const POWER: f32 = 5.0 / 16.0;
 const TINY: f32 = 1e-6;
+/// Under this `shape`, against 0.5 for a normal cell, a few rows carry a variable's squares.
+const SPORADIC: f32 = 0.3;
+/// None of `k` expected such rows comes with chance `exp(-k)`, which is a z-score of `-sqrt(2k)`.
+const DEEPEST_LULL: f32 = -std::f32::consts::SQRT_2 * POWER;
+/// The least share of its usual squares that a cell is divided by. Normal ones rarely fall so low.
+const LEAST_SQUARES: f32 = 0.25;
 
 pub const LEVEL: usize = 0;
 pub const SCALE: usize = 1;
@@ -152,7 +158,8 @@ fn scale_scores(window: &Contrast, sums: &[f32], z: &mut [f32]) -> f32 {
             shape[i]
         };
         let expected = 1.0 + POWER * (POWER - 1.0) / (2.0 * rows * shape);
-        let moved = fourth_root * fourth_root.sqrt().sqrt() - expected;
+        let least = if shape < SPORADIC { DEEPEST_LULL } else { -1.0 };
+        let moved = (fourth_root * fourth_root.sqrt().sqrt() - expected).max(least);
         z[i] = moved * shape.sqrt() * damping[i] * (window.root_rows / POWER);
     }
     total_gain(z, base.prices[SCALE])
@@ -165,8 +172,10 @@ fn pair_scores(window: &Contrast, sums: &[f32], z: &mut [f32]) -> f32 {
     let (mut norms, mut damping) = (vec![0.0; width], vec![0.0; width]);
     damping[..d].copy_from_slice(&base.damping(LINK, window.length)[..d]);
     // A correlation, unlike a mean of products, has light tails whatever the scales do.
+    // But the cell of a variable at rest holds only a trace of its neighbours, which must stay small.
     for i in 0..d {
-        norms[i] = (sums[triangle.place(i, i)] + TINY).sqrt().recip();
+        let least = LEAST_SQUARES * window.length as f32 * base.square[i] + TINY;
+        norms[i] = sums[triangle.place(i, i)].max(least).sqrt().recip();
     }
     let (norm_lanes, damping_lanes) =
         (norms.as_chunks::<LANES>().0, damping.as_chunks::<LANES>().0);
