@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import multivariate_normal, ttest_1samp
 
-from tvmrf import PenalizedGMRF
+from tvmrf import DiscreteMRF, PenalizedGMRF
 from tvmrf._prepare.own import Own
 from tvmrf._prepare.panel import Panel
 
@@ -30,11 +30,11 @@ def own_units(rng, X):
     return X * np.exp(rng.normal(0, 0.3, (len(X), 1, D))) + rng.normal(size=(len(X), 1, D))
 
 
-def fit_panel(X, delay=0, **options):
+def fit_panel(X, delay=0, estimator=PenalizedGMRF, **options):
     """Each person starts `delay` days after the last."""
     who, day = np.indices(X.shape[:2]).reshape(2, -1)
     table = pd.DataFrame(X.reshape(len(who), -1), pd.Index(day + delay * who, name="t"))
-    return PenalizedGMRF(**options).fit(table, subjects=who)
+    return estimator(**options).fit(table, subjects=who)
 
 
 def events(model):
@@ -146,7 +146,25 @@ def test_errors_cover_every_contrast_between_periods_and_their_mean(rng):
 
     panel, (estimates, errors) = Panel.of(who, bounds), margin(terms, bounds)
     found = panel.adjust((estimates, errors), margin(terms[panel.order], panel.bounds))
-    z = (estimates - found.offsets) / errors / np.sqrt(found.widening)
+    z = np.divide(*found.applied(estimates, errors))
     assert np.var(z[0] - z[2]) / 2 == pytest.approx(1, abs=0.15)
     assert np.var(z[0] - 2 * z[1] + z[2]) / 6 < 1
     assert np.var(z.sum(axis=0) / np.sqrt(3 * found.lasting)) == pytest.approx(1, abs=0.15)
+
+
+def test_categories_of_two_groups_from_one_population_differ_in_nothing(rng, pairs):
+    who, n_events, n_false = np.repeat(np.arange(12), 1500), 0, 0
+    for _ in range(3):
+        X = people(rng, 12, 1500, 0.11).reshape(-1, D) > 0
+        model = DiscreteMRF().fit(X, who % 2, subjects=who)
+        n_events, n_false = n_events + len(events(model)), n_false + len(pairs(model) - CHAIN)
+    assert n_events == 0 and n_false <= 5  # the cuts leave faint links of their own
+
+
+def test_categories_of_people_who_join_in_turn_have_an_event_only_where_all_shift(rng):
+    X = people(rng, 12, 400) + rng.normal(0, 0.4, (12, 1, D))
+    for person, k in np.ndindex(12, D):
+        X[person, :, k] = lfilter([1], [1, -rng.uniform(0, 0.5)], X[person, :, k])
+    assert events(fit_panel(X > 0, 100, DiscreteMRF)) == []
+    X[..., 2] += 2 * (100 * np.arange(12)[:, None] + np.arange(400) >= 740) - 1
+    assert events(fit_panel(X > 0, 100, DiscreteMRF)) == pytest.approx([740], abs=10)

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from tvmrf._data.windows import Periods
+from tvmrf._estimators.people import search_peoples_frequencies
 from tvmrf._evidence.categorical.components import Components
 from tvmrf._evidence.categorical.conditional import conditional_mapping
 from tvmrf._evidence.categorical.coordinates import Coordinates
@@ -21,6 +22,8 @@ from tvmrf._evidence.categorical.sample import BackwardMapping
 from tvmrf._evidence.categorical.stickiness import measure_inflation, row_worth
 from tvmrf._evidence.categorical.surprises import find_surprises
 from tvmrf._evidence.categorical.tendencies import with_tendencies
+from tvmrf._prepare.own import has_people
+from tvmrf._prepare.panel import Adjustment
 from tvmrf._runtime.tasks import Runner
 from tvmrf._search.anomalies import Anomaly, brief_anomalies, long_anomalies
 from tvmrf._search.dating import date_rows
@@ -91,7 +94,11 @@ def take_out_frequencies(
     )
     recording = recording.without(aside.row, aside.series)
     indicators = Indicators(recording, rows, n_threads)
-    dates = search_frequencies(frequency_sums(indicators), n_events, grid.groups(periods))
+    search = partial(search_frequencies, n_events=n_events, likely=grid.groups(periods))
+    if has_people(rows.subjects):
+        dates = search_peoples_frequencies(indicators, rows.subjects, search)
+    else:
+        dates = search(frequency_sums(indicators))
     recording = with_tendencies(recording, rows, indicators, dates.cuts)
     features = recording.sample(slice(None)).features
     if (worth := row_worth(features, rows.subjects)) is not None:
@@ -112,7 +119,10 @@ def time_events(
         cells = link_cells(found.sums.bounds, table.dates.rows, len(pilot.a))
         sizes, n_pairs = np.diff(cells) / table.typical_inflation, len(table.layout.i)
         blocks = np.unique(np.searchsorted(cells[1:-1], grid.marks))
-        parts = Components(pilot.pair, *pilot.evidence(cells), sizes, blocks)
+        evidence = pilot.evidence(cells)
+        if has_people(periods.rows.subjects):
+            evidence = pilot.for_people(cells, periods.rows.subjects).applied(*evidence)
+        parts = Components(pilot.pair, *evidence, sizes, blocks)
         draft = penalties.draft(*pool(*parts.series(parts.is_leading), blocks))
         n_links = int(np.count_nonzero(draft)) // len(draft)
         sums = [estimate_sums(parts.estimates, parts.errors, cells, n_links, n_pairs)]
@@ -137,6 +147,17 @@ def _of_variables(anomalies: list[Anomaly], indicators: Indicators) -> Iterator[
         yield one._replace(series=variables[first], sizes=one.sizes[first])
 
 
+def _for_people(table: Centred, grid: Grid, subjects: np.ndarray, n_threads: int) -> Adjustment:
+    """For all coordinates. Those that the pilot leaves out vary like its median one."""
+    pilot = Pilot(table.recording, table.layout, table.inflation, grid.bounds, Runner(n_threads))
+    found, n = pilot.for_people(grid.bounds, subjects), len(pilot.wanted)
+    usual = (np.full(n, np.median(factors)) for factors in (found.widening, found.lasting))
+    everything = Adjustment(np.zeros((len(grid), n)), *usual)
+    for whole, part in zip(everything, found, strict=True):
+        whole[..., pilot.wanted] = part
+    return everything
+
+
 def select_links(
     table: Centred,
     mapping: BackwardMapping,
@@ -156,9 +177,16 @@ def select_links(
         mapping, periods, stretches, recording, layout, runner
     )
     errors *= np.sqrt(periods.overlap * table.inflation)
+    lasting = None
+    if has_people(periods.rows.subjects):
+        people = _for_people(table, grid, periods.rows.subjects, runner.n_threads)
+        estimates, errors = people.applied(estimates, errors)
+        lasting = np.bincount(layout.pair, people.lasting) / np.maximum(np.bincount(layout.pair), 1)
     # In its components' unit no link is large, so none needs wider errors to stay steady.
     penalties = replace(penalties, n_pairs=len(layout.i), allows_wobble=False)
     parts = Components(layout.pair, estimates, errors, periods.sizes / periods.overlap / inflation)
+    if lasting is not None:
+        penalties = replace(penalties, lasting=lasting[parts.pair[parts.is_leading]])
     selection = select_components(parts, penalties)
     is_mute = is_absent | recording.stuck(grid.bounds, inflation)
     if is_mute.any():

@@ -5,20 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from tvmrf import _constants as constants
+from tvmrf._evidence.categorical.indicators import Indicators
 from tvmrf._prepare.own import Own, is_short, with_common_memory
 from tvmrf._prepare.panel import Panel
+from tvmrf._search.frequencies import FrequencyDates
 from tvmrf._search.prices import date_price
 from tvmrf._search.series import SeriesDates
+from tvmrf._sums.frequencies import FrequencySums, frequency_sums
 from tvmrf._sums.series import Series, SeriesSums, series_sums
 
 _MOST_TURNS, _MOST_FIRST_CUTS = 3, 8
 _PERIODS = 64  # against which each person is compared
 _NO_CUTS = np.zeros(0, int)
+
+Cuts = dict[int, np.ndarray]  # the rows at which each series moves
+Dates = TypeVar("Dates", SeriesDates, FrequencyDates)
 
 
 def search_people(
@@ -31,18 +38,63 @@ def search_people(
     series still held of each person's level, (d, n_people).
     """
     assert series.subjects is not None
-    times = np.arange(series.n_rows) if series.ticks is None else series.ticks
+    levels = np.zeros(0)
+
+    def turn(panel: Panel, cuts: Cuts) -> SeriesDates:
+        nonlocal levels
+        dates, levels = _turn(series, is_scaled, panel, cuts, search)
+        return dates
+
+    dates = _in_turns(series, is_scaled, turn)
+    if not is_short(series.subjects):
+        dates = replace(dates, settling=np.union1d(dates.settling, _echoes(dates, _times(series))))
+    return dates, levels
+
+
+def search_peoples_frequencies(
+    indicators: Indicators, subjects: np.ndarray, search: Callable[[FrequencySums], FrequencyDates]
+) -> FrequencyDates:
+    """As `search_people`, for categories. People's own levels leave the `indicators`, in place."""
+
+    def read(some: np.ndarray) -> np.ndarray:
+        return np.where(indicators.seen[some], indicators.values[some], np.nan)
+
+    shape = len(indicators), indicators.n_rows
+    series = Series(read, *shape, subjects, indicators.ticks, indicators.n_threads)
+
+    def turn(panel: Panel, cuts: Cuts) -> FrequencyDates:
+        def fit(some: np.ndarray, values: np.ndarray) -> np.ndarray:
+            for k, one in zip(some.tolist(), values, strict=True):
+                own = Own.of(one, subjects, cuts.get(k, _NO_CUTS), is_scaled=False)
+                indicators.values[k] -= own.levels[subjects] * indicators.seen[k]
+                one[:] = own.left(one, subjects)
+            level = panel.inflation(values, True) / _long_run(values, subjects)
+            return np.maximum(level, panel.inflation(_terms(values, subjects, True)[-1]))
+
+        weights, found = 1 / np.concatenate(series.map(fit)), frequency_sums(indicators)
+        sums = replace(found.sums, weights=np.minimum(weights, found.sums.weights))
+        return search(replace(found, sums=sums))
+
+    return _in_turns(series, np.zeros(len(indicators), bool), turn)
+
+
+def _in_turns(series: Series, is_scaled: np.ndarray, turn: Callable[[Panel, Cuts], Dates]) -> Dates:
+    """Each `turn` fits people's own terms beside the last cuts, and then searches for dates."""
+    assert series.subjects is not None
+    times = _times(series)
     starts = times[np.searchsorted(times, np.arange(_PERIODS) * times[-1] / (_PERIODS - 1) - 0.5)]
     panel = Panel.of(series.subjects, np.union1d(starts, series.n_rows))
     cuts = _first_cuts(series, is_scaled, panel, times)
     for _ in range(_MOST_TURNS):
-        dates, levels = _turn(series, is_scaled, panel, cuts, search)
+        dates = turn(panel, cuts)
         earlier, cuts = cuts, dates.cuts
         if earlier.keys() == cuts.keys() and all(np.array_equal(earlier[k], cuts[k]) for k in cuts):
             break
-    if not is_short(series.subjects):
-        dates = replace(dates, settling=np.union1d(dates.settling, _echoes(dates, times)))
-    return dates, levels
+    return dates
+
+
+def _times(series: Series) -> np.ndarray:
+    return np.arange(series.n_rows) if series.ticks is None else series.ticks
 
 
 def _echoes(dates: SeriesDates, times: np.ndarray) -> np.ndarray:
@@ -58,9 +110,7 @@ def _echoes(dates: SeriesDates, times: np.ndarray) -> np.ndarray:
     return rows[np.bincount(np.searchsorted(rows, moves.row), votes, len(rows)) > 0]
 
 
-def _first_cuts(
-    series: Series, is_scaled: np.ndarray, panel: Panel, times: np.ndarray
-) -> dict[int, np.ndarray]:
+def _first_cuts(series: Series, is_scaled: np.ndarray, panel: Panel, times: np.ndarray) -> Cuts:
     """The steps of level that pay their price within people, the strongest first.
 
     Centred people hide most of a step that few of them span. The sum of their rows before it
@@ -97,8 +147,7 @@ def _first_cuts(
 def _long_run_variance(left: np.ndarray, subjects: np.ndarray, panel: Panel) -> float:
     """Of one centred series: its rows' variance, times what memory and people add to a mean's."""
     freedom = np.count_nonzero(~np.isnan(left)) - subjects.max() - 1
-    memory = max(_memory(left[None], _before(left[None], subjects))[0], 0.0)
-    inflation = max((1 + memory) / (1 - memory), panel.inflation(left[None], True)[0])
+    inflation = max(_long_run(left[None], subjects)[0], panel.inflation(left[None], True)[0])
     return float(np.nansum(left**2) / max(freedom, 1) * inflation)
 
 
@@ -106,7 +155,7 @@ def _turn(
     series: Series,
     is_scaled: np.ndarray,
     panel: Panel,
-    cuts: dict[int, np.ndarray],
+    cuts: Cuts,
     search: Callable[[SeriesSums], SeriesDates],
 ) -> tuple[SeriesDates, np.ndarray]:
     subjects = series.subjects
@@ -149,6 +198,12 @@ def _terms(values: np.ndarray, subjects: np.ndarray, has_memory: bool) -> list[n
     before = _before(values, subjects)
     new = values - _memory(values, before)[:, None] * before
     return [new, new**2, new * before]
+
+
+def _long_run(values: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+    """The factor that each centred series' memory puts on the variance of its mean."""
+    memory = np.maximum(_memory(values, _before(values, subjects)), 0.0)
+    return (1 + memory) / (1 - memory)
 
 
 def _before(values: np.ndarray, subjects: np.ndarray) -> np.ndarray:

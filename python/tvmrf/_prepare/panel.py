@@ -25,9 +25,14 @@ _GRID = 12  # variances between people at which the widest contrast is computed
 class Adjustment(NamedTuple):
     """Factors on variances are (n_parameters,), and at least one."""
 
-    offsets: np.ndarray  # (n_periods, n_parameters): what a period owes to who is in it
+    offsets: np.ndarray  # (n_periods, n_parameters): what a period owes to its people, in errors
     widening: np.ndarray  # for any contrast between periods, once the offsets are subtracted
     lasting: np.ndarray  # and on top of that, for the mean of all periods
+
+    def applied(self, estimates: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The estimates and errors, (n_periods, n_parameters), for people's population."""
+        moved = self.offsets * np.where(np.isfinite(errors), errors, 0.0)
+        return estimates - moved, errors * np.sqrt(self.widening)
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,7 @@ class Panel:
             np.interp(np.log(between + 1e-300), np.log(grid), np.log(widest / grid + 1e-12))
         )
         lasting = (1 + rows.sum() * (usual @ axes) ** 2 @ doubt) / widening
-        return Adjustment(offsets, noise * widening, np.maximum(lasting, 1.0))
+        return Adjustment(offsets / of_periods[1], noise * widening, np.maximum(lasting, 1.0))
 
     def inflation(self, terms: np.ndarray, is_centred: bool = False) -> np.ndarray:
         """How much noisier than those of independent rows a contrast between the periods' plain

@@ -35,12 +35,8 @@ def evidence_of_people(
     estimates, gain = compress(entries / found.unit)
     errors = each.errors * slope * gain / found.unit
     links = panel.adjust((found.estimates, found.errors), (estimates, errors))
-    found = replace(
-        found,
-        estimates=np.where(np.isfinite(found.errors), found.estimates - links.offsets, 0.0),
-        errors=found.errors * np.sqrt(links.widening),
-        lasting=links.lasting,
-    )
+    estimates, errors = links.applied(found.estimates, found.errors)
+    found = replace(found, estimates=estimates, errors=errors, lasting=links.lasting)
     if isinstance(search, PanelSearch):
         found = _unbiased(found, search.bias, bounds)
     if found.variance is None or each.variance is None:
@@ -51,13 +47,10 @@ def evidence_of_people(
         return variance / usual, np.where(variance > 0, errors, np.inf)
 
     usual = np.diff(bounds) @ found.variance / bounds[-1] + 1e-30
-    own = panel.adjust(
-        with_errors(found.variance, np.diff(bounds)),
-        with_errors(each.variance, np.diff(panel.bounds)),
-    )
-    return replace(
-        found, variance=found.variance * np.exp(-own.offsets), variance_inflation=own.widening
-    )
+    relative, errors = with_errors(found.variance, np.diff(bounds))
+    own = panel.adjust((relative, errors), with_errors(each.variance, np.diff(panel.bounds)))
+    variance = found.variance * np.exp(own.applied(relative, errors)[0] - relative)
+    return replace(found, variance=variance, variance_inflation=own.widening)
 
 
 def _unbiased(found: PairEvidence, bias: PanelBias, bounds: np.ndarray) -> PairEvidence:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tvmrf._evidence.categorical.coordinates import Coordinates
 from tvmrf._evidence.categorical.recording import Recording
 from tvmrf._evidence.categorical.sample import Sample
 from tvmrf._evidence.categorical.scores import estimate, regress_features
+from tvmrf._prepare.panel import Adjustment, Panel
 from tvmrf._runtime.tasks import Runner
 
 _ALL_UP_TO = 500  # coordinates; a screen of so few would save nothing
@@ -38,6 +40,7 @@ class Pilot:
         of_pairs = p_values[layout.i, layout.j]
         bar = np.sort(of_pairs)[: _CANDIDATES_EACH * len(p_values)][-1]
         wanted = (of_pairs[layout.pair] <= bar) | (len(layout.pair) <= _ALL_UP_TO)
+        self.wanted = wanted  # of all coordinates
         self.a, self.b, self.pair = layout.rows[wanted], layout.columns[wanted], layout.pair[wanted]
         fits = runner.map("Pilot", regress_features, np.unique(whole.owners), whole, p_values)
         self._regressions = list(itertools.chain(*fits))
@@ -47,12 +50,23 @@ class Pilot:
         errors = self.evidence(blocks[[0, -1]])[1]
         self.unit = row_errors(errors, blocks[-1:] / np.median(inflation))
 
-    def evidence(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Estimates and errors between each two bounds, in the `unit`."""
+    def evidence(
+        self, bounds: np.ndarray, order: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Estimates and errors between each two bounds of the rows in `order`, in the `unit`."""
+        regressions = [
+            replace(one, residuals=one.residuals[order], variances=one.variances[order])
+            for one in self._regressions
+        ]
         estimates, errors = estimate(
-            self._regressions, self._features, self._weights, self.a, self.b, bounds
+            regressions, self._features[:, order], self._weights[order], self.a, self.b, bounds
         )
         return estimates / self.unit, errors * self._widening / self.unit
+
+    def for_people(self, bounds: np.ndarray, subjects: np.ndarray) -> Adjustment:
+        """What people's own links do to the evidence."""
+        panel = Panel.of(subjects, bounds)
+        return panel.adjust(self.evidence(bounds), self.evidence(panel.bounds, panel.order))
 
     def likelihood_ratio(self, steps: np.ndarray, rows: slice) -> np.ndarray:
         """Each row's log pseudo-likelihood ratio, to first order, for these steps of parameters."""
