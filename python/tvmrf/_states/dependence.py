@@ -58,6 +58,9 @@ def lagged_gain(fit: Fit) -> float:
     A state's memory is each series' own. Where series foretell each other, as under a slow common
     factor, levels that switch would imitate that. Crediting every fit with this gain leaves them
     nothing to win. It is -n/2 log(1 - r^2) for each canonical correlation r, beyond chance.
+
+    It fades as the inflation grows: a rough fit is meant to leave fine detail and lasting steps in
+    its scores, and the credit would give them back.
     """
     u, _ = _scores(fit)
     n_rows, most = len(u), min(_SERIES, len(u) // _ROWS_A_SERIES)
@@ -72,7 +75,7 @@ def lagged_gain(fit: Fit) -> float:
     chance = _BEYOND_CHANCE * (np.sqrt(u.shape[1]) + np.sqrt(past.shape[1])) / np.sqrt(n_rows)
     found = found[found > chance].clip(max=0.999)
     gain = np.log((1 - min(chance, 0.999) ** 2) / (1 - found**2)).sum() / 2
-    return float(gain) * len(fit.sample) / fit.model.inflation
+    return float(gain) * len(fit.sample) / fit.model.inflation**3
 
 
 def _averaged(u: np.ndarray, decay: float) -> np.ndarray:

@@ -22,6 +22,9 @@ _LEAST_NOISE = 1e-3
 # Where rows are alike beyond the model, fine detail is not trusted: the noise then grows up to this
 # share of the series' whole variance, and a tiny move in a quiet series makes no state.
 _ROUGH_NOISE = 0.1
+# Such a series is also pulled back to its level by up to this share in each row. A memory whose
+# slopes add up to one would follow a lasting step, however large, and no state would need a level.
+_ROUGH_PULL = 0.2
 _OFFSET_ROUNDS, _NEW_SUBJECT_ROUNDS = 20, 5
 _TINY = 1e-12
 _CHUNK_VALUES = 1 << 21
@@ -105,7 +108,7 @@ def refit(
 ) -> Refitted:
     """Choices pay `discount` of each price. `in_detail` imagines the least noise, however rough."""
     k, d, inflation = len(fit.model), fit.sample.width, fit.model.inflation
-    prices = Prices.of(d)
+    prices = Prices.of(d).times(fit.model.price_share)
     sparse, tied = prices.times(discount), prices.free_of_zero(k).times(discount)
     floor = np.full(d, _TINY) + _LEAST_NOISE * fit.sample.unforeseen
     floor += _ROUGH_NOISE * (1 - 1 / inflation) * (not in_detail) * fit.sample.variance
@@ -269,6 +272,8 @@ class _Memory:
             )
             partials.append(Estimates(prices.choose(found), found.errors))
             taps = _lengthened(taps, np.sin(partials[-1].values))
+        most = 1 - _ROUGH_PULL * (1 - 1 / inflation)
+        taps[1:] *= most / np.maximum(1 - taps.sum(axis=0), most)
         variance, unforeseen = products[0, 0], form(taps, taps)
         long_run = unforeseen / np.maximum(taps.sum(axis=0) ** 2, _TINY)
         # A mean is never less sure than a single cell.

@@ -75,6 +75,7 @@ class Model:
     chain: Chain
     freedom: float  # of the t distribution that the innovations of a row follow together
     inflation: float = 1.0  # the number of rows that are worth one
+    price_share: float = 1.0  # of the usual price, that each parameter pays
     price: float = 0.0  # of all parameters, in units of log-likelihood
 
     def __len__(self) -> int:

@@ -37,7 +37,8 @@ def conclude(
 ) -> Findings:
     fit = _by_share(fit)
     labels, likely = fit.labels, _LikelyLinks()
-    last = refit(fit, in_detail=True, move_offsets=False, choose_links=likely)
+    in_full = replace(fit, model=replace(fit.model, price_share=1.0))
+    last = refit(in_full, in_detail=True, move_offsets=False, choose_links=likely)
     means = _means(layout, labels, len(fit.model), len(names))
     first = np.flatnonzero((np.diff(labels, prepend=-1) != 0) | (layout.depth == 0))
     lengths = np.diff(first, append=len(labels))

@@ -25,18 +25,24 @@ _LARGEST_SCORE = 3.5  # deviations, so that no single row looks like a visit
 _ROUNDS = 8
 _THRESHOLD = 2.0  # errors, taken off each term's weight
 _LEAST_VARIANCE = 0.1  # of the sum, within a state
+_QUIET = 0.01  # of a series' variance: a window with less counts as still
+_CUTS = 3
 _ALIKE = 0.8  # the correlation beyond which two proposals are one
 _CHUNK_VALUES = 1 << 20
 
+_Way = tuple[np.ndarray, float]
 
-def propose(sample: Sample, state: State) -> Iterator[tuple[np.ndarray, float]]:
+
+def propose(sample: Sample, state: State) -> Iterator[_Way]:
     """For each way, the probability that each row is in the second part, and the mean visit."""
     terms, is_first = _persistent_terms(sample, state), sample.is_first
     spans = [span for span in _SPANS if _FEWEST_BLOCKS * span <= len(sample)]
     found = [_follow(terms, is_first, span) for span in spans]
     ways = [way[1:] for way in sorted(found, key=lambda way: -way[0]) if way[0] > 0]
     kept: list[np.ndarray] = []
-    for second, visit in [*ways, _by_level(sample, is_first)]:
+    ways += _by_level(sample)
+    ways += _by_window(sample, spans[-1]) if len(spans) > 1 else []
+    for second, visit in ways:
         centred = second - second.mean()
         size = np.linalg.norm(centred)
         if size > 1 and all(abs(centred @ other) < _ALIKE * size for other in kept):
@@ -160,32 +166,56 @@ def _follow(terms: np.ndarray, is_first: np.ndarray, span: int) -> tuple[float, 
     return gain, second, float(chain.visits.min())
 
 
-def _by_level(sample: Sample, is_first: np.ndarray) -> tuple[np.ndarray, float]:
-    """The cleanest cut in a variable, or in their first principal component.
+def _by_level(sample: Sample) -> list[_Way]:
+    """By the variables' levels. A large step passes for memory, and then shows in no term."""
+    panels = [uniform_filter1d(values, _SPANS[0], axis=0) for values in _panels(sample)]
+    return _cleanest_cuts(np.hstack(panels), sample.is_first)[:1]
 
-    A large step of a level passes for memory, and then shows in no term.
+
+def _by_window(sample: Sample, span: int) -> list[_Way]:
+    """By the variables' levels, spreads and steps over a long window, which averages out a rhythm.
+
+    A chain over single rows would follow the phases of a rhythm, such as the steps of a walk.
     """
-    rows = sample.rows
 
-    def smoothed(chosen: np.ndarray, columns: slice) -> np.ndarray:
-        values = sample.values[chosen, columns] - sample.offsets[sample.subject[chosen], columns]
+    def mean(values: np.ndarray) -> np.ndarray:
+        return uniform_filter1d(values, span, axis=0)
+
+    features = []
+    for values in _panels(sample):
+        level, steps = mean(values), np.diff(values, axis=0, prepend=values[:1])
+        sizes = [np.log(mean(part**2).clip(0) + _QUIET) / 2 for part in (values - level, steps)]
+        features += [part[span // 8 :: span // 4].copy() for part in (level, *sizes)]
+    return [
+        (np.pad(second, (0, 1), "edge").repeat(span // 4)[: len(sample)], visit * span / 4)
+        for second, visit in _cleanest_cuts(np.hstack(features), False)
+    ]
+
+
+def _panels(sample: Sample) -> Iterator[np.ndarray]:
+    """The standardised values of a few columns at a time, with zero in the holes."""
+    rows = sample.rows
+    for columns in (slice(k, k + 32) for k in range(0, sample.width, 32)):
+        values = sample.values[rows, columns] - sample.offsets[sample.subject[rows], columns]
         is_seen = ~np.isnan(values)
         values -= np.nansum(values, axis=0) / np.maximum(is_seen.sum(axis=0), 1)
-        values = standard(np.where(is_seen, values, 0.0).astype(np.float32))
-        return uniform_filter1d(values, _SPANS[0], axis=0)
+        yield standard(np.where(is_seen, values, 0.0).astype(np.float32))
 
-    d = sample.width
-    values = np.hstack([smoothed(rows, slice(k, k + 32)) for k in range(0, d, 32)])
-    component = values @ np.linalg.eigh(values.T @ values)[1][:, -1]
-    some = slice(None, None, -(-len(rows) // 2048))
-    ordered = np.sort(np.column_stack([values[some], component[some]]).astype(float), axis=0)
+
+def _cleanest_cuts(values: np.ndarray, is_first: np.ndarray | bool) -> list[_Way]:
+    """In two of the columns or their first principal components, the cleanest first."""
+    values -= values.mean(axis=0)
+    components = values @ np.linalg.eigh(values.T @ values)[1][:, -2:]
+    some = slice(None, None, -(-len(values) // 2048))
+    ordered = np.sort(np.hstack([values[some], components[some]]).astype(float), axis=0)
     # Otsu's criterion: the share of the variance that lies between the two sides of a cut.
     below, n = np.arange(1, len(ordered))[:, None], len(ordered)
     sums = np.cumsum(ordered - ordered.mean(axis=0), axis=0)[:-1]
     between = sums**2 / (below * (n - below)) / (ordered.var(axis=0) + 1e-12)
-    cut, column = np.unravel_index(between.argmax(), between.shape)
-    is_above = (component if column == d else values[:, column]) > ordered[
-        cut : cut + 2, column
-    ].mean()
-    visits = np.count_nonzero(np.diff(is_above) | is_first[1:]) + 1
-    return is_above.astype(float), len(rows) / visits
+    columns, ways = [*values.T, *components.T], []
+    for k in np.argsort(-between.max(axis=0), kind="stable")[:_CUTS]:
+        cut = between[:, k].argmax()
+        is_above = columns[k] > ordered[cut : cut + 2, k].mean()
+        visits = np.count_nonzero(np.diff(is_above, prepend=~is_above[0]) | is_first)
+        ways.append((is_above.astype(float), len(values) / visits))
+    return ways

@@ -14,6 +14,7 @@ from tvmrf._states.sample import Sample
 
 MOST_STATES = 12  # unless a count is given
 FEWEST_ROWS = 20  # in a state
+_BRIEF = 1.4 * SHORTEST_VISIT  # EM is slow to reach the bound, so visits near it count as on it
 _MOST_STEPS = 20  # of EM
 _SETTLED = 5e-4  # of the objective, for each row
 _TRIAL_ROWS = 1 << 14  # at most
@@ -30,10 +31,10 @@ def find_states(sample: Sample, count: int | None) -> Fit:
         return alone
     found, inflation = alone, measure_inflation(alone)
     while True:
-        start = _at(alone, inflation)
+        start = _at(alone, inflation, count)
         search = _Search(count, {1: start})
         if len(found.model) > 1:
-            start = search.best[len(found.model)] = _at(found, inflation)
+            start = search.best[len(found.model)] = _at(found, inflation, count)
         found = search.run(start)
         # States that were not yet known made neighbouring rows look alike.
         earlier, inflation = inflation, measure_inflation(found)
@@ -58,10 +59,12 @@ def _credited(fit: Fit) -> Fit:
     return replace(fit, objective=fit.objective - lagged_gain(fit))
 
 
-def _at(fit: Fit, inflation: float) -> Fit:
+def _at(fit: Fit, inflation: float, count: int | None) -> Fit:
+    """Inflation guards against false states. With a given count it must not make states equal."""
     if inflation == fit.model.inflation:
         return fit
-    return improve(replace(fit, model=replace(fit.model, inflation=inflation)))
+    model = replace(fit.model, inflation=inflation, price_share=1 / inflation if count else 1.0)
+    return improve(replace(fit, model=model))
 
 
 def _margin(fit: Fit) -> float:
@@ -71,7 +74,7 @@ def _margin(fit: Fit) -> float:
 def _is_flawed(fit: Fit) -> bool:
     """Whether some state has too few rows, or visits that do not last."""
     rows = np.bincount(fit.labels, minlength=len(fit.model))
-    is_brief = fit.model.chain.visits.min() < 1.001 * SHORTEST_VISIT
+    is_brief = fit.model.chain.visits.min() < _BRIEF
     return len(fit.model) > 1 and bool(rows.min() < FEWEST_ROWS or is_brief)
 
 
