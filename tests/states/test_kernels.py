@@ -108,9 +108,9 @@ def test_the_refit_is_the_likeliest_with_its_ties(d):
 def test_the_hidden_series_gets_its_memory_back():
     hidden = lfilter([0.6], [1, -0.8], np.random.default_rng(5).normal(size=20_000))
     series = np.digitize(hidden, [0.3, 1.2]).astype(float)
-    steps = Steps.learn(series)
+    steps = Steps.learn(series, True)
     drawn = steps.draw(series, 0)
     assert steps.memory == pytest.approx(0.8, abs=0.02)
     assert np.corrcoef(drawn[1:], drawn[:-1])[0, 1] == pytest.approx(0.8, abs=0.02)
     assert drawn[series == 0].max() <= drawn[series == 1].min()
-    assert Steps.learn(hidden) is None
+    assert Steps.learn(hidden, False) is None

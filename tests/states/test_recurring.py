@@ -224,3 +224,37 @@ def test_the_command(model, tmp_path, capsys):
     assert tvmrf.load(tmp_path / "out/states.npz").n_states_ == 2
     assert main(["states", str(tmp_path / "rows.csv"), "--n-states", "500"]) == 1
     assert "--n-states 500 is more than" in capsys.readouterr().err
+
+
+def test_an_angle_is_not_cut_at_north(tmp_path):
+    wind = 8 * slow(np.random.default_rng(6).normal(size=N), 0.95) + 25 * TASK
+    X = task_and_rest().assign(wind=wind % 360, e=lambda rows: rows["e"].round())
+    found = tvmrf.RecurringGMRF(types={"e": "continuous"}, n_jobs=1).fit(X)
+    assert found.types_[["e", "wind"]].tolist() == ["continuous", "angle"]
+    assert np.mean(found.labels_ == TASK) > 0.95
+    expected = [wind[found.labels_ == state].mean() for state in (0, 1)]
+    np.testing.assert_allclose(found.means_["wind"] % 360, np.mod(expected, 360))
+    found.save(tmp_path / "states.npz")
+    copy = tvmrf.load(tmp_path / "states.npz")
+    assert copy.types == found.types
+    np.testing.assert_array_equal(copy.predict(X), found.labels_)
+
+
+def test_a_memory_does_not_swallow_the_steps_of_a_rough_series():
+    """Two postures at rest, and a rhythm."""
+    rng, state = np.random.default_rng(7), np.arange(2 * N) // 250 % 3
+    rhythm = slow(rng.normal(size=(2 * N, 3)), 1.8, -0.9) / 7
+    rest = 0.003 * slow(rng.normal(size=(2 * N, 3)), 0.98) + 2.0 * (state == 1)[:, None]
+    assert adjusted_rand_score(state, fit(rest + rhythm * (state == 2)[:, None]).labels_) > 0.9
+
+
+@pytest.mark.parametrize("recurs", [True, False])
+def test_events_that_lead_back_point_to_states(recurs):
+    X, period = chain(8), np.arange(N) // 150
+    if recurs:
+        X[:, :2] += 3 * (period % 2)[:, None]
+    else:  # Each variable has one episode of its own.
+        X += 3 * (period[:, None] == 2 * np.arange(5) + 1)
+    network = tvmrf.PenalizedGMRF(n_jobs=1).fit(X).network_
+    assert len(network.events()) == 9
+    assert ("RecurringGMRF" in str(network.summary())) == recurs

@@ -18,6 +18,7 @@ _FILES = (
 )
 _SETTINGS = {
     "n_states": flags.flag("the number of states (default: auto)", "N", type=flags.count_or_auto),
+    "types": flags.ESTIMATOR_FLAGS["types"] | {"help": "a column's kind; repeat for more"},
     "n_jobs": flags.ESTIMATOR_FLAGS["n_jobs"] | {"help": "number of threads; -1 for all cores"},
 }
 _SUBJECTS = flags.ROW_FLAGS["subjects"] | {"help": "the column of people or machines"}
@@ -48,12 +49,15 @@ def run(arguments: argparse.Namespace, notes: list[str]) -> None:
     from tvmrf._states.text import summary
 
     from .folder import ResultFolder, as_csv, if_possible
-    from .inputs import read_input
+    from .inputs import kinds_by_column, read_input
     from .terminal import say
 
     folder = None if arguments.out is None else ResultFolder(arguments, _FILES)
     data = read_input(arguments)
-    model = tvmrf.RecurringGMRF(**flags.given(arguments, _SETTINGS))
+    settings = flags.given(arguments, _SETTINGS)
+    if "types" in settings:
+        settings["types"] = kinds_by_column(settings["types"], data.frame.columns)
+    model = tvmrf.RecurringGMRF(**settings)
     model.fit(data.frame, subjects=data.subjects)
     # The warnings have been printed. What is saved holds the reader's too, in terms of flags.
     text = summary(replace(model._found, notes=[]), arguments.fdr)

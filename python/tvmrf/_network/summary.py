@@ -15,6 +15,7 @@ from tvmrf._network.factors import factor_sentences
 from tvmrf._network.false_share import USUAL_LEVEL, is_sure
 from tvmrf._network.findings import SHIFT_KINDS, TYPES
 from tvmrf._network.record import Record
+from tvmrf._network.recurrence import recurrence_hint
 from tvmrf._network.runs import CHANGE_KINDS, link_counts
 from tvmrf._report.words import counted, label_texts, listed, printable, variable_texts, within_day
 
@@ -76,6 +77,7 @@ def remarks(record: Record) -> list[str]:
         *_fitted(record),
         *_other_parts(record),
         *_certainty(record),
+        *recurrence_hint(record),
     ]
 
 
@@ -142,6 +144,7 @@ def _blocks(record: Record) -> list[_Story | _Table | list[str]]:
     """Return the tables and paragraphs that have something to say."""
     blocks = [
         _events(record),
+        recurrence_hint(record),
         _anomalies(record),
         _certainty(record),
         _largest_changes(record),

@@ -1,5 +1,5 @@
 """States that recur: a search whose sets of rows are all rows with one label.
 
-`reading` makes a `sample`, `search` alternates `proposals`, `fitting` and `model`, and `estimator`
-puts the result into `tables`, a `summary`, a `page` and a file.
+`layout` and `columns` make a `sample`. `search` alternates `proposals`, `fitting` and `model`.
+`outcome` turns its best fit into `findings`, which become `text`, a `page`, a `picture` and a file.
 """

@@ -12,19 +12,22 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from tvmrf._network.bundle import Bundle, write_bundle
+from tvmrf._network.findings import TYPES
 from tvmrf._network.temporal import TemporalNetwork
+from tvmrf._prepare.types import recognise
 from tvmrf._runtime.backend import open_runner
 from tvmrf._runtime.memory import require_memory
 from tvmrf._runtime.messages import Message, Option, Wording, warn
 from tvmrf._runtime.options import is_auto, is_number
 from tvmrf._runtime.tasks import single_threaded_blas
 from tvmrf._states import text
+from tvmrf._states.columns import Columns
 from tvmrf._states.findings import Findings
-from tvmrf._states.fitting import with_offsets
+from tvmrf._states.layout import Layout, fitted_layout, new_layout, sample_of
+from tvmrf._states.offsets import with_offsets
 from tvmrf._states.outcome import conclude
 from tvmrf._states.page import page_of
 from tvmrf._states.picture import picture_of
-from tvmrf._states.reading import Columns, Layout, fitted_layout, new_layout, sample_of
 from tvmrf._states.sample import Sample
 from tvmrf._states.search import FEWEST_ROWS, MOST_STATES, find_states
 from tvmrf._states.storage import from_bundle, to_bundle
@@ -45,6 +48,9 @@ class RecurringGMRF(BaseEstimator):
     n_states : int or "auto", default="auto"
         The number of states. "auto" takes the number that explains the rows best for its price,
         up to 12. A steady series has one.
+    types : "auto" or dict, default="auto"
+        The types of some columns, by name: "continuous", "binary", "ordinal", "count" or "angle".
+        The others are recognised from their values.
     n_jobs : int or None, default=-1
         Cores to use, as in scikit-learn. The result does not depend on it.
 
@@ -58,6 +64,8 @@ class RecurringGMRF(BaseEstimator):
         The probability that a row in one state (the row) is followed by another (the column).
     means_ : DataFrame of shape (n_states, d)
         The mean of each variable over the rows of each state.
+    types_ : Series of shape (d,)
+        The type that each column was taken for.
     n_features_in_ : int
         The number of variables, d.
     feature_names_in_ : ndarray of shape (d,)
@@ -74,8 +82,11 @@ class RecurringGMRF(BaseEstimator):
 
     _found: Findings
 
-    def __init__(self, n_states: int | str = "auto", *, n_jobs: int | None = -1) -> None:
+    def __init__(
+        self, n_states: int | str = "auto", *, types: Any = "auto", n_jobs: int | None = -1
+    ) -> None:
         self.n_states = n_states
+        self.types = types
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None, *, subjects: Any = None) -> Self:
@@ -97,7 +108,8 @@ class RecurringGMRF(BaseEstimator):
             The fitted estimator.
         """
         count = _check_count(self.n_states)
-        layout, names, coder, notes = fitted_layout(X, subjects)
+        layout, periods, notes = fitted_layout(X, subjects)
+        names, coder = periods.names, periods.rows.coder
         n_rows, d = len(layout.positions), len(names)
         _check_rows(n_rows, count)
         require_memory(
@@ -106,7 +118,9 @@ class RecurringGMRF(BaseEstimator):
             "Use fewer variables.",
         )
         with open_runner(self.n_jobs, n_rows * d) as runner:
-            columns, values, doubts = Columns.learn(layout, names)
+            types = recognise(periods, self.types)
+            stated = {} if is_auto(self.types) else dict(self.types)
+            columns, values, doubts = Columns.learn(layout, names, types, stated)
             fit = find_states(sample_of(layout, values, runner.n_threads), count)
             notes += doubts + _check_states(fit.labels, count)
             self._publish(conclude(fit, layout, names, coder, columns, notes))
@@ -270,12 +284,18 @@ class RecurringGMRF(BaseEstimator):
         path : str or path-like
             Where to write, by convention ending in ``.npz``.
         """
-        write_bundle(to_bundle(self._fitted(), self.get_params()), path)
+        found, options = self._fitted(), self.get_params()
+        if not is_auto(self.types):  # By position, since a name need not be text.
+            options["types"] = [dict(self.types).get(name) for name in found.names]
+        write_bundle(to_bundle(found, options), path)
 
     @classmethod
     def _from_bundle(cls, bundle: Bundle) -> Self:
-        model = cls(**bundle.header["options"])
-        model._publish(from_bundle(bundle))
+        model, found = cls(**bundle.header["options"]), from_bundle(bundle)
+        if not is_auto(model.types):
+            pairs = zip(found.names, model.types, strict=True)
+            model.types = {name: kind for name, kind in pairs if kind}
+        model._publish(found)
         return model
 
     def _publish(self, found: Findings) -> None:
@@ -285,6 +305,7 @@ class RecurringGMRF(BaseEstimator):
         self.transition_matrix_ = found.labeller.chain.transitions.copy()
         states = pd.RangeIndex(found.n_states, name="state")
         self.means_ = pd.DataFrame(found.means, states, found.names, copy=True)
+        self.types_ = pd.Series(np.array(TYPES)[found.columns.types], found.names, name="type")
         self.n_features_in_ = len(found.names)
         self.__dict__.pop("feature_names_in_", None)
         if found.names.inferred_type == "string":

@@ -13,8 +13,8 @@ from tvmrf._network.findings import PairSeries
 from tvmrf._network.tables import surest
 from tvmrf._network.temporal import TemporalNetwork
 from tvmrf._report.sketch import Sketch
+from tvmrf._states.columns import Columns
 from tvmrf._states.model import Model
-from tvmrf._states.reading import Columns
 
 KINDS = ("level", "scale", "memory", "link")
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-_MOST_VALUES = 10  # of a column that is taken to be on or off, or ordered
 _TIED = 0.1  # the share of rows that one value must hold, for counts to be too coarse as they are
 _MEMORIES = np.linspace(0.0, 0.98, 99)
 _TERMS = 200  # of Mehler's series, which the largest memory needs
@@ -27,13 +26,13 @@ class Steps:
     memory: float
 
     @classmethod
-    def learn(cls, series: np.ndarray) -> Steps | None:
+    def learn(cls, series: np.ndarray, is_ordered: bool) -> Steps | None:
         """None for a column that is fine enough as it is."""
         values, counts = np.unique(series[~np.isnan(series)], return_counts=True)
         if not 1 < len(values) <= counts.sum() / 2:
             return None
         are_counts = (values == values.round()).all() and counts.max() >= _TIED * counts.sum()
-        if len(values) > _MOST_VALUES and not are_counts:
+        if not (is_ordered or are_counts):
             return None
         shares = np.cumsum(counts) / counts.sum()
         return cls(values, shares, _memory(series, values, shares))

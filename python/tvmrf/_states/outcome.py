@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ import pandas as pd
 from tvmrf._data.coder import Coder
 from tvmrf._report.sketch import blocks, sketch_of
 from tvmrf._selection.unordered import learn_unordered, likely_values
+from tvmrf._states.choice import Estimates
+from tvmrf._states.columns import Columns
 from tvmrf._states.findings import Findings, Links, Traits, Visits
-from tvmrf._states.fitting import Estimates, Refitted, refit
+from tvmrf._states.fitting import Refitted, refit
+from tvmrf._states.layout import Layout
 from tvmrf._states.model import Fit
-from tvmrf._states.reading import Columns, Layout
 
 _PLAUSIBLE = 6.0  # a squared z-score, beyond what chance gives; a pair with less is never linked
 _LEAST_RATIO = 1.1  # A scale given the other variables can differ while the whole spread does not.
@@ -39,7 +42,7 @@ def conclude(
     labels, likely = fit.labels, _LikelyLinks()
     in_full = replace(fit, model=replace(fit.model, price_share=1.0))
     last = refit(in_full, in_detail=True, move_offsets=False, choose_links=likely)
-    means = _means(layout, labels, len(fit.model), len(names))
+    means = _means(layout, columns, labels, len(fit.model))
     first = np.flatnonzero((np.diff(labels, prepend=-1) != 0) | (layout.depth == 0))
     lengths = np.diff(first, append=len(labels))
     traits = _traits(last, means, columns)
@@ -77,9 +80,10 @@ def _by_share(fit: Fit) -> Fit:
     )
 
 
-def _means(layout: Layout, labels: np.ndarray, k: int, d: int) -> np.ndarray:
+def _means(layout: Layout, columns: Columns, labels: np.ndarray, k: int) -> np.ndarray:
+    d = len(columns.unit)
     members, means = np.eye(k)[labels], np.empty((d, k))
-    for part, block in blocks(layout.read, np.arange(d), len(labels)):
+    for part, block in blocks(partial(columns.read, layout), np.arange(d), len(labels)):
         counts = ~np.isnan(block) @ members
         means[part] = np.nan_to_num(block) @ members / np.where(counts > 0, counts, np.nan)
     return means.T

@@ -11,14 +11,16 @@ import pandas as pd
 from tvmrf._data.coder import Coder
 from tvmrf._network.bundle import Bundle
 from tvmrf._network.checks import require_between, require_finite
+from tvmrf._network.findings import TYPES
 from tvmrf._network.record import prefixed
 from tvmrf._report.sketch import Sketch
+from tvmrf._states.columns import Columns
 from tvmrf._states.findings import KINDS, Findings, Links, Traits, Visits
 from tvmrf._states.hidden import Steps
 from tvmrf._states.model import Chain, Model
-from tvmrf._states.reading import Columns
 from tvmrf._states.sample import State
 
+_OF_COLUMNS = ("centre", "unit", "rests", "types", "circle", "middle")
 _WHOLE = {"state", "subject", "n_rows", "kind", "i", "j", "column"}
 
 
@@ -33,7 +35,7 @@ def to_bundle(found: Findings, options: dict[str, Any]) -> Bundle:
     labels |= {} if found.subjects is None else {"subjects": found.subjects}
     arrays = {name: getattr(found, name) for name in ("order", "offsets", "labels", "means")}
     arrays |= prefixed(
-        column={name: getattr(found.columns, name) for name in ("centre", "unit", "rests")},
+        column={name: getattr(found.columns, name) for name in _OF_COLUMNS},
         step=_step_arrays(found.columns.steps),
         visit=vars(found.visits),
         link=vars(found.links),
@@ -60,6 +62,9 @@ def from_bundle(bundle: Bundle) -> Findings:
             bundle.array("column_unit", "f", (d,)),
             bundle.array("column_rests", "b", (d,)),
             _steps(bundle, d),
+            bundle.array("column_types", "i", (d,)),
+            bundle.array("column_circle", "f", (d,)),
+            bundle.array("column_middle", "f", (d,)),
         ),
         order=bundle.array("order", "i", (d,)),
         subjects=subjects,
@@ -84,6 +89,7 @@ def from_bundle(bundle: Bundle) -> Findings:
     require_between("A state", np.concatenate([found.labels, visits.state, traits.state]), 0, k - 1)
     require_between("A variable", np.concatenate([*pairs, traits.i, traits.j]), 0, d - 1)
     require_between("A subject", visits.subject, 0, n_subjects - 1)
+    require_between("A type", found.columns.types, 0, len(TYPES) - 1)
     require_between("A kind", traits.kind, 0, len(KINDS) - 1)
     require_between("A visit's length", visits.n_rows, 1, len(found.labels))
     require_between("An order", found.order, 0, len(model.states[0].filter))
