@@ -260,13 +260,13 @@ fn propose_dates(
     })
 }
 
-type Outcome<'py> = (Vec<usize>, Vec<f64>, Bound<'py, PyArray2<f64>>);
+type Outcome<'py> = (Vec<usize>, Vec<f64>, Bound<'py, PyArray2<f64>>, Vec<f64>);
 
 /// From dates at `places` down to `count` besides the `fixed` ones, or until all pay `price`.
 ///
 /// `choose` is then given the rises, the last first, and says how many of those dates to restore.
-/// Returns the places and strengths of the dates, and a line for each move, with its kind,
-/// parameter, three places and gain.
+/// Returns the places and strengths of the dates; a line for each move, with its kind,
+/// parameter, three places and gain; and the rises.
 #[pyfunction]
 fn descend<'py>(
     py: Python<'py>,
@@ -278,7 +278,7 @@ fn descend<'py>(
     choose: Bound<'py, PyAny>,
 ) -> PyResult<Outcome<'py>> {
     let n_threads = objective.n_threads;
-    let (places, strengths, moves) = objective.with(|objective| {
+    let (places, strengths, moves, rises) = objective.with(|objective| {
         let (mut descent, mut rises) = run(py, n_threads, |workers| {
             let mut descent = Descent::new(objective, &places, &fixed)?;
             descent.settle();
@@ -286,11 +286,18 @@ fn descend<'py>(
             Ok((descent, rises))
         })?;
         rises.reverse();
-        let restored: usize = choose.call1((rises.into_pyarray(py),))?.extract()?;
+        let restored: usize = choose
+            .call1((PyArray1::from_slice(py, &rises),))?
+            .extract()?;
         run(py, n_threads, |_| {
             descent.restore(restored);
             descent.settle();
-            Ok((descent.places(), descent.strengths(), descent.all_moves()))
+            Ok((
+                descent.places(),
+                descent.strengths(),
+                descent.all_moves(),
+                rises,
+            ))
         })
     })?;
     let lines = moves.iter().map(|one| {
@@ -304,5 +311,5 @@ fn descend<'py>(
             one.gain,
         ]
     });
-    Ok((places, strengths, table(py, lines.collect())))
+    Ok((places, strengths, table(py, lines.collect()), rises))
 }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +11,7 @@ from tvmrf import _constants as constants
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_auto, is_number
 from tvmrf._search.objective import Dates, Objective, apart_from
-from tvmrf._search.prices import count_dates, p_values
+from tvmrf._search.prices import Roughness, count_dates, p_values, roughness
 from tvmrf._sums.frequencies import FrequencySums
 from tvmrf._sums.series import SeriesSums
 from tvmrf._sums.sums import Sums
@@ -34,6 +33,7 @@ class EventDates:
     objective: Objective  # its first sums are those of the series
     dates: Dates
     is_event: np.ndarray  # the other dates only end a transient
+    rough: Roughness
 
     @property
     def rows(self) -> np.ndarray:
@@ -45,7 +45,7 @@ class EventDates:
 
     @property
     def p_value(self) -> np.ndarray:
-        return p_values(self.strength, self.objective.rows[-1] / constants.SHORTEST)
+        return p_values(self.strength, self.objective.rows[-1] / constants.SHORTEST, self.rough)
 
 
 def check_n_events(n_events: Any, is_automatic: bool, n_rows: int) -> int | None:
@@ -79,6 +79,10 @@ def find_events(series: OwnDates, others: list[Sums], n_events: int | None) -> E
     if others:
         more = Objective(others, others[0].bounds, n_threads).propose()
         candidates = np.union1d(candidates, apart_from(more, candidates))
-    count = partial(count_dates, series=own) if n_events is None else n_events
+
+    def count(rises: np.ndarray) -> int:
+        return count_dates(rises, own) if n_events is None else n_events
+
     dates = objective.descend(candidates, settling, count)
-    return EventDates(objective, dates, ~np.isin(dates.rows, settling))
+    is_event = ~np.isin(dates.rows, settling)
+    return EventDates(objective, dates, is_event, roughness(dates.rises, own))

@@ -41,6 +41,7 @@ class Dates:
     rows: np.ndarray
     strength: np.ndarray  # how much the objective would rise without each, its own price aside
     moves: Moves
+    rises: np.ndarray  # the objective's rise at each date that was dropped, the last first
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,13 @@ class Objective:
         start, kept = (
             np.searchsorted(self.rows, part) for part in (np.union1d(rows, fixed), fixed)
         )
-        places, strength, table = _core.descend(
+        places, strength, table, rises = _core.descend(
             self, start.tolist(), kept.tolist(), fewest, price, restored
         )
         kind, parameter, *ends = table[:, :5].astype(int).T
         left, row, right = self.rows[np.array(ends)]
         moves = Moves(kind, parameter, left, row, right, table[:, 5])
-        return Dates(self.rows[places], np.array(strength), moves)
+        return Dates(self.rows[places], np.array(strength), moves, np.array(rises))
 
     def weigh(self, rows: np.ndarray) -> Dates:
         """The moves and the strengths of dates that are given."""

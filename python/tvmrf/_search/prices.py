@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tvmrf import _constants as constants
@@ -15,28 +17,51 @@ def date_price(n_rows: int, rank: np.ndarray | int = 1) -> np.ndarray:
     return constants.DATE_PRICE + np.log(np.maximum(n_rows / constants.SHORTEST / rank, 1.0))
 
 
+class Roughness(NamedTuple):
+    """The strongest of the dates that do not pay, which show what chance does in this table."""
+
+    count: int
+    strength: float  # their mean
+
+
+def roughness(rises: np.ndarray, series: Sums) -> Roughness:
+    """`rises` are the strengths of the dates, the strongest first."""
+    paying = _paying(rises, _tempered_prices(rises, series))
+    count = paying + _MORE_RISES
+    return Roughness(count, np.maximum(rises[paying : paying + count], 0.0).sum() / count)
+
+
 def count_dates(rises: np.ndarray, series: Sums) -> int:
-    """How many dates give the lowest objective. `rises` are their strengths, the strongest first.
+    """How many dates give the lowest objective.
 
-    Real series are never steady, and the price rises with two signs of their roughness: the
-    dispersion of the `series`, and the strength of the dates that nearly pay.
+    Real series are never steady, so the price rises with the `roughness`.
     """
+    least = constants.ROUGHNESS * roughness(rises, series).strength
+    return _paying(rises, np.maximum(_tempered_prices(rises, series), least))
 
-    def best(prices: np.ndarray) -> int:
-        return int(np.argmax(np.cumsum(np.append(0.0, rises - prices))))
 
+def _tempered_prices(rises: np.ndarray, series: Sums) -> np.ndarray:
+    """The dispersion is measured over short blocks, and a series that has any has more over long."""
     prices = date_price(series.bounds[-1], np.arange(len(rises)) + 1)
-    prices /= np.sqrt(np.median(series.weights))
-    count = best(prices)
-    failed = np.maximum(rises[count : 2 * count + _MORE_RISES], 0.0).sum() / (count + _MORE_RISES)
-    return best(np.maximum(prices, constants.ROUGHNESS * failed))
+    return prices / np.sqrt(np.median(series.weights))
 
 
-def p_values(strength: np.ndarray, n_places: float) -> np.ndarray:
-    """A strength is a log-likelihood ratio less a log prior, so by Markov's inequality it passes g
-    at one place with a chance of about exp(-g). The ratios are those of the dispersion measured.
+def _paying(rises: np.ndarray, prices: np.ndarray) -> int:
+    return int(np.argmax(np.cumsum(np.append(0.0, rises - prices))))
+
+
+def p_values(strength: np.ndarray, n_places: float, rough: Roughness | None = None) -> np.ndarray:
+    """From the dates that chance is expected to make as strong, by the larger of two counts.
+
+    A strength is a log-likelihood ratio less a log prior, so by Markov's inequality it passes g at
+    one place with a chance of about exp(-g). And the dates that did not pay are taken for chance,
+    with an exponential tail.
     """
-    return -np.expm1(-n_places * np.exp(-np.maximum(strength, 0.0)))
+    strength = np.maximum(strength, 0.0)
+    expected = n_places * np.exp(-strength)
+    if rough is not None and rough.strength > 1:
+        expected = np.maximum(expected, rough.count * np.exp(-strength / rough.strength))
+    return -np.expm1(-expected)
 
 
 def move_prices(sums: Sums, rows: np.ndarray, gains: np.ndarray) -> np.ndarray:

@@ -29,6 +29,8 @@ _FEWEST_LOOKS, _FEWEST_PAIRS = 8, 40  # for the median pair to be a steady one
 _THREADS_PAY_FROM = 5_000  # entries
 _HIGHEST_RATE = 0.45  # so that vanishing and moving together leave room for staying
 _MOST_WOBBLE = 0.02  # for each period: a link that lasts keeps a squared z-score of 50
+# So a link never wobbles by over a third. Any more would explain away even its coming and going.
+_WOBBLY_PERIODS = 5
 _PRIOR_MOVES = 0.1  # of each kind, in all: a steady network is likely until it shows otherwise
 _PRIOR_RESIDUALS = 10  # imagined ones that fit exactly, which hold the dispersion in small problems
 
@@ -201,7 +203,7 @@ def _refit(chain: Chain, posterior: Posterior, n_pairs: float, dispersion: float
         activity=_activity(posterior.change[1:].sum(axis=1, dtype=float)),
         dispersion=dispersion
         or max(1.0, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
-        wobble=min(float(chain.wobble * own**2), _MOST_WOBBLE * n_periods),
+        wobble=min(float(chain.wobble * own**2), _MOST_WOBBLE * min(n_periods, _WOBBLY_PERIODS)),
     )
 
 
