@@ -50,6 +50,24 @@ def test_types_are_recognised_listed_and_saved(fit, plant, tmp_path):
     assert "Taken as binary: valve." in summary and "Taken as angle: wind." in summary
 
 
+def test_a_code_for_no_answer_is_no_level(fit, chain, rng, pairs):
+    X = np.clip(np.round(chain(2000, 5)), -1, 3) + 2
+    X[:, 0] = X[:, 0] > 2
+    model = fit(np.where(rng.random(X.shape) < 0.1, 99, X), warns=["wild cells"])
+    assert model.types_.tolist() == ["binary"] + 4 * ["ordinal"]
+    assert pairs(model) >= neighbours(5)
+    links = model.network_.edges()
+    truth = 0.35 * (links["target"] == links["source"] + 1)
+    np.testing.assert_allclose(links["partial_correlation"], truth, atol=0.12)
+
+
+def test_continuous_columns_are_fitted_as_if_there_were_no_types(fit, chain, monkeypatch):
+    X = np.round(60 + 5 * chain(1000, 5))
+    model = fit(X)
+    monkeypatch.setattr("tvmrf._prepare.types._suspects", lambda sample: np.zeros(0, int))
+    np.testing.assert_array_equal(model.covariance(0), fit(X).covariance(0))
+
+
 def test_given_types_overrule_the_values(fit, plant):
     types = fit(plant, types={"rating": "continuous", "rounded": "count"}).types_
     assert types[["rating", "rounded", "valve"]].tolist() == ["continuous", "count", "binary"]

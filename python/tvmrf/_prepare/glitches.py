@@ -7,6 +7,7 @@ from scipy.ndimage import median_filter
 
 _NOTHING = np.zeros(0, int)
 _SHORTEST_STUCK = 20  # rows
+FEWEST_MOVES = 20  # for them to be a column's habit; fewer are glitches or events
 _STUCK_BY_CHANCE = 1e-3  # for each column
 STRAIGHT = 1e-6  # a second difference that is float32's rounding, for values of unit size
 _MEDIAN_ROWS = 11  # so a glitch may last five rows; anything longer is a shift
@@ -49,14 +50,16 @@ def straight_rows(series: np.ndarray) -> np.ndarray:
     return found if 2 * len(found) < len(series) else _NOTHING
 
 
-def sentinel_rows(series: np.ndarray) -> np.ndarray:
-    """The rows of a code such as -999: one repeated value, far beyond a continuous series."""
-    values = series[~np.isnan(series)]
+def sentinel_rows(series: np.ndarray, fewest: int = 2) -> np.ndarray:
+    """The rows of a code such as -999: one repeated value, far beyond a lively series."""
+    values = series[np.isfinite(series)]
     for code in (values.min(), values.max()) if len(values) else ():
         rest = values[values != code]
-        if len(values) - len(rest) >= 2 and 2 * len(rest) > len(values):
-            is_far = np.abs(rest - code).min() > _SUSPECT * np.ptp(rest)
-            if is_far and len(np.unique(rest)) > _MEDIAN_ROWS:
+        if len(values) - len(rest) >= fewest and 2 * len(rest) > len(values):
+            gap, reach = np.abs(rest - code).min(), _SUSPECT * np.ptp(rest)
+            # A few levels, such as a rating's, say less of how far a series may go.
+            is_rating = gap > 2 * reach and np.count_nonzero(np.diff(rest)) >= FEWEST_MOVES
+            if is_rating or (gap > reach and len(np.unique(rest)) > _MEDIAN_ROWS):
                 return np.flatnonzero(series == code)
     return _NOTHING
 

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 from scipy.special import factorial, ndtri
 
+from tvmrf._prepare.glitches import FEWEST_MOVES
 from tvmrf._prepare.row_weights import LARGEST_CELL
 
 N_TERMS = 12  # Hermite polynomials; at a correlation of 0.9, the later ones add under 0.02
-_FEWEST_MOVES = 20  # for them to be a column's habit; fewer are glitches or events
+_LONG_HOLD = 8  # rows; a shorter one cannot be fitted as a stretch, and counts as memory
 _SLOW = 50  # rows between throws, from which a switch makes shifts, not links
 # Holds are on a clock if four in five are within this share of their median length, as weeks
 # with holidays and months are. Of lengths that are left to chance, under a third are.
@@ -62,17 +63,17 @@ class Readings:
         return Readings(self.values[is_new], self.rows[is_new], self.follows[is_new])
 
     def are_held(self) -> bool:
-        """Whether the column is read seldom and filled forward.
+        """Whether the column is read seldom, and filled forward for long.
 
         A column that truly stays where it is has few levels, or one to which it returns, and it
         moves at no fixed times.
         """
         starts = np.flatnonzero(~self.repeats)
-        if np.count_nonzero(self.follows[starts]) < _FEWEST_MOVES or len(self.levels) <= 2:
+        if np.count_nonzero(self.follows[starts]) < FEWEST_MOVES or len(self.levels) <= 2:
             return False
         lengths = np.diff(starts, append=len(self.values))
         typical = np.median(lengths)
-        if typical < 2 or self.usual_share > 0.5:
+        if typical < 2 or np.quantile(lengths, 0.9) < _LONG_HOLD or self.usual_share > 0.5:
             return False
         is_punctual = np.mean(np.abs(lengths - typical) <= _PUNCTUAL * typical) >= _ON_TIME
         return bool(is_punctual or len(self.levels) > _ON_TIME * len(starts))
@@ -87,7 +88,8 @@ class Readings:
         return 1 + np.flatnonzero(np.diff(self._is_usual))
 
     def has_habit(self) -> bool:
-        return len(self._throws) >= _FEWEST_MOVES
+        """Whether it often comes and goes. A short table has room for fewer throws."""
+        return len(self._throws) >= min(FEWEST_MOVES, 3 + len(self.values) / FEWEST_MOVES)
 
     def is_slow(self) -> bool:
         """Whether it goes back and forth, and stays long both at its usual level and away."""
@@ -102,8 +104,10 @@ class Readings:
         size times the normal density and polynomial m - 1, both at its cut. Values are capped, as
         the working copy's are, or are their normal scores if the column `is_ranked`.
         """
-        shares, reach = self.counts / len(self.values), LARGEST_CELL * self.values.std()
-        levels = np.clip(self.levels - self.values.mean(), -reach, reach)
+        shares, levels = self.counts / len(self.values), self.levels / np.abs(self.levels).max()
+        levels -= shares @ levels
+        reach = LARGEST_CELL * np.sqrt(shares @ levels**2)
+        levels = np.clip(levels, -reach, reach)
         if is_ranked:
             levels = ndtri(np.cumsum(shares) - shares / 2)
         cuts = ndtri(np.cumsum(shares)[:-1])

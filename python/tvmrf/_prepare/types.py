@@ -14,6 +14,7 @@ from tvmrf import _constants as constants
 from tvmrf._data.windows import Periods
 from tvmrf._network.findings import TYPES
 from tvmrf._prepare.excursions import Cells
+from tvmrf._prepare.glitches import sentinel_rows
 from tvmrf._prepare.intake import read_columns, sample_of
 from tvmrf._prepare.readings import N_TERMS, Readings
 from tvmrf._prepare.sampling import some_rows
@@ -103,6 +104,7 @@ def recognise(periods: Periods, types: Any = "auto", is_ranked: bool = False) ->
     held, middles, slow, round_about = {}, {}, [], []
     suspects = _suspects(sample_of(periods, some_rows(len(periods.rows), _SAMPLE_ROWS)))
     for k, column in _columns(periods, np.union1d(suspects, list(given)).astype(int)):
+        column[sentinel_rows(column, fewest=1)] = np.nan
         readings = Readings.of(column, periods.rows.subjects)
         if readings.are_held():
             held[k], readings = readings.rows[readings.repeats], readings.fresh()
@@ -178,6 +180,7 @@ def _beyond_rounding(sample: np.ndarray, ordered: np.ndarray, seen: np.ndarray) 
     is_common = (middles[:, 1:] == middles[:, :-1]).any(axis=1) | (middles[:, 0] == ordered[:, 0])
     is_common |= middles[:, -1] == ordered[np.arange(len(seen)), seen - 1]
     is_whole = ~(ordered > np.floor(ordered)).any(axis=1) & (ordered[:, 0] >= 0)
+    is_whole &= 2 * ordered[:, 0] <= middles[:, -1]  # counts come near zero
     is_held = np.count_nonzero(sample[1:] == sample[:-1], axis=0) >= _TIED * seen
     return (n_levels <= _MOST_LEVELS) | is_common | is_whole | is_held
 
