@@ -18,6 +18,7 @@ struct SampleArrays<'py>(
     Positions<'py>,
     Positions<'py>,
     Numbers<'py>,
+    Numbers<'py>,
     Positions<'py>,
     Positions<'py>,
 );
@@ -29,8 +30,9 @@ impl SampleArrays<'_> {
             depth: self.1.as_slice()?,
             subject: self.2.as_slice()?,
             offsets: self.3.as_slice()?,
-            order: self.4.as_slice()?,
-            rows: self.5.as_slice()?,
+            spreads: self.4.as_slice()?,
+            order: self.5.as_slice()?,
+            rows: self.6.as_slice()?,
         })
     }
 }

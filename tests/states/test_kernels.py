@@ -15,10 +15,11 @@ from tvmrf._states.sample import Sample, State
 PRECISION = np.array([[1.0, 0.4, 0.0], [0.4, 1.0, -0.3], [0.0, -0.3, 1.0]])
 
 
-def sample_of(values, order):
+def sample_of(values, order, spread=1.0):
     n, d = values.shape
     rows, nobody = np.arange(n), np.zeros(n, int)
-    return Sample(values.astype(np.float32), rows, nobody, np.zeros((1, d)), np.array(order), rows)
+    own = np.zeros((1, d)), np.full((1, d), spread)
+    return Sample(values.astype(np.float32), rows, nobody, *own, np.array(order), rows)
 
 
 def test_the_posterior_is_the_sum_over_all_paths():
@@ -44,9 +45,9 @@ def test_densities_are_the_t_of_the_innovations_that_count():
     level, scale = np.array([0.5, 0.0, -1.0]), np.array([2.0, 1.0, 0.5])
     slopes = np.array([[0.5, 0.2, 0.0], [-0.3, 0.0, 0.0]])
     model = Model([State.of(level, slopes, scale, PRECISION)], Chain.even(np.ones(1), 1), 5.0)
-    found = model.log_densities(sample_of(values, [2, 1, 0]))[:, 0]
+    found = model.log_densities(sample_of(values, [2, 1, 0], 1.5))[:, 0]
     centred = np.vstack([np.full((2, 3), np.nan), values - level])
-    shape = np.linalg.inv(PRECISION) * np.outer(scale, scale)
+    shape = np.linalg.inv(PRECISION) * np.outer(scale, scale) * 1.5**2
     for t in range(9):
         left = centred[t + 2] - np.where(slopes != 0, slopes * centred[[t + 1, t]], 0).sum(axis=0)
         seen = ~np.isnan(left)

@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import tvmrf
 from tvmrf._cli import main
@@ -258,3 +259,21 @@ def test_events_that_lead_back_point_to_states(recurs):
     network = tvmrf.PenalizedGMRF(n_jobs=1).fit(X).network_
     assert len(network.events()) == 9
     assert ("RecurringGMRF" in str(network.summary())) == recurs
+
+
+def test_subjects_with_scales_of_their_own_are_no_states():
+    rng, who = np.random.default_rng(9), np.arange(N) // 300
+    state = np.where(who == 0, np.arange(N) % 100 >= 15, TASK)  # The first is mostly at the task.
+    X = chain(9) * np.where(state, 2.0, 1.0)[:, None] * rng.lognormal(0, 0.4, (5, 5))[who]
+    found = fit(X[:1200], subjects=who[:1200])
+    assert found.n_states_ == 2
+    assert adjusted_rand_score(state[:1200], found.labels_) > 0.9
+    assert (
+        adjusted_rand_score(state[1200:], found.predict(3 * X[1200:], subjects=who[1200:])) > 0.85
+    )
+
+
+@pytest.mark.filterwarnings("ignore::tvmrf.DataWarning")
+@parametrize_with_checks([tvmrf.RecurringGMRF(n_jobs=1)])
+def test_estimator_checks(estimator, check):
+    check(estimator)

@@ -24,13 +24,13 @@ from tvmrf._states import text
 from tvmrf._states.columns import Columns
 from tvmrf._states.findings import Findings
 from tvmrf._states.layout import Layout, fitted_layout, new_layout, sample_of
-from tvmrf._states.offsets import with_offsets
 from tvmrf._states.outcome import conclude
 from tvmrf._states.page import page_of
 from tvmrf._states.picture import picture_of
 from tvmrf._states.sample import Sample
 from tvmrf._states.search import FEWEST_ROWS, MOST_STATES, find_states
 from tvmrf._states.storage import from_bundle, to_bundle
+from tvmrf._states.subjects import with_subjects
 from tvmrf.plot._states import Picture
 
 _BYTES_A_PAIR = 200  # in each state: its dense matrices, and the estimates of all pairs
@@ -100,7 +100,8 @@ class RecurringGMRF(BaseEstimator):
         y : None
             Ignored.
         subjects : array of shape (n_rows,), or the name of a column or index level, optional
-            Whose each row is. Subjects share the states, each with its own visits and mean.
+            Whose each row is. Subjects share the states, each with its own visits, means and
+            scales.
 
         Returns
         -------
@@ -165,7 +166,7 @@ class RecurringGMRF(BaseEstimator):
             Rows with the columns of the fit.
         subjects : array of shape (n_rows,), or the name of a column or index level, optional
             A column that `fit` was told of is found again. A subject that the fit did not see gets
-            a mean from its own rows.
+            means and scales from its own rows.
 
         Returns
         -------
@@ -328,8 +329,9 @@ class RecurringGMRF(BaseEstimator):
         known = np.full(len(sample.offsets), -1)
         if layout.subjects is not None and found.subjects is not None:
             known = found.subjects.get_indexer(layout.subjects)
-        sample = replace(sample, offsets=found.offsets[known])
-        return layout, with_offsets(sample, found.labeller, known < 0)
+        spreads = np.where(known[:, None] < 0, 1.0, found.spreads[known])
+        sample = replace(sample, offsets=found.offsets[known], spreads=spreads)
+        return layout, with_subjects(sample, found.labeller, known < 0)
 
     def __str__(self) -> str:
         return f"{self!r}\n{self.summary()}" if hasattr(self, "labels_") else repr(self)

@@ -58,6 +58,7 @@ class Findings:
     order: np.ndarray  # (d,): the sample's
     subjects: pd.Index | None
     offsets: np.ndarray  # (n_subjects, d)
+    spreads: np.ndarray  # (n_subjects, d)
     labeller: Model  # gives rows their states
     model: Model  # describes the states; it differs from `labeller` where the series are rough
     labels: np.ndarray  # (n_rows,), in the order of the input

@@ -11,9 +11,9 @@ from tvmrf._states.choice import TINY, Estimates, Prices
 from tvmrf._states.memory import Memory
 from tvmrf._states.model import Fit, Model
 from tvmrf._states.moments import LEAST_PROBABILITY, Moments
-from tvmrf._states.offsets import fitted_offsets, pooled_means
 from tvmrf._states.precision import Pattern
 from tvmrf._states.sample import Sample, State
+from tvmrf._states.subjects import fitted_offsets, fitted_spreads, pooled_means
 
 _MOST_LAGS, _ROWS_FOR_A_LAG = 8, 20
 # The fit is that of the series plus an imagined white noise, so that a series that stands still,
@@ -26,7 +26,7 @@ _ROUGH_NOISE = 0.1
 
 @dataclass(frozen=True)
 class Refitted:
-    sample: Sample  # with the subjects' new offsets
+    sample: Sample  # with the subjects' new offsets and spreads
     model: Model
     levels: Estimates
     memory: Estimates  # the arcsines of the autocorrelations at lag 1, as they were chosen
@@ -38,7 +38,7 @@ def refit(
     fit: Fit,
     *,
     discount: float = 1.0,
-    move_offsets: bool = True,
+    move_subjects: bool = True,
     in_detail: bool = False,
     choose_links: Callable[[Estimates], np.ndarray] | None = None,
 ) -> Refitted:
@@ -56,8 +56,9 @@ def refit(
         [fit.sample.only(m).level_sums(w) for m, w in zip(members, weights, strict=True)], axis=1
     )
     sample = fit.sample
-    if move_offsets and len(sample.offsets) > 1:
-        sample = replace(sample, offsets=fitted_offsets(sums, cells, sample.offsets))
+    if move_subjects and len(sample.offsets) > 1:
+        offsets = fitted_offsets(sums, cells, sample.offsets)
+        sample = replace(sample, offsets=offsets, spreads=fitted_spreads(fit))
     parts = [sample.only(m) for m in members]
 
     means = pooled_means(sums - cells * sample.offsets, cells, axis=1)

@@ -95,9 +95,16 @@ def _joined(table: Table) -> Table:
 
 
 def sample_of(layout: Layout, values: np.ndarray, n_threads: int = 1) -> Sample:
-    """All rows, with no memory and no offsets yet."""
+    """All rows, with no memory and no differences between subjects yet."""
     n_rows, d = values.shape
     offsets, order = np.zeros((layout.subject.max() + 1, d)), np.zeros(d, np.intp)
     return Sample(
-        values, layout.depth, layout.subject, offsets, order, np.arange(n_rows), n_threads
+        values,
+        layout.depth,
+        layout.subject,
+        offsets,
+        offsets + 1,
+        order,
+        np.arange(n_rows),
+        n_threads,
     )

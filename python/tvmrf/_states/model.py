@@ -93,6 +93,11 @@ class Model:
         """(n, k): of each row in each state, given the rows before it."""
         return _t_densities(*sample.distances(self.states), self.freedom) / self.inflation
 
+    def weights(self, sample: Sample) -> np.ndarray:
+        """(n, k): the t distribution's, which are small for a large row."""
+        distance, _, seen = sample.distances(self.states)
+        return _t_weights(distance, seen, self.freedom)
+
     def posterior(self, sample: Sample) -> Posterior:
         return self.chain.posterior(self.log_densities(sample), sample.is_first)
 
@@ -125,7 +130,7 @@ class Fit:
         for _ in range(_CHAIN_STEPS * (len(model) > 1)):
             chain = posterior.chain()
             posterior = chain.posterior(logs, is_first)
-        weights = (freedom + seen[:, None]) / (freedom + distance) * (seen[:, None] > 0)
+        weights = _t_weights(distance, seen, freedom)
         objective = model.price - float(posterior.log_densities.sum())
         model = replace(model, chain=chain, freedom=freedom)
         return cls(sample, model, posterior.probabilities, weights, objective)
@@ -133,6 +138,10 @@ class Fit:
     @property
     def labels(self) -> np.ndarray:
         return self.probabilities.argmax(axis=1)
+
+
+def _t_weights(distance: np.ndarray, seen: np.ndarray, freedom: float) -> np.ndarray:
+    return (freedom + seen[:, None]) / (freedom + distance) * (seen[:, None] > 0)
 
 
 def _t_densities(

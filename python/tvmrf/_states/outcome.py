@@ -41,7 +41,7 @@ def conclude(
     fit = _by_share(fit)
     labels, likely = fit.labels, _LikelyLinks()
     in_full = replace(fit, model=replace(fit.model, price_share=1.0))
-    last = refit(in_full, in_detail=True, move_offsets=False, choose_links=likely)
+    last = refit(in_full, in_detail=True, move_subjects=False, choose_links=likely)
     means = _means(layout, columns, labels, len(fit.model))
     first = np.flatnonzero((np.diff(labels, prepend=-1) != 0) | (layout.depth == 0))
     lengths = np.diff(first, append=len(labels))
@@ -54,6 +54,7 @@ def conclude(
         order=fit.sample.order,
         subjects=layout.subjects,
         offsets=fit.sample.offsets,
+        spreads=fit.sample.spreads,
         labeller=fit.model,
         model=replace(last.model, inflation=1.0),
         labels=layout.as_given(labels),

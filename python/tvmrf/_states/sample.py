@@ -50,6 +50,7 @@ class Sample:
     depth: np.ndarray  # (n_table,): the number of earlier rows in the run
     subject: np.ndarray  # (n_table,), from 0
     offsets: np.ndarray  # (n_subjects, d): what each subject adds to every level
+    spreads: np.ndarray  # (n_subjects, d): what it multiplies every scale by
     order: np.ndarray  # (d,): a cell counts if so many cells before it were seen
     rows: np.ndarray  # (n,), rising
     n_threads: int = 1
@@ -129,4 +130,5 @@ class Sample:
             np.ascontiguousarray(part, np.intp).view(np.uintp)
             for part in (self.depth, self.subject, self.order, self.rows)
         )
-        return self.values.ravel(), depth, subject, self.offsets.ravel(), order, rows
+        own = self.offsets.ravel(), self.spreads.ravel()
+        return self.values.ravel(), depth, subject, *own, order, rows

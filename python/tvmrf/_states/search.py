@@ -179,7 +179,7 @@ def _best_split(fit: Fit, state: int, is_member: np.ndarray) -> _Split:
 
 
 def _step(fit: Fit, discount: float) -> Fit:
-    return Fit.of(fit.sample, refit(fit, discount=discount, move_offsets=False).model)
+    return Fit.of(fit.sample, refit(fit, discount=discount, move_subjects=False).model)
 
 
 def _shrunk(fit: Fit) -> Fit:

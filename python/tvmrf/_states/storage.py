@@ -33,7 +33,9 @@ def to_bundle(found: Findings, options: dict[str, Any]) -> Bundle:
         "subject_columns": pd.Index(found.coder.subject_columns, tupleize_cols=False),
     }
     labels |= {} if found.subjects is None else {"subjects": found.subjects}
-    arrays = {name: getattr(found, name) for name in ("order", "offsets", "labels", "means")}
+    arrays = {
+        name: getattr(found, name) for name in ("order", "offsets", "spreads", "labels", "means")
+    }
     arrays |= prefixed(
         column={name: getattr(found.columns, name) for name in _OF_COLUMNS},
         step=_step_arrays(found.columns.steps),
@@ -69,6 +71,7 @@ def from_bundle(bundle: Bundle) -> Findings:
         order=bundle.array("order", "i", (d,)),
         subjects=subjects,
         offsets=bundle.array("offsets", "f", (n_subjects, d)),
+        spreads=bundle.array("spreads", "f", (n_subjects, d)),
         labeller=_model(bundle, "labeller", d),
         model=model,
         labels=bundle.array("labels", "i", (None,)),
@@ -90,6 +93,7 @@ def from_bundle(bundle: Bundle) -> Findings:
     require_between("A variable", np.concatenate([*pairs, traits.i, traits.j]), 0, d - 1)
     require_between("A subject", visits.subject, 0, n_subjects - 1)
     require_between("A type", found.columns.types, 0, len(TYPES) - 1)
+    require_between("A spread", found.spreads, 1e-300, np.inf)
     require_between("A kind", traits.kind, 0, len(KINDS) - 1)
     require_between("A visit's length", visits.n_rows, 1, len(found.labels))
     require_between("An order", found.order, 0, len(model.states[0].filter))

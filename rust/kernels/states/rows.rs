@@ -18,6 +18,8 @@ pub struct Sample<'a> {
     pub subject: &'a [usize],
     /// By subjects: what is added to every state's level.
     pub offsets: &'a [f64],
+    /// By subjects: what every state's scale is multiplied by.
+    pub spreads: &'a [f64],
     /// For each variable, how many earlier cells must have been seen for a cell to count.
     pub order: &'a [usize],
     pub rows: &'a [usize],
@@ -74,6 +76,7 @@ impl Sample<'_> {
         let fits = d > 0
             && self.values.len() == n_rows * d
             && self.subject.len() == n_rows
+            && self.spreads.len() == self.offsets.len()
             && self.rows.iter().all(is_row)
             && states.iter().all(is_state);
         require(fits, "the rows and the states")
@@ -95,7 +98,7 @@ impl Sample<'_> {
     /// Row `t` gets NaN where a cell does not count. Returns how many do.
     fn read(&self, t: usize, window: &mut [f64]) -> usize {
         let d = self.width();
-        let offsets = &self.offsets[self.subject[t] * d..][..d];
+        let offsets = self.own(self.offsets, t);
         for (lag, row) in window.chunks_mut(d).enumerate() {
             if lag > self.depth[t] {
                 row.fill(f64::NAN);
@@ -119,28 +122,42 @@ impl Sample<'_> {
         now.iter().filter(|cell| !cell.is_nan()).count()
     }
 
+    /// By subjects, one over each spread, and its log.
+    fn gains(&self) -> (Vec<f64>, Vec<f64>) {
+        self.spreads.iter().map(|s| (1.0 / s, -s.ln())).unzip()
+    }
+
+    /// The part of `table`, which is by subjects, that belongs to row `t`.
+    fn own<'t>(&self, table: &'t [f64], t: usize) -> &'t [f64] {
+        &table[self.subject[t] * self.width()..][..self.width()]
+    }
+
     fn window(&self) -> Vec<f64> {
         vec![0.0; (self.n_lags() + 1) * self.width()]
     }
 
     pub fn distances(&self, states: &[State], workers: Workers) -> Result<Vec<Distances>, Misfit> {
         self.check(states)?;
-        let d = self.width();
+        let (d, (gains, logs)) = (self.width(), self.gains());
         Ok(self.items(workers, |_, rows| {
             let (mut window, mut z) = (self.window(), vec![0.0; d]);
             let mut out = Distances::default();
             for &t in rows {
                 let seen = self.read(t, &mut window);
                 out.seen.push(seen);
+                let cells = window.iter().zip(self.own(&logs, t));
+                let log_gain: f64 = cells
+                    .map(|(x, &log)| if x.is_nan() { 0.0 } else { log })
+                    .sum();
                 for state in states {
                     let (mut distance, mut peak) = (0.0, 0.0);
                     if seen > 0 {
-                        state.innovations(&window, &mut z);
+                        state.innovations(&window, self.own(&gains, t), &mut z);
                         if seen < d {
                             peak = state.pilot.complete(&mut z, |_| 0.0);
                         }
                         distance = state.distance(&z);
-                        peak += state.pilot.log_likelihood(&[], &[]);
+                        peak += log_gain + state.pilot.log_likelihood(&[], &[]);
                     }
                     out.distance.push(distance);
                     out.peak.push(peak);
@@ -158,13 +175,13 @@ impl Sample<'_> {
         workers: Workers,
     ) -> Result<Vec<Innovations>, Misfit> {
         self.check(std::slice::from_ref(state))?;
-        let d = self.width();
+        let (d, (gains, _)) = (self.width(), self.gains());
         Ok(self.items(workers, |first, rows| {
             let (mut window, mut z, mut other) = (self.window(), vec![0.0; d], vec![0.0; d]);
             let mut out = Innovations::default();
             for (at, &t) in rows.iter().enumerate() {
                 let seen = self.read(t, &mut window);
-                state.innovations(&window, &mut z);
+                state.innovations(&window, self.own(&gains, t), &mut z);
                 if seen == 0 {
                     z.fill(0.0);
                 } else if seen < d {
@@ -255,7 +272,7 @@ impl State {
     }
 
     /// An earlier cell that is missing is taken to be at the level.
-    fn innovations(&self, window: &[f64], z: &mut [f64]) {
+    fn innovations(&self, window: &[f64], gains: &[f64], z: &mut [f64]) {
         let (d, level) = (z.len(), &self.pilot.level);
         for ((z, cell), level) in z.iter_mut().zip(window).zip(level) {
             *z = cell - level;
@@ -265,7 +282,9 @@ impl State {
                 *z -= slope * or_zero(cell - level);
             }
         }
-        z.iter_mut().zip(&self.gain).for_each(|(z, g)| *z *= g);
+        for ((z, own), subject) in z.iter_mut().zip(&self.gain).zip(gains) {
+            *z *= own * subject;
+        }
     }
 }
 
