@@ -127,8 +127,9 @@ def _first_cuts(series: Series, is_scaled: np.ndarray, panel: Panel, times: np.n
         place = pd.Series(seen).groupby(subjects).cumsum().to_numpy()
         variance = np.maximum(np.cumsum(seen * (rows + 1 - 2 * place) / rows)[times - 1], 1.0)
         left = Own.of(values, subjects, cuts, is_scaled).left(values, subjects)
-        while len(times) and len(cuts) < _MOST_FIRST_CUTS:
+        for _ in range(min(len(times), _MOST_FIRST_CUTS)):
             gains = np.nancumsum(left)[times - 1] ** 2 / variance / 2
+            gains[np.searchsorted(times, cuts)] = 0.0
             if gains.max() <= price * np.nansum(left**2) / max(seen.sum(), 1):
                 break
             more = np.union1d(cuts, times[gains.argmax()])

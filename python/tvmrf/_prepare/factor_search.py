@@ -120,7 +120,7 @@ class FactorSearch:
         """
         assert model.precision is not None
         gains, axes = np.linalg.eigh(model.pull.T / model.precision.diagonal() @ model.pull)
-        strengths = np.maximum(np.vecdot(model.loadings @ axes, model.pull @ axes, axis=0), 0.0)
+        strengths = np.maximum(np.vecdot((model.loadings @ axes).T, (model.pull @ axes).T), 0.0)
         gains *= self.n_rows / 2 * strengths / (1 + strengths)
         return model.loadings @ axes[:, np.argsort(-gains)], int((gains > self.factor_price).sum())
 
