@@ -321,3 +321,10 @@ def test_a_stretch_costs_its_likelihood_as_coins_or_as_a_chain(rng):
         assert (as_chain < coins(now)) == (recording.order[k] == 1)
         cost = sums.costs(np.array(k), np.array(50), np.array(300)) / sums.weights[k]
         assert cost == pytest.approx(min(coins(now), as_chain))
+
+
+def test_rows_that_repeat_as_a_whole_shift_nothing_together():
+    for seed in (1, 47):  # in which many columns gain a little at one row
+        X = np.random.default_rng(seed).integers(0, 2, (2000, 12))
+        repeats = np.random.default_rng([seed, 1]).random(2000) < 0.8
+        assert fit(X[np.maximum.accumulate(np.arange(2000) * ~repeats)]).shifts().empty

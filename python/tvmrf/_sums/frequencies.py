@@ -73,9 +73,20 @@ def _totals(indicators: Indicators, series: int) -> np.ndarray:
 
 
 def _move_price(series: Indicators) -> float:
-    """From the steps between distant rows, in which a shift plays almost no part."""
-    some = slice(_PROBES), slice(None, None, max(1, series.n_rows // _PROBE_ROWS))
-    seen = series.seen[some]
-    steps = np.diff(series.values[some].astype(float)) * (seen[:, 1:] & seen[:, :-1])
-    steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-30)
-    return shared_move_price(steps @ steps.T, series.n_rows)
+    """From the steps between rows, in which a shift plays almost no part.
+
+    Frequencies move together by chance if the steps go together, and memories if their sizes do,
+    as when whole rows repeat.
+    """
+    values, seen = series.values[:_PROBES], series.seen[:_PROBES]
+    rows = np.arange(1, series.n_rows, max(1, series.n_rows // _PROBE_ROWS))
+    is_known = seen[:, rows] & seen[:, rows - 1]
+    steps = (values[:, rows] - values[:, rows - 1]).astype(float) * is_known
+
+    def price(terms: np.ndarray) -> float:
+        means = terms.sum(axis=1) / np.maximum(is_known.sum(axis=1), 1)
+        terms = (terms - means[:, None]) * is_known
+        terms /= np.maximum(np.linalg.norm(terms, axis=1, keepdims=True), 1e-30)
+        return shared_move_price(terms @ terms.T, series.n_rows)
+
+    return max(price(steps), price(steps**2))
