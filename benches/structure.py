@@ -179,13 +179,5 @@ def stocks(settings: Settings) -> None:
     print_table(f"453 stocks: {FIT_DAYS} days fitted, the next {TEST_DAYS} judged", header, rows)
 
 
-def senate(settings: Settings) -> None:
-    votes, states = recordings.senate(settings.folder)
-    links = tvmrf.PenalizedGMRF().fit(votes).network_.edges().drop_duplicates(["source", "target"])
-    same_state = (links["source"].map(states) == links["target"].map(states)).sum()
-    header = ["pairs ever linked", "within a state", "needed"]
-    print_table("The 109th Senate", header, [[len(links), same_state, "many more than 13 and 9"]])
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, [factors, lags, means, stocks, senate])
+    run_parts(__doc__, [factors, lags, means, stocks])

@@ -14,7 +14,7 @@ from tvmrf._estimators.stages import (
     take_out_factors_and_scales,
     take_out_means,
 )
-from tvmrf._evidence.hidden import Coarseness
+from tvmrf._evidence.coarse import Coarseness
 from tvmrf._prepare.factor_removal import doubt_gains
 from tvmrf._prepare.marginals import joined, to_normal_scores
 from tvmrf._prepare.scales import Scales, rescale

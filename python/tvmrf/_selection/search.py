@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from tvmrf._data.windows import Periods
-from tvmrf._evidence.hidden import Coarseness
+from tvmrf._evidence.coarse import Coarseness
 from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._evidence.regression.design import Design, join_periods
 from tvmrf._evidence.regression.estimates import lag_evidence, link_evidence, unshrunk
