@@ -87,9 +87,11 @@ def _tail(
         return -np.expm1(-normal), np.inf
     top = -np.sort(-strength)[:count]
     if is_heavy:
-        excess, usual = np.log(np.maximum(strength / top[-1], 1.0)), top[-1]
-        # A strength is a square, so a steady series of finite variance has a mean excess below one.
-        mean = np.clip(np.log(np.median(top) / top[-1]) / np.log(2), 1e-3, 1.0)
+        # With a cell's price put back, a strength is a square. Its log has an exponential tail,
+        # whose mean is below one if the variance is finite.
+        logs = [np.log(s + constants.CELL_PRICE) for s in (strength, np.median(top), top[-1])]
+        excess, usual = np.maximum(logs[0] - logs[2], 0.0), top[-1]
+        mean = np.clip((logs[1] - logs[2]) / np.log(2), 1e-3, 1.0)
     else:
         excess, usual = np.maximum(strength - top[-1], 0.0), np.inf
         # Minus the log of a chance has a mean excess of one, which ties among the peaks would hide.

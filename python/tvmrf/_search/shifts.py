@@ -57,6 +57,9 @@ def series_steps(found: SeriesSums, moves: Moves) -> Steps:
     a, b = found.fits(series, moves.left, moves.row), found.fits(series, moves.row, moves.right)
     (before, noise_a), (after, noise_b) = _at_the_date(a, 1), _at_the_date(b, -1)
     z_score = np.nan_to_num((after - before) * np.sqrt(weight / (noise_a + noise_b)))
+    z_score[0] = np.clip(
+        z_score[0], *np.outer([-1, 1], _beside_a_bend(a, b, after - before, weight))
+    )
     kinds = np.array([MEAN, SLOPE, MEMORY, SCALE])[:, None]
     is_leading = np.arange(len(kinds))[:, None] == np.abs(z_score).argmax(axis=0)
     gain = z_score**2 / 2
@@ -67,6 +70,16 @@ def series_steps(found: SeriesSums, moves: Moves) -> Steps:
     steps = Steps(*(column.ravel() for column in columns))
     is_listed = (steps.probability > 0.5) & (steps.kind != SCALE) & (steps.z_score != 0)
     return steps.where(is_listed).in_units(found.unit)
+
+
+def _beside_a_bend(a: Fits, b: Fits, steps: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The largest z-score that a step of level has, as the date could move to where the lines meet.
+
+    That misfits a triangle of rows, step / bend long, whose squares add up to step**3 / bend / 3.
+    """
+    noise = (a.level_noise * a.rows + b.level_noise * b.rows) / 2
+    squares = np.abs(steps[0]) ** 3 / 3 / np.maximum(np.abs(steps[1]), 1e-30)
+    return np.nan_to_num(np.sqrt(weight * squares / noise))
 
 
 def _at_the_date(fits: Fits, side: int) -> tuple[np.ndarray, np.ndarray]:

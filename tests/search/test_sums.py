@@ -1,0 +1,69 @@
+"""The cost of a stretch from the crate's running totals, against least squares on its rows."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from tvmrf import _constants as constants
+from tvmrf._sums.links import estimate_sums, scale_sums
+from tvmrf._sums.series import Series, series_sums
+
+
+def sums_of(X):
+    values = np.ascontiguousarray(X.T, np.float32)
+    return series_sums(Series(lambda some: values[some], *values.shape, None, None, 1))
+
+
+def series_cost(x, before):
+    """Of the rows `x`, which follow the value `before`."""
+    n, last, costs = len(x), np.append(before, x[:-1]), []
+    for has_slope in (0, 1):
+        line = np.vander(np.arange(n), 1 + has_slope)
+        now, past = (v - line @ np.linalg.lstsq(line[1:], v[1:])[0] for v in (x, last))
+        best = now[1:] @ past[1:] / (past[1:] @ past[1:])
+        for has_memory in (0, 1):
+            memory = has_memory * np.clip(best, -constants.MOST_MEMORY, constants.MOST_MEMORY)
+            squares = (now - memory * past) ** 2
+            squares[0] = min(squares[0], (1 - memory**2) * now[0] ** 2)
+            prices = constants.PARAMETER_PRICE * (has_slope + has_memory)
+            costs.append(n / 2 * np.log(squares.mean() + constants.FLOOR) + prices)
+    return min(costs) + 20 / (n - 5)
+
+
+@pytest.mark.parametrize("start, end", [(1, 600), (37, 90), (250, 420)])
+def test_a_series_costs_what_least_squares_says(start, end, rng):
+    noise, rows = rng.uniform(-1, 1, (600, 4)), np.arange(600)
+    slow = lfilter([1], [1, -0.8], noise[:, 1])
+    X = np.c_[noise[:, 0], slow, noise[:, 2] + rows / 50, noise[:, 3].cumsum()]
+    found = sums_of(X)
+    expected = [series_cost(x[start:end], x[start - 1]) for x in (X / X.std(axis=0)).T]
+    np.testing.assert_allclose(found.sums.costs(np.arange(4), start, end), expected, atol=0.02)
+
+
+def test_missing_rows_and_a_gap_cost_as_if_they_were_not_there(rng):
+    X = rng.uniform(-1, 1, (400, 1)) + np.arange(400)[:, None] / 100
+    holes = X.copy()
+    holes[100:160] = np.nan
+    expected = sums_of(np.delete(X, slice(100, 160), 0)).sums.costs(0, 50, 240)
+    assert sums_of(holes).sums.costs(0, 50, 300) == pytest.approx(expected)
+    x = X[:, 0] / X.std()
+    around = series_cost(np.r_[x[50:100], x[160:300]], x[49])
+    assert sums_of(X).sums.costs(0, 50, 100, 160, 300) == pytest.approx(around, abs=1.0)
+
+
+def test_a_scale_costs_half_its_rows_times_its_log_variance(rng):
+    squares, rows = rng.chisquare(20, (30, 3)), np.full((30, 3), 20.0)
+    sums = scale_sums(rows, squares, np.arange(31) * 20, np.ones(3))
+    share = squares[5:12].mean(axis=0) / squares.mean(axis=0)
+    expected = 70 * np.log(share + constants.LEAST_VARIANCE)
+    np.testing.assert_allclose(sums.costs(np.arange(3), 100, 240), expected)
+
+
+def test_a_link_is_zero_unless_it_pays_its_price(rng):
+    errors = rng.uniform(0.5, 2, (40, 2))
+    estimates = [0, 1] + errors * rng.standard_normal((40, 2))
+    sums = estimate_sums(estimates, errors, np.arange(41), 9, 100)
+    weights = errors[:, 1] ** -2
+    gain = np.average(estimates[:, 1], weights=weights) ** 2 * weights.sum() / 2
+    price = constants.LINK_PRICE + np.log(10)
+    np.testing.assert_allclose(sums.costs(np.arange(2), 0, 40), [0, price - gain])
