@@ -184,7 +184,7 @@ def test_a_reference_whose_last_stretch_is_short_is_used_whole(plant):
 @pytest.mark.parametrize("noise", ["normal", "heavy", "smooth", "holes"])
 def test_false_alarms_come_at_about_the_rate_asked_for(plant, noise):
     count = 0
-    for seed in range(4):
+    for seed in range(10):
         values, g = plant.draw(10_500, 1000 + seed) - 20, np.random.default_rng(seed)
         if noise == "heavy":
             values /= np.sqrt(g.chisquare(5, (len(values), 1)))
@@ -193,7 +193,7 @@ def test_false_alarms_come_at_about_the_rate_asked_for(plant, noise):
         elif noise == "holes":
             values[g.random(values.shape) < 0.15] = np.nan
         count += len(Stream.after(values[:500], np.zeros(500, bool), 0, 1000.0).feed(values[500:]))
-    assert 1000 / 2 < 40_000 / count < 1000 * 4
+    assert 1000 / 2 < 100_000 / count < 1000 * 4
 
 
 def test_a_flag_that_rests_for_a_while_is_no_change():

@@ -72,3 +72,12 @@ def test_the_completed_covariance_keeps_the_links_and_has_no_others(chain):
     found, is_kept = _complete_covariance(covariance, is_link), is_link | np.eye(7, dtype=bool)
     np.testing.assert_allclose(found[is_kept], covariance[is_kept])
     np.testing.assert_allclose(np.linalg.inv(found)[~is_kept], 0, atol=1e-3)
+
+
+def test_links_that_chance_put_in_the_reference_do_not_fade_cheaply(rng):
+    rows = rng.standard_normal((600, 200))
+    rows[:, 1] += rows[:, 0]
+    model = fit_model(rows, 5000)
+    assert model.whitener.pilot.precision.nnz > 200 + 2 * 3
+    sure = model.baseline.links.tolist()
+    assert [0, 1] in sure and len(sure) <= 2  # one reference in ten has a false one

@@ -21,6 +21,7 @@ _TYPICAL_Z = 4.5  # about where a lone z-score raises an alarm
 _LEAST_FREEDOM = 10.0  # a variance is not measured from fewer independent windows
 _MOST_LAGS = 32
 _MOVED = 3.0  # the z-score from which a new state gets a value of its own
+_FALSE_LINKS = 0.1  # how many pairs without a link are expected among the sure links
 _RARE = 1e-3  # the chance that steady normal rows look rough, for each variable and octave
 # How many levels, scales, pairs, sizes and fading links pass their prices by chance, in a window.
 # A level or a scale often moves alone, and links move several at a time.
@@ -58,7 +59,7 @@ def fit_baseline(whitener: Whitener, terms: np.ndarray, is_serial: bool = False)
     # A variance of squares is hard to measure, and one that came out low would raise alarms.
     unsteadiness = (directions**2).var(axis=0) / square**2
     shape = 1 / np.maximum(unsteadiness, max(np.median(unsteadiness), _FLOOR))
-    known = scipy.sparse.triu(whitener.pilot.precision, 1, format="csr").sorted_indices().tocoo()
+    known = _sure_links(whitener)
     damping = np.ones((3, OCTAVES, d + 1), np.float32)
     damping[:, :, :d][:, :, whitener.is_still] = 0.0
     plain = Baseline(
@@ -114,6 +115,17 @@ def optimism(whitener: Whitener) -> float:
 
 def _single(values: np.ndarray) -> np.ndarray:
     return np.asarray(values, np.float32)
+
+
+def _sure_links(whitener: Whitener) -> scipy.sparse.coo_array:
+    """Those above the diagonal. One that chance put in the reference would soon seem to fade."""
+    precision, d = whitener.pilot.precision, len(whitener.tails)
+    links = scipy.sparse.triu(precision, 1, format="csr").sorted_indices().tocoo()
+    diagonal = precision.diagonal()
+    squared_z = whitener.n_rows * links.data**2 / (diagonal[links.row] * diagonal[links.col])
+    links.data[squared_z < special.chdtri(1, _FALSE_LINKS / max(d * (d - 1) / 2, 1))] = 0.0
+    links.eliminate_zeros()
+    return links
 
 
 def _prices(d: int, n_links: int) -> np.ndarray:
