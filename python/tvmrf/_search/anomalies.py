@@ -14,6 +14,7 @@ from tvmrf._sums.frequencies import FrequencySums
 from tvmrf._sums.series import SeriesSums
 
 _FEWEST_PEAKS = 30  # from which the tail of the strengths is measured
+_NORMAL_SCALE = 2.0  # of that tail for normal rows: one for a single cell, and more for runs
 
 
 class Anomaly(NamedTuple):
@@ -76,29 +77,26 @@ def _tail(
 ) -> tuple[np.ndarray, float]:
     """Each peak's p-value, and the strength of the peak that is expected once in `ROWS_A_PEAK`.
 
-    The null is taken from the peaks themselves: a Pareto tail above the weakest of the strongest
-    few, whose index comes from their median. The error of that index is integrated out, which
-    gives a Lomax tail in the log. With few peaks, normal cells set the least p-value.
-    Unless `is_heavy`, the tail is exponential in the strength itself, and no peak stands out.
+    The null is taken from the peaks themselves: a generalised Pareto tail above the weakest of the
+    strongest few, whose scale comes from their median. The error of that scale is integrated out.
+    With few peaks, normal cells set the least p-value. Unless `is_heavy`, the tail is exponential,
+    and no peak stands out.
     """
     normal = n_rows * n_series * np.exp(-strength)
     count = min(max(_FEWEST_PEAKS, n_rows // constants.ROWS_A_PEAK), len(strength))
     if count < _FEWEST_PEAKS / 3:
         return -np.expm1(-normal), np.inf
     top = -np.sort(-strength)[:count]
-    if is_heavy:
-        # With a cell's price put back, a strength is a square. Its log has an exponential tail,
-        # whose mean is below one if the variance is finite.
-        logs = [np.log(s + constants.CELL_PRICE) for s in (strength, np.median(top), top[-1])]
-        excess, usual = np.maximum(logs[0] - logs[2], 0.0), top[-1]
-        mean = np.clip((logs[1] - logs[2]) / np.log(2), 1e-3, 1.0)
-    else:
-        excess, usual = np.maximum(strength - top[-1], 0.0), np.inf
-        # Minus the log of a chance has a mean excess of one, which ties among the peaks would hide.
-        mean = max((np.median(top) - top[-1]) / np.log(2), 1.0)
+    least, median = top[-1], np.median(top) - top[-1]
+    # Such a tail's scale grows with the square that it starts from, at the rate of its shape. A
+    # strength is a square less a cell's price, and a finite variance has a shape below one.
+    shape = is_heavy * (median / np.log(2) - _NORMAL_SCALE) / (least + constants.CELL_PRICE)
+    shape = np.clip(shape, 1e-6, 1.0)
+    scale = max(median * shape / (2**shape - 1), 1.0)  # ties among the peaks could hide it
+    excess = np.log1p(shape * np.maximum(strength - least, 0.0) / scale) / shape
     worth = count / 2  # a median has about half the information of a mean
-    expected = count * (1 + excess / mean / worth) ** -worth
-    return -np.expm1(-np.maximum(expected, normal)), usual
+    expected = count * (1 + excess / worth) ** -worth
+    return -np.expm1(-np.maximum(expected, normal)), least if is_heavy else np.inf
 
 
 def _members(
