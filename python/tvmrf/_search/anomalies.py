@@ -13,7 +13,7 @@ from tvmrf._search.events import EventDates
 from tvmrf._sums.frequencies import FrequencySums
 from tvmrf._sums.series import SeriesSums
 
-_FEWEST_PEAKS = 30  # from which the tail of the strengths is measured
+_FEWEST_PEAKS, _TAIL_PEAKS = 10, 30  # from which the tail of the strengths can be, and is, measured
 _NORMAL_SCALE = 2.0  # of that tail for normal rows: one for a single cell, and more for runs
 
 
@@ -38,9 +38,16 @@ def brief_anomalies(
     gains = np.maximum(cells.z_score**2 / 2 - constants.CELL_PRICE, 0.0)
     scores = np.bincount(cells.row, gains, n_rows)
     start, end = _around_peaks(scores)
-    totals = np.append(0.0, np.cumsum(scores))
-    strength = totals[end + 1] - totals[start]
-    p_value, usual = _tail(strength, n_rows, n_series, is_heavy)
+    largest = np.zeros(n_rows)
+    np.maximum.at(largest, cells.row, gains)
+    totals = np.pad(np.cumsum([scores, largest], axis=1), [(0, 0), (1, 0)])
+    strength, alone = totals[:, end + 1] - totals[:, start]
+    if len(strength) >= _FEWEST_PEAKS:
+        expected, usual = _tail(strength, n_rows, is_heavy)
+        expected = np.maximum(expected, n_rows * n_series * np.exp(-strength))
+    else:  # Normal cells are the null. They may move together, so each row counts for one.
+        expected, usual = n_rows * n_series * np.exp(-alone), np.inf
+    p_value = -np.expm1(-expected)
     is_listed = (p_value <= constants.LEVEL) | (strength > constants.STANDS_OUT * usual)
     if len(wild_rows) and len(start):
         middles = (end[:-1] + start[1:]) / 2
@@ -72,20 +79,14 @@ def _around_peaks(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return extent(-1), extent(1)
 
 
-def _tail(
-    strength: np.ndarray, n_rows: int, n_series: int, is_heavy: bool
-) -> tuple[np.ndarray, float]:
-    """Each peak's p-value, and the strength of the peak that is expected once in `ROWS_A_PEAK`.
+def _tail(strength: np.ndarray, n_rows: int, is_heavy: bool) -> tuple[np.ndarray, float]:
+    """How many peaks chance makes as strong as each, and the one that it makes in `ROWS_A_PEAK`.
 
     The null is taken from the peaks themselves: a generalised Pareto tail above the weakest of the
     strongest few, whose scale comes from their median. The error of that scale is integrated out.
-    With few peaks, normal cells set the least p-value. Unless `is_heavy`, the tail is exponential,
-    and no peak stands out.
+    Unless `is_heavy`, the tail is exponential, and no peak stands out.
     """
-    normal = n_rows * n_series * np.exp(-strength)
-    count = min(max(_FEWEST_PEAKS, n_rows // constants.ROWS_A_PEAK), len(strength))
-    if count < _FEWEST_PEAKS / 3:
-        return -np.expm1(-normal), np.inf
+    count = min(max(_TAIL_PEAKS, n_rows // constants.ROWS_A_PEAK), len(strength))
     top = -np.sort(-strength)[:count]
     least, median = top[-1], np.median(top) - top[-1]
     # Such a tail's scale grows with the square that it starts from, at the rate of its shape. A
@@ -95,8 +96,7 @@ def _tail(
     scale = max(median * shape / (2**shape - 1), 1.0)  # ties among the peaks could hide it
     excess = np.log1p(shape * np.maximum(strength - least, 0.0) / scale) / shape
     worth = count / 2  # a median has about half the information of a mean
-    expected = count * (1 + excess / worth) ** -worth
-    return -np.expm1(-np.maximum(expected, normal)), least if is_heavy else np.inf
+    return count * (1 + excess / worth) ** -worth, least if is_heavy else np.inf
 
 
 def _members(
