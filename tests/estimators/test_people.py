@@ -115,6 +115,12 @@ def test_no_lag_crosses_a_night_in_a_short_diary(rng):
     assert events(model) == []
 
 
+def test_a_person_who_always_gives_one_answer_makes_no_event(rng):
+    X = people(rng, 12, 60, 0)
+    X[5, :, 2] = 3.0
+    assert events(fit_panel(X, 60)) == []
+
+
 def test_each_person_is_scored_on_their_own_scale(rng):
     X, sizes = people(rng, 4, 1000, 0), np.array([0.5, 1, 2, 4])
     model = fit_panel(X * sizes[:, None, None])

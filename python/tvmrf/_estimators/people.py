@@ -12,7 +12,7 @@ import pandas as pd
 
 from tvmrf import _constants as constants
 from tvmrf._evidence.categorical.indicators import Indicators
-from tvmrf._prepare.own import Own, is_short, with_common_memory
+from tvmrf._prepare.own import Own, is_short, with_common_memory, without_still
 from tvmrf._prepare.panel import Panel
 from tvmrf._search.frequencies import FrequencyDates
 from tvmrf._search.prices import date_price
@@ -166,7 +166,7 @@ def _turn(
     has_memory = not is_short(subjects)
 
     def left(k: int, values: np.ndarray) -> np.ndarray:
-        values = own[k].left(values, subjects)
+        values = own[k].left(without_still(values, subjects) if is_scaled[k] else values, subjects)
         return with_common_memory(values, subjects) if has_memory else values
 
     def fit(some: np.ndarray, values: np.ndarray) -> np.ndarray:

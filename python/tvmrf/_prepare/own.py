@@ -99,6 +99,16 @@ def remove_own(
     return np.vstack(work.update("People", divide))
 
 
+def without_still(series: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+    """With NaN for each person who gives one value in many rows: their scale is zero."""
+    seen = ~np.isnan(series)
+    least, most = np.full((2, subjects.max() + 1), [[np.inf], [-np.inf]], series.dtype)
+    np.minimum.at(least, subjects[seen], series[seen])
+    np.maximum.at(most, subjects[seen], series[seen])
+    is_still = (least == most) & (np.bincount(subjects, seen) >= constants.SHORTEST)
+    return np.where(is_still[subjects], np.nan, series)
+
+
 def with_common_memory(left: np.ndarray, subjects: np.ndarray) -> np.ndarray:
     """A centred series whose people keep their innovations and variance, but share one memory."""
     rows = np.flatnonzero(~np.isnan(left))
