@@ -42,12 +42,14 @@ def brief_anomalies(
     np.maximum.at(largest, cells.row, gains)
     totals = np.pad(np.cumsum([scores, largest], axis=1), [(0, 0), (1, 0)])
     strength, alone = totals[:, end + 1] - totals[:, start]
+    expected, usual, together = np.zeros(len(start)), np.inf, strength / alone
     if len(strength) >= _FEWEST_PEAKS:
         expected, usual = _tail(strength, n_rows, is_heavy)
-        expected = np.maximum(expected, n_rows * n_series * np.exp(-strength))
-    else:  # Normal cells are the null. They may move together, so each row counts for one.
-        expected, usual = n_rows * n_series * np.exp(-alone), np.inf
-    p_value = -np.expm1(-expected)
+        together = (strength + constants.CELL_PRICE) / (alone + constants.CELL_PRICE)
+        second, first = np.sort(together)[-2:]
+        together = np.where(together == first, second, first)
+    # Normal cells set the least p-value. As many count for one as move together in any other peak.
+    p_value = -np.expm1(-np.maximum(expected, n_rows * n_series * np.exp(-strength / together)))
     is_listed = (p_value <= constants.LEVEL) | (strength > constants.STANDS_OUT * usual)
     if len(wild_rows) and len(start):
         middles = (end[:-1] + start[1:]) / 2

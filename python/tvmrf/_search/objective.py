@@ -60,7 +60,7 @@ class Objective:
         return [sums.cells(self.rows).astype(np.uintp) for sums in self.sums]
 
     def propose(self, least: int = 0) -> np.ndarray:
-        """The rows of candidates: all that might pay, and at `least` so many where there is room."""
+        """The rows of candidates: all that might pay, and at `least` so many if there is room."""
         places = _core.propose_dates(self, constants.DATE_PRICE, len(self.rows))
         if len(places) < least:
             places = _core.propose_dates(self, -np.inf, least)

@@ -41,7 +41,7 @@ def count_dates(rises: np.ndarray, series: Sums) -> int:
 
 
 def _tempered_prices(rises: np.ndarray, series: Sums) -> np.ndarray:
-    """The dispersion is measured over short blocks, and a series that has any has more over long."""
+    """Dispersion is measured over short blocks, and a series that has any has more over long."""
     prices = date_price(series.bounds[-1], np.arange(len(rises)) + 1)
     return prices / np.sqrt(np.median(series.weights))
 
