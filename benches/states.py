@@ -23,7 +23,7 @@ from cache import cached
 from tables import print_table
 
 CASES = [(20, 50), (20, 300), (50, 50), (50, 300)]
-TICC_SEEDS = 1  # It is slow.
+PEER_SEEDS = 1  # They are slow.
 
 
 def with_links(
@@ -99,13 +99,13 @@ def hmmlearn(X: np.ndarray, count: int) -> list[int]:
 
 
 def ticc(X: np.ndarray, count: int, window: int = 1) -> list[int]:
-    """A window of one row suits rows that are independent, and is its quickest."""
+    """One row a window suits independent rows. A switching cost of 8 beat those of 3 and 20."""
     import fast_ticc
 
     np.random.seed(0)  # noqa: NPY002
     with contextlib.redirect_stdout(io.StringIO()):
         found = fast_ticc.ticc_labels(
-            X, window_size=window, num_clusters=count, label_switching_cost=20, iteration_limit=100
+            X, window_size=window, num_clusters=count, label_switching_cost=8, iteration_limit=100
         )
     return [int(label) for label in found.point_labels]
 
@@ -144,8 +144,8 @@ def accuracy(settings: Settings) -> None:
             found = set(model.differences()[["source", "target"]].itertuples(index=False))
             f1.append(2 * len(true & found) / (len(true) + len(found)))
             truths.append(agreement(state, true_model(X, precisions, visit)))
-            for scores, method, n_seeds in ((hmms, hmmlearn, 2), (ticcs, ticc, TICC_SEEDS)):
-                if turn < n_seeds and (result := peer(method, X, settings, 4)):
+            for scores, method in ((hmms, hmmlearn), (ticcs, ticc)):
+                if turn < PEER_SEEDS and (result := peer(method, X, settings, 4)):
                     scores.append(agreement(state, result[0]))
         means = map(mean_text, (ticcs, hmms, truths, ours))
         return [
@@ -189,6 +189,18 @@ def steady(settings: Settings) -> None:
 
     seeds = settings.seeds(5)
     print_table("Steady series", ["series", "with one state"], map(row, kinds))
+
+
+def task_and_rest(settings: Settings) -> None:
+    def found(seed: int) -> tuple[bool, float]:
+        X = lfilter([1, 0.4], [1], np.random.default_rng(seed).normal(size=(3000, 8)), axis=1)
+        X[:, 5] += 0.7 * X[:, 0] * task
+        model = fitted(X)
+        return model.n_states_ == 2, agreement(task, model.labels_)
+
+    task = np.arange(3000) // 30 % 2
+    row = [f"{mean:.2f}" for mean in np.mean([found(s) for s in settings.seeds(20)], axis=0)]
+    print_table("One link that comes and goes every 30 rows", ["count right", "rows right"], [row])
 
 
 def phones(settings: Settings) -> None:
@@ -236,4 +248,4 @@ def sizes(settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [accuracy, steady, phones, speed, sizes])
+    run_parts(__doc__, [accuracy, steady, task_and_rest, phones, speed, sizes])

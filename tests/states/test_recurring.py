@@ -89,6 +89,7 @@ def test_three_states_are_counted():
 STEADY = {
     "heavy rows": lambda X: X / np.sqrt(np.random.default_rng(9).chisquare(3, (N, 1))),
     "skewed": np.exp,
+    "smooth and skewed": lambda X: np.exp(0.4 * slow(X, 0.9)),
     "memory": lambda X: slow(X, 0.99),
     "narrow band": lambda X: slow(X, 1.8, -0.95),
     "slow factor": lambda X: X + slow(chain(9)[:, :1], 0.98) / 5,
@@ -164,6 +165,9 @@ def test_the_score_is_a_density_in_the_units_of_the_data():
     X = 7 * chain() + 100
     expected = stats.multivariate_normal(X.mean(axis=0), np.cov(X.T)).logpdf(X).mean()
     assert fit(X, 1).score(X) == pytest.approx(expected, abs=0.02)
+    with pytest.warns(tvmrf.DataWarning, match="logarithms were fitted"):
+        found = fit(np.exp(X / 7), 1).score(np.exp(X / 7))
+    assert found == pytest.approx(expected + 5 * (np.log(7) - X.mean() / 7), abs=0.02)
 
 
 def test_units_and_runs_change_nothing(model):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +12,13 @@ from tvmrf._network.findings import TYPES
 from tvmrf._prepare import diagnostics
 from tvmrf._prepare.glitches import sentinel_rows, stuck_rows, wild_rows
 from tvmrf._prepare.types import Types, wrapped
-from tvmrf._runtime.messages import show
+from tvmrf._runtime.messages import Message, Option, listing, show
 from tvmrf._states.hidden import Steps
 from tvmrf._states.layout import Layout
 
 _RESTS = 3  # A column that stands still so often has a mode of rest, and is no stuck sensor.
+_ROWS_FOR_LOGS = 100
+_GAIN_OF_LOGS = 0.1  # of the log-likelihood of a row, as for a lognormal with a deviation of 0.5
 _COLUMNS_AT_ONCE = 16
 _LARGEST = 1e6  # deviations; the fourth power is still a float32
 
@@ -29,6 +31,7 @@ class Columns:
     unit: np.ndarray  # zero for a column that says nothing
     rests: np.ndarray  # whether its long runs of one value are data
     steps: dict[int, Steps]  # of the discrete columns
+    logged: np.ndarray  # whether its logarithm is fitted; `centre` and `unit` are then of that
     types: np.ndarray  # positions in TYPES
     circle: np.ndarray  # an angle's full turn, and otherwise zero
     middle: np.ndarray  # an angle's mean direction
@@ -40,7 +43,7 @@ class Columns:
         """Also returns the sample's values, and warnings. The user gave the types of `stated`."""
         d, n_rows = len(names), len(layout.positions)
         centre, unit, rests = np.zeros(d), np.zeros(d), np.zeros(d, bool)
-        values = np.empty((n_rows, d), np.float32)
+        values, logged = np.empty((n_rows, d), np.float32), np.zeros(d, bool)
         steps, stuck, wild = {}, [], []
         middle = np.array([types.middles.get(k, 0.0) for k in range(d)])
         for panel in _panels(d):
@@ -51,6 +54,8 @@ class Columns:
                 if not is_fine and (own := Steps.learn(series, kind in ("binary", "ordinal"))):
                     series[:], unit[k], steps[int(k)] = own.draw(series, k), 1.0, own
                     continue
+                if not is_fine and _wants_logs(series):
+                    series[:], logged[k] = np.log(series), True
                 still = stuck_rows(series)
                 rests[k] = np.count_nonzero(np.diff(still, prepend=-2) > 1) >= _RESTS
                 if len(still) and not rests[k]:
@@ -65,11 +70,19 @@ class Columns:
             raise ValueError("Every column is constant or missing, so there are no states to find.")
         notes = [
             *types.of_angles(),
+            *_logged(names[logged]),
             *diagnostics.stuck(names[stuck]),
             *diagnostics.wild([(names[k], layout.labels[row]) for row, k in sorted(wild)]),
         ]
         codes = np.array([TYPES.index(name) for name in types.names])
-        return cls(centre, unit, rests, steps, codes, types.circle, middle), values, notes
+        return cls(centre, unit, rests, steps, logged, codes, types.circle, middle), values, notes
+
+    def log_jacobian(self, layout: Layout, cells: np.ndarray) -> float:
+        """What takes a log-density to the data's units, if each column has so many `cells`."""
+        sizes = np.log(np.where(self.unit > 0, self.unit, 1.0))
+        for k in np.flatnonzero(self.logged & (cells > 0)):
+            sizes[k] += np.nanmean(_logs(layout.read(np.array([k]))[0]))
+        return -float(cells @ sizes)
 
     def read(self, layout: Layout, columns: np.ndarray) -> np.ndarray:
         """Some columns in their own units, (n_columns, n), with no angle cut where it is seen."""
@@ -83,6 +96,8 @@ class Columns:
                 if k in self.steps:
                     series[:] = self.steps[k].draw(series, k)
                     continue
+                if self.logged[k]:
+                    series[:] = _logs(series)
                 if not self.rests[k] and len(series) > 1:
                     series[stuck_rows(series)] = np.nan
                 _set_aside(series)
@@ -102,6 +117,42 @@ def _finite(layout: Layout, panel: np.ndarray, names: pd.Index) -> np.ndarray:
             "Use NaN for a missing value."
         )
     return block
+
+
+def _wants_logs(series: np.ndarray) -> bool:
+    """Whether it swings in proportion to its level, so that its peaks would pass for a state.
+
+    This is Box and Cox's comparison of likelihoods, for an AR(1) with Laplace innovations.
+    """
+    seen = series[~np.isnan(series)]
+    if len(seen) < _ROWS_FOR_LOGS or not 0 < seen.min() < seen.max() / 2:
+        return False
+
+    def size(values: np.ndarray) -> float:
+        values = values - values.mean()
+        left = values[1:] - values[:-1] * (values[1:] @ values[:-1]) / (values @ values)
+        return float(np.log(np.abs(left - np.median(left)).mean() + 1e-300))
+
+    seen = seen / seen.max()
+    # Capped, so that a few wild cells do not decide it.
+    seen = seen.clip(*np.quantile(seen, [0.005, 0.995]))
+    logs = np.log(seen)
+    return bool(np.ptp(seen) > 0 and size(seen) - size(logs) - logs.mean() > _GAIN_OF_LOGS)
+
+
+def _logs(series: np.ndarray) -> np.ndarray:
+    """A value that has no logarithm counts as missing."""
+    return np.log(np.where(series > 0, series, np.nan))
+
+
+def _logged(names: pd.Index) -> Iterator[str]:
+    if len(names):
+        yield Message(
+            f"These columns swing more when they are high, so their logarithms were fitted: "
+            f"{listing(map(show, names))}. To keep one as it is, call it continuous in ",
+            Option("types"),
+            ".",
+        )
 
 
 def _turned(block: np.ndarray, circle: np.ndarray, middle: np.ndarray) -> np.ndarray:

@@ -195,11 +195,10 @@ class RecurringGMRF(BaseEstimator):
             Per row, in the data's units; higher is better.
         """
         with single_threaded_blas():
-            _, sample = self._read(X, subjects)
+            layout, sample = self._read(X, subjects)
             total = self._found.model.posterior(sample).log_densities.sum()
-        unit = self._found.columns.unit
         cells = sample.lag_sums(np.zeros(sample.width), np.ones(len(sample)))[0]
-        return float(total - cells @ np.log(np.where(unit > 0, unit, 1.0))) / len(sample)
+        return float(total + self._found.columns.log_jacobian(layout, cells)) / len(sample)
 
     def network(self, state: int) -> TemporalNetwork:
         """Return one state's network.

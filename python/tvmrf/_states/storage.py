@@ -20,7 +20,7 @@ from tvmrf._states.hidden import Steps
 from tvmrf._states.model import Chain, Model
 from tvmrf._states.sample import State
 
-_OF_COLUMNS = ("centre", "unit", "rests", "types", "circle", "middle")
+_OF_COLUMNS = ("centre", "unit", "rests", "logged", "types", "circle", "middle")
 _WHOLE = {"state", "subject", "n_rows", "kind", "i", "j", "column"}
 
 
@@ -64,6 +64,7 @@ def from_bundle(bundle: Bundle) -> Findings:
             bundle.array("column_unit", "f", (d,)),
             bundle.array("column_rests", "b", (d,)),
             _steps(bundle, d),
+            bundle.array("column_logged", "b", (d,)),
             bundle.array("column_types", "i", (d,)),
             bundle.array("column_circle", "f", (d,)),
             bundle.array("column_middle", "f", (d,)),
