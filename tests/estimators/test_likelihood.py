@@ -70,3 +70,15 @@ def test_an_indefinite_estimate_still_gives_a_model():
     np.testing.assert_allclose(covariance @ precision, np.eye(6), atol=1e-9)
     np.testing.assert_allclose(np.diagonal(covariance), 1, atol=1e-4)
     assert log_determinant == pytest.approx(np.linalg.slogdet(precision)[1])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_diagonal_is_found_beside_links_of_very_different_strengths(seed):
+    rng = np.random.default_rng(seed)
+    links = np.triu(rng.normal(0, 0.3, (40, 40)) * (rng.random((40, 40)) < 0.3), 1)
+    size = 10 ** rng.uniform(0, 3.5, 40)
+    matrix = (links + links.T + np.eye(40)) * size * size[:, None]
+    precision = complete_diagonal(matrix)[0]
+    np.testing.assert_array_equal(np.triu(precision, 1), np.triu(matrix, 1))
+    assert np.linalg.eigvalsh(precision).min() > 0
+    np.testing.assert_allclose(np.linalg.inv(precision).diagonal(), 1, atol=1e-4)

@@ -5,7 +5,12 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-_MOST_STEPS = 100
+_MOST_STEPS = 60
+_TOLERANCE = 1e-6  # of a variance
+_NEAR = 0.25  # a squared Newton decrement, from which the method on P alone is quick
+_FALL = 0.2  # of the weight, in a full step
+_TO_EDGE = 0.9  # the most of the way to a singular matrix that a step may go
+_SHARES = 0.6 ** np.arange(40)
 
 
 def invert_definite(matrix: np.ndarray) -> tuple[np.ndarray, float] | None:
@@ -31,31 +36,44 @@ def complete_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float
 
     That maximises ``logdet(P) - trace(P)``, which is concave and finite only where P is positive
     definite. Returns P, its inverse and its log-determinant.
+
+    At the maximum, ``C @ P = I`` for a correlation matrix C. Newton's method on P alone creeps
+    along the edge of the definite matrices if some links are very strong. So C is an unknown too,
+    and the steps aim at ``C @ P = weight * I`` for a weight that falls to one, as in the
+    primal-dual methods for semidefinite programs.
     """
-    precision = matrix.copy()
-    diagonal = np.maximum(np.diagonal(matrix), 1.0)
-    np.fill_diagonal(precision, diagonal)
+    precision, d = matrix.copy(), len(matrix)
+    diagonal = np.einsum("kk->k", precision)  # a view
+    np.maximum(diagonal, 1.0, out=diagonal)
     shift = 0.05
     while (solved := invert_definite(precision)) is None:
-        diagonal, shift = diagonal * (1 + shift), 2 * shift
-        np.fill_diagonal(precision, diagonal)
+        diagonal *= 1 + shift
+        shift *= 2
+    spread = np.sqrt(solved[0].diagonal())
+    correlation = solved[0] / spread / spread[:, None]
     for _ in range(_MOST_STEPS):
-        covariance, log_determinant = solved
-        gradient = np.diagonal(covariance) - 1.0
-        hessian = covariance**2
-        hessian[np.diag_indices(len(hessian))] *= 1 + 1e-12
-        step = scipy.linalg.cho_solve(scipy.linalg.cho_factor(hessian, overwrite_a=True), gradient)
-        decrement = float(gradient @ step)
-        if decrement < 1e-10:
+        covariance = solved[0]
+        weight = max(_FALL * np.vdot(correlation, precision) / d, 1.0)
+        excess = weight * covariance.diagonal() - 1.0
+        step, failed = scipy.linalg.lapack.dposv((covariance * correlation).T, excess)[1:]
+        if failed or (weight == 1 and np.abs(excess).max() < _TOLERANCE):
             break
-        gain = log_determinant - diagonal.sum()
-        for length in 0.5 ** np.arange(40):
-            np.fill_diagonal(precision, diagonal + length * step)
-            trial = invert_definite(precision)
-            if trial is not None and trial[1] - np.trace(precision) > gain:
-                solved, diagonal = trial, diagonal + length * step
-                break
-        else:  # rounding allows no further gain
+        trial = precision + np.diag(_room(precision, np.diag(step)) * step)
+        if (better := invert_definite(trial)) is None:  # rounding allows no further gain
             break
-    np.fill_diagonal(precision, diagonal)
+        precision, solved = trial, better
+        if weight == 1 and step @ excess < _NEAR:
+            correlation = solved[0]
+        else:
+            turn = (covariance * step) @ correlation
+            change = weight * covariance - correlation - (turn + turn.T) / 2
+            correlation = correlation + _room(correlation, change) * change
     return precision, *solved
+
+
+def _room(matrix: np.ndarray, change: np.ndarray) -> float:
+    """The share of `change` to add to a definite matrix: all, or what leaves it well inside."""
+    for share in _SHARES:
+        if not scipy.linalg.lapack.dpotrf((matrix + share / _TO_EDGE * change).T, 1, 0, 1)[1]:
+            return share
+    return 0.0
