@@ -2,6 +2,8 @@
 
 use multiversion::multiversion;
 
+use super::medians::running_medians;
+
 /// The most rows in an excursion. A median of twice as many and one more does not follow it.
 pub const LONGEST: usize = 9;
 const WIDTH: usize = 2 * LONGEST + 1;
@@ -31,17 +33,28 @@ pub struct Cell {
 /// A z-score is the distance from the running median, over the larger of two scales: that of the
 /// whole series, with `floor` of its variance added, and that of the rows around.
 pub fn excursions(values: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
-    let rows: Vec<usize> = (0..values.len()).filter(|&t| !values[t].is_nan()).collect();
-    if rows.len() < 2 * WIDTH {
+    if !values.iter().fold(false, |any, x| any | x.is_nan()) {
+        return of_whole(values, floor, prices);
+    }
+    let (mut rows, mut seen) = ((0..values.len()).collect::<Vec<_>>(), values.to_vec());
+    rows.retain(|&row| !values[row].is_nan());
+    seen.retain(|value| !value.is_nan());
+    let mut cells = of_whole(&seen, floor, prices);
+    cells.iter_mut().for_each(|cell| cell.row = rows[cell.row]);
+    cells
+}
+
+fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
+    if seen.len() < 2 * WIDTH {
         return Vec::new();
     }
-    let seen: Vec<f32> = rows.iter().map(|&row| values[row]).collect();
-    let distances = from_running_median(&seen);
-    let scale = (variance(&distances) + f64::from(floor) * variance(&seen)).sqrt() as f32;
+    let distances = from_running_median(seen);
+    let scale = (variance(&distances) + f64::from(floor) * variance(seen)).sqrt() as f32;
     let gain_at = |scale: f32, distance: f32| (distance / scale).powi(2) / 2.0 - prices.cell;
+    let least = scale * (2.0 * prices.cell).sqrt();
     let (mut cells, mut start) = (Vec::new(), 0);
     while start < seen.len() && scale > 0.0 {
-        if gain_at(scale, distances[start]) <= 0.0 {
+        if distances[start].abs() <= least {
             start += 1;
             continue;
         }
@@ -62,7 +75,7 @@ pub fn excursions(values: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
                 .sum();
             let own = (start..best.1).filter(|_| gain > prices.excursion);
             cells.extend(own.map(|at| Cell {
-                row: rows[at],
+                row: at,
                 z_score: distances[at] / scale,
                 gain,
             }));
@@ -87,11 +100,14 @@ fn scale_beside(distances: &[f32], start: usize, end: usize) -> f32 {
     of(before).max(of(&after[..after.len().min(2 * WIDTH)]))
 }
 
+#[multiversion(targets("x86_64+avx2"))]
 fn variance(values: &[f32]) -> f64 {
     let (mut sums, mut squares, origin) = ([0.0; LANES], [0.0; LANES], values[0]);
-    for chunk in values.chunks(LANES) {
-        for (lane, &value) in chunk.iter().enumerate() {
-            let value = f64::from(value - origin);
+    let ((chunks, rest), mut last) = (values.as_chunks::<LANES>(), [origin; LANES]);
+    last[..rest.len()].copy_from_slice(rest);
+    for chunk in chunks.iter().chain([&last]) {
+        for lane in 0..LANES {
+            let value = f64::from(chunk[lane] - origin);
             sums[lane] += value;
             squares[lane] += value * value;
         }
@@ -101,28 +117,12 @@ fn variance(values: &[f32]) -> f64 {
 }
 
 /// Near either end the median is that of the first or last whole window.
-#[multiversion(targets("x86_64+avx2"))]
 fn from_running_median(values: &[f32]) -> Vec<f32> {
-    let (mut medians, n_windows) = (vec![0.0; values.len()], values.len() + 1 - WIDTH);
-    for first in (0..n_windows).step_by(LANES) {
-        let first = first.min(n_windows - LANES);
-        let window = &values[first..first + WIDTH + LANES - 1];
-        let at = |offset: usize| -> [f32; LANES] { std::array::from_fn(|k| window[offset + k]) };
-        // Keep the smallest half of each window in order: the last of them is its median.
-        let mut lowest = [[f32::INFINITY; LANES]; LONGEST + 1];
-        for offset in 0..WIDTH {
-            let mut rest = at(offset);
-            for kept in &mut lowest {
-                for (kept, rest) in kept.iter_mut().zip(&mut rest) {
-                    let (a, b) = (*kept, *rest);
-                    (*kept, *rest) = (if a < b { a } else { b }, if a > b { a } else { b });
-                }
-            }
-        }
-        medians[first + LONGEST..][..LANES].copy_from_slice(&lowest[LONGEST]);
+    let whole = running_medians::<_, { LONGEST + 1 }>(values);
+    let (first, last) = ([whole[0]; LONGEST], [whole[whole.len() - 1]; LONGEST]);
+    let mut distances = [&first, &whole[..], &last].concat();
+    for (distance, value) in distances.iter_mut().zip(values) {
+        *distance = value - *distance;
     }
-    let whole = |row: usize| row.clamp(LONGEST, values.len() - 1 - LONGEST);
-    (0..values.len())
-        .map(|row| values[row] - medians[whole(row)])
-        .collect()
+    distances
 }

@@ -5,6 +5,7 @@ mod arrays;
 mod changes;
 mod matrices;
 mod monitor;
+mod prepare;
 mod regression;
 mod search;
 mod solvers;
@@ -30,6 +31,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::sums_between, module)?)?;
     module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
     monitor::register(module)?;
+    prepare::register(module)?;
     regression::register(module)?;
     search::register(module)?;
     states::register(module)?;

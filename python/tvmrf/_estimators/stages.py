@@ -94,8 +94,8 @@ class Intaken:
                 values -= (design @ effects.coefficients[some].T).T
             return values
 
-        shape = self.work.n_series, self.work.n_rows
-        return Series(read, *shape, rows.subjects, rows.ticks, self.runner.n_threads)
+        shape, as_given = (self.work.n_series, self.work.n_rows), np.argsort(intake.order)
+        return Series(read, *shape, rows.subjects, rows.ticks, self.runner.n_threads, as_given)
 
     def serial(self, work: WorkingCopy | None = None) -> Serial:
         """The memory of the series as they are now."""

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvmrf import _core
 from tvmrf._prepare.excursions import Cells
-from tvmrf._prepare.smoothing import as_path, block_means, means_between, smooth, step_levels
+from tvmrf._prepare.smoothing import as_path, block_means, means_between, smooth
 from tvmrf._prepare.working import WorkingCopy
 
 _NO_CUTS = np.zeros(0, int)
-_KNOT = 16  # rows between the points at which a drift is kept
+_NO_DRIFT = np.zeros(0)
+_KNOT = _core.KNOT  # rows between the points at which a drift is kept
 _DRIFT_ROWS = 40.0  # the bandwidth for independent rows; it gives the scale to about 6%
 # The standard deviation of the log scale from which drift is divided out, in part and in full.
 # Changes of links move a variance a little too, and that is no drift.
@@ -22,6 +24,9 @@ _DRIFT_FROM, _DRIFT_FULL = 0.1, 0.2
 class Stairs(NamedTuple):
     cuts: np.ndarray  # (n_steps,)
     levels: np.ndarray  # (n_steps + 1,)
+
+
+_FLAT = Stairs(_NO_CUTS, np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -40,20 +45,17 @@ class Scales:
 
     def steps(self, series: int) -> np.ndarray:
         """(n_rows,): the stairs alone."""
-        cuts, levels = self.stairs.get(series, Stairs(_NO_CUTS, np.ones(1)))
+        cuts, levels = self.stairs.get(series, _FLAT)
         return as_path(levels.astype(np.float32), cuts, self.n_rows)
 
     def over(self, bounds: np.ndarray) -> np.ndarray:
         """The root mean square of each scale in each period: (n_periods, n_series)."""
-        relative = np.ones((len(bounds) - 1, len(self.unit)))
+        squares, ends = np.ones((len(bounds) - 1, len(self.unit))), bounds.astype(np.uintp)
         for k in {*self.stairs, *self.drift}:
-            path = self.steps(k).astype(float)
-            if k in self.drift:
-                path *= _between_knots(self.drift[k], self.n_rows)
-            squares = np.add.reduceat(path**2, bounds[:-1]) / np.diff(bounds)
-            # Rounded, so that a scale that stands still is equal in all its periods.
-            relative[:, k] = np.exp(np.round(np.log(squares) / 2, 7))
-        return relative * self.unit
+            (cuts, levels), knots = self.stairs.get(k, _FLAT), self.drift.get(k, _NO_DRIFT)
+            squares[:, k] = _core.mean_squared_scale(cuts.tolist(), levels, knots, ends)
+        # Rounded, so that a scale that stands still is equal in all its periods.
+        return np.exp(np.round(np.log(squares) / 2, 7)) * self.unit
 
 
 def squares_between(
@@ -97,9 +99,7 @@ def remove_scales(
             relative = sizes[at] / typical - 1
             drift = 1 + smooth(relative, counts[at] / _KNOT, _NO_CUTS, bandwidth, order=1)
             drift = np.maximum(drift, 1e-3) ** shares[at]
-            divided = values[at] / _between_knots(drift, work.n_rows)
-            size = np.sqrt(divided @ divided / np.count_nonzero(divided))
-            drifts[k], values[at] = drift * size, divided / size
+            drifts[k] = drift * _core.divide_by_drift(values[at], drift)
 
     work.update("Scales", divide)
     return Scales(unit, floors, work.n_rows, stairs, drifts)
@@ -120,13 +120,9 @@ def rescale(work: WorkingCopy, scales: Scales, cuts: dict[int, np.ndarray]) -> S
 
 
 def _divide_by_steps(series: np.ndarray, cuts: np.ndarray, floor: float) -> Stairs:
-    seen = series != 0
-    # The error in a mean over loud rows would be a large offset in the calm ones.
-    series -= as_path(step_levels(series, seen, cuts).astype(np.float32), cuts, len(series)) * seen
-    # A stretch that nearly stands still is not blown up.
-    levels = np.maximum(np.sqrt(step_levels(series**2, seen, cuts)), max(floor / 2, 1e-4))
-    series /= as_path(levels.astype(np.float32), cuts, len(series))
-    return Stairs(cuts, levels)
+    """Each step is centred too: the error in a mean over loud rows is large in the calm ones."""
+    least = max(floor / 2, 1e-4)  # so that a stretch that nearly stands still is not blown up
+    return Stairs(cuts, _core.divide_by_steps(series, cuts.tolist(), least))
 
 
 def _floored(values: np.ndarray, floors: np.ndarray) -> np.ndarray:
@@ -134,10 +130,6 @@ def _floored(values: np.ndarray, floors: np.ndarray) -> np.ndarray:
     if not floors.any():
         return values
     return np.hypot(values, floors.astype(np.float32)[:, None]) * (values != 0)
-
-
-def _between_knots(knots: np.ndarray, n_rows: int) -> np.ndarray:
-    return np.interp(np.arange(n_rows), _KNOT * (np.arange(len(knots)) + 0.5), knots)
 
 
 def _drifting(sizes: np.ndarray, counts: np.ndarray, inflation: np.ndarray) -> np.ndarray:

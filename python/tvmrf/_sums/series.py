@@ -34,6 +34,8 @@ class Series:
     subjects: np.ndarray | None
     ticks: np.ndarray | None  # the only rows before which time can be cut, if not all
     n_threads: int
+    # All of them in the input's order, which reads fastest: neighbours there share cache lines.
+    as_given: np.ndarray | None = None
 
     def map(
         self, task: Callable[[np.ndarray, np.ndarray], Result], chosen: np.ndarray | None = None
@@ -41,7 +43,7 @@ class Series:
         """Call `task` with a few series and their values, until all or the `chosen` are done."""
         chosen = np.arange(self.n_series) if chosen is None else chosen
         width = max(_LEAST_PANEL, _PANEL_VALUES // self.n_rows)
-        panels = [chosen[k : k + width] for k in range(0, len(chosen), width)]
+        panels = [np.sort(chosen[k : k + width]) for k in range(0, len(chosen), width)]
         return Runner(self.n_threads).map(
             "Shifts", lambda some: task(some, self.read(some)), panels
         )
@@ -82,7 +84,8 @@ class SeriesSums:
     def fits(self, series: np.ndarray, start: np.ndarray, end: np.ndarray) -> Fits:
         """Between two rows. All broadcast, and a stretch of too few rows has NaN."""
         series, start, end = np.broadcast_arrays(series, *map(self.sums.cells, (start, end)))
-        before, after = (self.sums.totals[cell.ravel(), series.ravel()] for cell in (start, end))
+        lines, d = self.sums.totals.reshape(-1, len(_POWERS)), self.series.n_series
+        before, after = (lines.take((cell * d + series).ravel(), 0) for cell in (start, end))
         found = _core.series_fits(self.sums.settings, before, after)
         found[found[:, 0] < constants.SHORTEST / 2] = np.nan
         spread = (after[:, 3] - before[:, 3]) / found[:, 0] - found[:, 1] ** 2
@@ -96,7 +99,7 @@ def series_sums(series: Series) -> SeriesSums:
         cells = find_excursions(some, values, series.subjects)
         return cells, _jumps(cells.where(cells.gain > constants.SET_ASIDE).blank(some, values))
 
-    parts, jumps = zip(*series.map(screen), strict=True)
+    parts, jumps = zip(*series.map(screen, series.as_given), strict=True)
     cells = Cells.joined(parts)
     calm, d = series.without(cells.where(cells.gain > constants.SET_ASIDE)), series.n_series
     bounds = choose_bounds(np.max(jumps, axis=0), series.ticks, _MOST_ENTRIES // d)
@@ -109,9 +112,9 @@ def series_sums(series: Series) -> SeriesSums:
         varies = square - mean**2 > np.finfo(np.float32).eps ** 2 * (1 + square) * 100
         unit[some] = np.sqrt(np.where(varies, square - mean**2, 1.0))
         own *= varies[:, None] / unit[some, None] ** _POWERS
-        totals[:, some[0] : some[-1] + 1] = own
+        totals[:, some] = own
 
-    calm.map(add_up)
+    calm.map(add_up, calm.as_given)
     settings = [constants.FLOOR, constants.MOST_MEMORY, constants.PARAMETER_PRICE]
     sums = Sums("series", settings, totals, bounds, np.ones(d), _move_price(calm), d)
     return SeriesSums(calm, sums, unit, cells, np.zeros(d))
