@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import multivariate_normal, ttest_1samp
 
-from tvmrf import DiscreteMRF, PenalizedGMRF
+from tvmrf import DataWarning, DiscreteMRF, PenalizedGMRF, RecurringGMRF
 from tvmrf._prepare.own import Own
 from tvmrf._prepare.panel import Panel
 
@@ -174,3 +174,10 @@ def test_categories_of_people_who_join_in_turn_have_an_event_only_where_all_shif
     assert events(fit_panel(X > 0, 100, DiscreteMRF)) == []
     X[..., 2] += 2 * (100 * np.arange(12)[:, None] + np.arange(400) >= 740) - 1
     assert events(fit_panel(X > 0, 100, DiscreteMRF)) == pytest.approx([740], abs=10)
+
+
+def test_states_that_only_sort_people_are_named_as_such(rng):
+    X = people(rng, 4, 300, 0)
+    X[2:, :, 5] += X[2:, :, 0]
+    with pytest.warns(DataWarning, match="4 of 4 subjects never leave one state"):
+        RecurringGMRF(n_states=2).fit(X.reshape(-1, D), subjects=np.arange(1200) // 300)

@@ -24,7 +24,7 @@ from tvmrf._states import text
 from tvmrf._states.columns import Columns
 from tvmrf._states.findings import Findings
 from tvmrf._states.layout import Layout, fitted_layout, new_layout, sample_of
-from tvmrf._states.outcome import conclude
+from tvmrf._states.outcome import conclude, sorts_subjects
 from tvmrf._states.page import page_of
 from tvmrf._states.picture import picture_of
 from tvmrf._states.sample import Sample
@@ -124,6 +124,7 @@ class RecurringGMRF(BaseEstimator):
             columns, values, doubts = Columns.learn(layout, names, types, stated)
             fit = find_states(sample_of(layout, values, runner.n_threads), count)
             notes += doubts + _check_states(fit.labels, count)
+            notes += sorts_subjects(fit.labels, layout.subject)
             self._publish(conclude(fit, layout, names, coder, columns, notes))
         for note in notes:
             warn(note)

@@ -69,6 +69,19 @@ def conclude(
     )
 
 
+def sorts_subjects(labels: np.ndarray, subject: np.ndarray) -> list[str]:
+    """A warning, if the states may be no more than the subjects' own links."""
+    visited = np.unique([subject, labels], axis=1)[0]
+    stays = np.bincount(visited) == 1
+    if labels.max() == 0 or stays.mean() <= 0.5:
+        return []
+    return [
+        f"{stays.sum()} of {len(stays)} subjects never leave one state, so the states may only "
+        "sort subjects whose links differ, and the probabilities of their differences are then "
+        "too high. To test groups of subjects, use compare."
+    ]
+
+
 def _by_share(fit: Fit) -> Fit:
     labels, k = fit.labels, len(fit.model)
     first = [np.argmax(labels == state) for state in range(k)]
