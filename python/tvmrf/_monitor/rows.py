@@ -156,11 +156,8 @@ class Labels:
         if times.hasnans:
             row = np.argmax(times.isna())
             raise ValueError(f"Row {row} of those given has no time. Fill it in or drop the row.")
-        is_late: np.ndarray = (
-            np.flatnonzero(self._is_late(times[1:], times[:-1])) if count > 1 else []
-        )
-        if len(is_late):
-            raise ValueError(_out_of_order(times[is_late[0] + 1], times[is_late[0]]))
+        if count > 1 and len(late := np.flatnonzero(self._is_late(times[1:], times[:-1]))):
+            raise ValueError(_out_of_order(times[late[0] + 1], times[late[0]]))
         if self.has_passed(times[0]):
             raise ValueError(_out_of_order(times[0], self.latest))
         return labels, times[-1]
