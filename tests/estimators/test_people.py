@@ -51,6 +51,16 @@ def test_groups_from_one_population_differ_in_nothing(rng, pairs):
     assert n_events <= 1 and n_false <= 2
 
 
+def test_each_group_keeps_its_own_estimate(rng):
+    X, who = people(rng, 12, 2000), np.repeat(np.arange(12), 2000)
+    model = PenalizedGMRF().fit(X.reshape(-1, D), who % 2, subjects=who)
+    each = np.linalg.inv([np.cov(X[group::2].reshape(-1, D).T) for group in range(2)])
+    for k in range(D - 2):
+        np.testing.assert_allclose(
+            model.evidence(k, k + 2)["observed"], each[:, k, k + 2], atol=0.03
+        )
+
+
 def test_the_band_of_a_link_is_as_wide_as_the_people_make_it(rng):
     X = people(rng, 16, 800)
     model, each = fit_panel(X), np.linalg.inv([np.corrcoef(person.T) for person in X])

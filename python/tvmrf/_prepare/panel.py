@@ -19,6 +19,7 @@ from tvmrf._prepare.spread import Spread
 _MOST_PEOPLE, _FEWEST_ROWS = 128, 32
 _VISITS = 4  # of a person; few, so that a slow drift of their own shows in full
 _LEAST_FREEDOM = 0.5  # with fewer degrees of freedom, nothing is known of a variance
+_FAINT = 0.01  # of a person's rows: less information than this is none
 _GRID = 12  # variances between people at which the widest contrast is computed
 
 
@@ -75,7 +76,10 @@ class Panel:
         rows = self.counts.sum(axis=0)
         precision = of_periods[1] ** -2.0
         spread = np.sqrt(rows @ (precision > 0) / np.maximum(precision.sum(axis=0), 1e-300))
-        offsets = shares @ axes @ (doubt * (axes.T @ scores)) * spread
+        # Where the rows say nothing, as between people who share no period, a score is only the
+        # margins' slight disagreement, which the doubt would magnify.
+        is_told = strengths / (strengths + _FAINT * rows.sum() / len(strengths))
+        offsets = shares @ axes @ (doubt * is_told * (axes.T @ scores)) * spread
 
         contrasts = np.sqrt(rows)[:, None] * (shares - usual) @ axes
         gram = contrasts.T @ contrasts
