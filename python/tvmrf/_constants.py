@@ -27,7 +27,7 @@ LINK_PRICE = 1.0
 DATE_PRICE = 2.0
 # A date must also be this many times as strong as the dates that just failed. The slope heuristic
 # (Birge and Massart) has 2 for the best forecasts; a list for people to read needs more.
-ROUGHNESS = 6.0
+ROUGHNESS = 8.0
 
 # How much noisier than its family a parameter is shows in neighbouring blocks of rows: this many,
 # which give it to about a quarter, and none longer than this, so that they seldom hold a move.

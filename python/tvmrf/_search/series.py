@@ -78,9 +78,9 @@ def _dispersion(found: SeriesSums, moves: Moves) -> np.ndarray:
         ]
     )
     # A slope or a long memory explains a difference of levels, and then no move would gain by it.
-    gains = found.sums.gains(np.arange(d), middles - length, middles, middles + length)
-    gains = gains / found.sums.weights + constants.PARAMETER_PRICE * (a.memory * b.memory != 0)
-    squares[0] = np.minimum(squares[0], 2 * np.maximum(gains, 0.0))
+    whole = found.fits(np.arange(d), middles - length, middles + length).variance + constants.FLOOR
+    ratios = a.rows * np.log(whole / variances[0]) + b.rows * np.log(whole / variances[1])
+    squares[0] = np.minimum(squares[0], np.maximum(ratios, 0.0))
 
     def hold(moves: Moves) -> np.ndarray:
         marks = np.zeros((len(middles) + 1, d), int)
