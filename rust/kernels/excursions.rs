@@ -70,13 +70,18 @@ fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
         }
         if best.0 > prices.excursion {
             let scale = scale.max(scale_beside(&distances, start, best.1));
-            let gain: f32 = (start..best.1)
-                .map(|at| gain_at(scale, distances[at]))
-                .sum();
+            let sides = medians_beside(seen, start, best.1);
+            let distance = |at: usize| {
+                let sizes = sides.iter().map(|side| (seen[at] - side).abs());
+                sizes
+                    .fold(distances[at].abs(), f32::min)
+                    .copysign(distances[at])
+            };
+            let gain: f32 = (start..best.1).map(|at| gain_at(scale, distance(at))).sum();
             let own = (start..best.1).filter(|_| gain > prices.excursion);
             cells.extend(own.map(|at| Cell {
                 row: at,
-                z_score: distances[at] / scale,
+                z_score: distance(at) / scale,
                 gain,
             }));
         }
@@ -85,15 +90,28 @@ fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
     cells
 }
 
+/// Of the rows on each side, where there are enough. Beside a step the running median is the most
+/// extreme value of its own side, and ordinary rows would seem far from it.
+fn medians_beside(values: &[f32], start: usize, end: usize) -> Vec<f32> {
+    let before = start
+        .checked_sub(LONGEST)
+        .map(|first| &values[first..start]);
+    let sides = before.into_iter().chain(values.get(end..end + LONGEST));
+    sides.map(|side| median(side.to_vec())).collect()
+}
+
+fn median(mut values: Vec<f32>) -> f32 {
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f32::total_cmp).1
+}
+
 /// The robust scale of the louder side, so that the first rows of a loud stretch are no excursion.
 fn scale_beside(distances: &[f32], start: usize, end: usize) -> f32 {
     let of = |side: &[f32]| {
-        let mut sizes: Vec<f32> = side.iter().map(|distance| distance.abs()).collect();
-        if sizes.len() < WIDTH {
+        if side.len() < WIDTH {
             return 0.0;
         }
-        let middle = sizes.len() / 2;
-        *sizes.select_nth_unstable_by(middle, f32::total_cmp).1 / MEDIAN_SIZE
+        median(side.iter().map(|distance| distance.abs()).collect()) / MEDIAN_SIZE
     };
     let (before, after) = (&distances[..start], &distances[end..]);
     let before = &before[before.len().saturating_sub(2 * WIDTH)..];

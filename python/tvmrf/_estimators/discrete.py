@@ -165,7 +165,7 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
         periods = self._split(X, y, encoder, subjects=subjects, order_free=True)
         periods = self._keep_blocks_for_penalties(periods)
         notes = list(encoder.oddities())
-        n_events = check_n_events(self.n_events, periods.is_automatic, len(periods.rows))
+        n_events = check_n_events(self.n_events, periods)
         with open_runner(self.n_jobs, _checked_size(periods, encoder)) as runner:
             grid, recording = (
                 Grid.of(periods, self.causal),

@@ -204,7 +204,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         n_factors = check_factors(self.factors, len(periods.names), len(periods.rows))
         seasons = check_seasons(self.season, count_times(periods.rows))
         earlier = lagged_rows(self.lags, periods.rows) if check_lags(self.lags) else None
-        n_events = check_n_events(self.n_events, periods.is_automatic, len(periods.rows))
+        n_events = check_n_events(self.n_events, periods)
         with self._running(periods, memory_needed) as runner:
             fit = self._run_stages(periods, runner, seasons, earlier, n_factors, n_events)
             notes = fit.table.notes + (

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from tvmrf import _constants as constants
+from tvmrf._data.windows import Periods
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_auto, is_number
 from tvmrf._search.objective import Dates, Objective, apart_from
@@ -48,23 +49,24 @@ class EventDates:
         return p_values(self.strength, self.objective.rows[-1] / constants.SHORTEST, self.rough)
 
 
-def check_n_events(n_events: Any, is_automatic: bool, n_rows: int) -> int | None:
+def check_n_events(n_events: Any, periods: Periods) -> int | None:
     """The count that the user asked for, or None for "auto"."""
     if is_auto(n_events):
         return None
     if not (is_number(n_events) and n_events >= 0 and float(n_events).is_integer()):
         raise ValueError(Message(Option("n_events"), f" must be 'auto' or a count: {n_events!r}."))
-    if not is_automatic:
+    if not periods.is_automatic:
         problem = (
             " cuts time at so many dates, but the periods are given. Leave it out, or give one "
             "table with no period, kernel or labels of periods."
         )
         raise ValueError(Message(Option("n_events", n_events), problem))
-    most = max(n_rows // constants.SHORTEST - 1, 0)
+    n_rows, ticks = len(periods.rows), periods.rows.ticks
+    most = max(min(n_rows // constants.SHORTEST, n_rows if ticks is None else len(ticks)) - 1, 0)
     if n_events > most:
         problem = (
             f" is more than {n_rows} rows can hold, as a period has at least {constants.SHORTEST} "
-            f"rows: use at most {most}."
+            f"rows, and rows of one time are never parted: use at most {most}."
         )
         raise ValueError(Message(Option("n_events", n_events), problem))
     return int(n_events)
