@@ -6,6 +6,7 @@
 
 pub mod counts;
 pub mod estimates;
+mod logarithm;
 pub mod scales;
 pub mod series;
 
@@ -17,6 +18,12 @@ use super::{Misfit, require};
 pub trait Family<const N: usize>: Sync {
     /// From the totals before a stretch and after it. Infinite if its rows are too few to tell.
     fn cost(&self, before: &[f64; N], after: &[f64; N]) -> f64;
+
+    /// The costs of the two stretches between three totals, and of both as one.
+    fn costs_of_split(&self, [left, middle, right]: [&[f64; N]; 3]) -> [f64; 3] {
+        let cost = |before, after| self.cost(before, after);
+        [cost(left, middle), cost(middle, right), cost(left, right)]
+    }
 
     /// The totals `after`, had the rows between the two totals of `gap` not been there.
     fn without(&self, after: &[f64; N], gap: [&[f64; N]; 2]) -> [f64; N] {
@@ -36,14 +43,7 @@ pub trait Costs: Sync {
     fn cost_around(&self, parameter: usize, cells: Range<usize>, gap: Range<usize>) -> f64;
 
     /// How much the cost falls if the parameter may move before the middle one of three cells.
-    fn gain(&self, parameter: usize, [left, middle, right]: [usize; 3]) -> f64 {
-        let apart = self.cost(parameter, left..middle) + self.cost(parameter, middle..right);
-        if apart.is_finite() {
-            self.cost(parameter, left..right) - apart
-        } else {
-            f64::NEG_INFINITY
-        }
-    }
+    fn gain(&self, parameter: usize, cells: [usize; 3]) -> f64;
 }
 
 pub struct Sums<'a, F, const N: usize> {
@@ -87,6 +87,19 @@ impl<F: Family<N>, const N: usize> Costs for Sums<'_, F, N> {
     fn cost(&self, parameter: usize, cells: Range<usize>) -> f64 {
         let [before, after] = [cells.start, cells.end].map(|cell| self.before(cell, parameter));
         self.weights[parameter] * self.family.cost(before, after)
+    }
+
+    fn gain(&self, parameter: usize, [left, middle, right]: [usize; 3]) -> f64 {
+        let (at, weight) = (|cell| self.before(cell, parameter), self.weights[parameter]);
+        let [a, b, whole] = self
+            .family
+            .costs_of_split([at(left), at(middle), at(right)]);
+        let apart = weight * a + weight * b;
+        if apart.is_finite() {
+            weight * whole - apart
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 
     fn cost_around(&self, parameter: usize, cells: Range<usize>, gap: Range<usize>) -> f64 {

@@ -3,15 +3,21 @@
 //! A stretch has a level and a scale, and a slope or a memory if that pays its price. Time counts
 //! the rows in which the series was seen, so its own sums follow from their number.
 
+use std::array::from_fn;
 use std::ops::Range;
 
+use multiversion::multiversion;
+
 use super::Family;
+use super::logarithm::ln;
 
 /// The totals of 1, x, l, xx, xl, ll, tx and tl, where l is the value before x. Last come the x
 /// and l of the next row, with which a stretch that starts here begins.
 pub type Terms = [f64; N_TERMS];
 pub const N_TERMS: usize = 10;
 
+/// Stretches whose costs are taken side by side.
+const LANES: usize = 4;
 const N_PARAMETERS: f64 = 4.0;
 /// The parameters could fit fewer rows almost exactly.
 const FEWEST_ROWS: f64 = 2.0 * N_PARAMETERS;
@@ -45,12 +51,11 @@ impl Series {
     ///
     /// A move may be sudden or take effect through the memory. So the first row either follows
     /// from the one before it or is drawn afresh, whichever is likelier, and the others are fitted.
-    #[inline]
+    #[inline(always)]
     pub fn fit(&self, before: &Terms, after: &Terms) -> Fit {
         let (x0, l0, t0) = (before[8], before[9], before[0]);
         let first = row_terms(x0, l0, t0);
-        let [rows, x, l, xx, xl, ll, tx, tl] =
-            std::array::from_fn(|k| after[k] - before[k] - first[k]);
+        let [rows, x, l, xx, xl, ll, tx, tl] = from_fn(|k| after[k] - before[k] - first[k]);
         let (each, over_all, lead) = (rows.recip(), (rows + 1.0).recip(), (rows + 1.0) / 2.0);
         let (mean_x, mean_l) = (x * each, l * each);
         let (xx, xl, ll) = (xx - x * mean_x, xl - x * mean_l, ll - l * mean_l);
@@ -61,10 +66,11 @@ impl Series {
         let dearer = 1.0 + share * (1.0 + share / 2.0);
         let best = |slope: f64, [xx, xl, ll, x0, l0]: [f64; 5], factor: f64| {
             let with = |memory: f64, factor: f64| {
-                let own = (x0 - memory * l0)
-                    .powi(2)
-                    .min((1.0 - memory * memory) * x0 * x0);
-                let others = (xx - memory * (2.0 * xl - memory * ll)).max(0.0);
+                let own = lesser(
+                    (x0 - memory * l0).powi(2),
+                    (1.0 - memory * memory) * x0 * x0,
+                );
+                let others = greater(xx - memory * (2.0 * xl - memory * ll), 0.0);
                 let variance = (own + others) * over_all;
                 Fit {
                     rows: rows + 1.0,
@@ -75,7 +81,8 @@ impl Series {
                     priced: (variance + self.floor) * factor,
                 }
             };
-            let memory = (xl / ll.max(1e-12)).clamp(-self.most_memory, self.most_memory);
+            let memory = lesser(xl / greater(ll, 1e-12), self.most_memory);
+            let memory = greater(memory, -self.most_memory);
             cheaper(with(0.0, factor), with(memory, factor * dearer))
         };
         let (x0, l0, slope, slope_l) = (x0 - mean_x, l0 - mean_l, tx * over_tt, tl * over_tt);
@@ -86,6 +93,17 @@ impl Series {
             best(slope, sloped, dearer),
         )
     }
+}
+
+// `f64::min` and `max` take several instructions, for the sake of NaN.
+#[inline(always)]
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
 
 #[inline]
@@ -103,25 +121,50 @@ fn cheaper(one: Fit, other: Fit) -> Fit {
 }
 
 impl Family<N_TERMS> for Series {
-    #[inline]
+    /// It has no branch, so that `costs` runs in vectors.
+    #[inline(always)]
     fn cost(&self, before: &Terms, after: &Terms) -> f64 {
-        if after[0] - before[0] < FEWEST_ROWS {
-            return f64::INFINITY;
-        }
         let fit = self.fit(before, after);
         // Few rows are overfitted by more than the prices allow for (Hurvich and Tsai's AICc).
         let overfit = N_PARAMETERS * (N_PARAMETERS + 1.0) / (fit.rows - N_PARAMETERS - 1.0);
-        0.5 * fit.rows * fit.priced.ln() + overfit
+        let cost = 0.5 * fit.rows * ln(fit.priced) + overfit;
+        if fit.rows < FEWEST_ROWS {
+            f64::INFINITY
+        } else {
+            cost
+        }
+    }
+
+    fn costs_of_split(&self, [left, middle, right]: [&Terms; 3]) -> [f64; 3] {
+        let [a, b, whole, _] = costs(
+            self,
+            [left, middle, left, left],
+            [middle, right, right, right],
+        );
+        [a, b, whole]
     }
 
     fn without(&self, after: &Terms, gap: [&Terms; 2]) -> Terms {
-        let mut totals: Terms = std::array::from_fn(|k| after[k] - gap[1][k] + gap[0][k]);
+        let mut totals: Terms = from_fn(|k| after[k] - gap[1][k] + gap[0][k]);
         // The rows after the gap now come earlier.
         let earlier = gap[1][0] - gap[0][0];
         totals[6] -= earlier * (after[1] - gap[1][1]);
         totals[7] -= earlier * (after[2] - gap[1][2]);
         totals
     }
+}
+
+/// The cost between each two totals, the same to the last bit as `cost` gives.
+#[multiversion(targets("x86_64+avx2"))]
+fn costs(family: &Series, before: [&Terms; LANES], after: [&Terms; LANES]) -> [f64; LANES] {
+    let by_term = |totals: [&Terms; LANES]| -> [[f64; LANES]; N_TERMS] {
+        from_fn(|k| from_fn(|lane| totals[lane][k]))
+    };
+    let (before, after, mut costs) = (by_term(before), by_term(after), [0.0; LANES]);
+    for (lane, cost) in costs.iter_mut().enumerate() {
+        *cost = family.cost(&from_fn(|k| before[k][lane]), &from_fn(|k| after[k][lane]));
+    }
+    costs
 }
 
 /// The totals of one series before each of `bounds`, which ascend to at most its length.
@@ -188,14 +231,17 @@ pub fn date_likelihoods(
     let from = |row: usize| &totals[bounds.partition_point(|&bound| bound < row)..];
     let curve = |one: &Undated| {
         let [left, right] = one.ends.map(|row| &from(row)[0]);
-        let each = from(one.rows.start)[..one.rows.len()].iter();
-        let costs: Vec<f64> = each
-            .map(|at| family.cost(left, at) + family.cost(at, right))
-            .collect();
-        let known = || costs.iter().copied().filter(|cost| cost.is_finite());
+        let mut split = Vec::with_capacity(one.rows.len() + 1);
+        for pair in from(one.rows.start)[..one.rows.len()].chunks(2) {
+            let (a, b) = (&pair[0], &pair[pair.len() - 1]);
+            let sides = costs(&family, [left, a, left, b], [a, right, b, right]);
+            split.extend([sides[0] + sides[1], sides[2] + sides[3]]);
+        }
+        split.truncate(one.rows.len());
+        let known = || split.iter().copied().filter(|cost| cost.is_finite());
         let least = known().reduce(f64::min).unwrap_or(0.0);
         let most = known().fold(least, f64::max);
-        costs.iter().map(|cost| least - cost.min(most)).collect()
+        split.iter().map(|cost| least - cost.min(most)).collect()
     };
     moves.iter().map(curve).collect()
 }
