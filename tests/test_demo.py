@@ -11,8 +11,9 @@ CRISES = [("2008-09", "2008-11"), ("2011-08", "2011-10"), ("2020-03", "2020-05")
 def test_the_demo_dates_a_crash_and_writes_the_report(tmp_path, capsys):
     runpy.run_path(str(EXAMPLES / "demo.py"))["main"](tmp_path / "out" / "report.html")
     out = capsys.readouterr().out
-    # A row of the events: time, interval, p-value, two counts and the variables.
-    assert re.search(r"^ +(2008-(09|10)|2020-0[23])-\d\d .* <0\.001 +\d+ +\d+ +\w+", out, re.M)
+    # An event is a line with its date, interval and p-value, and then a sentence.
+    crash = r"^ +(2008-(09|10)|2020-0[23])-\d\d \(between .*, p < 0\.001\)\n +Volatility rose "
+    assert re.search(crash, out, re.M)
     assert "Expected to be false" in out
     assert "20 variables, 1990-01-03 to 2022" in (tmp_path / "out/report.html").read_text("utf-8")
 
