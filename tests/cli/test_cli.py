@@ -532,5 +532,6 @@ def test_version_and_help(run):
 def test_the_manual_lists_every_flag(run):
     pages = (Path(__file__).parents[2] / "docs" / name for name in ("command.md", "files.md"))
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
-    flags = set(re.findall(r"--[a-z][a-z-]+[a-z]", run("fit --help")[1]))
+    helps = "".join(run(f"{command} --help")[1] for command in SUBCOMMANDS)
+    flags = set(re.findall(r"--[a-z][a-z-]+[a-z]", helps))
     assert flags | {"--version"} == set(re.findall(r"--[a-z][a-z-]+[a-z]", manual))

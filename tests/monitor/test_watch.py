@@ -53,6 +53,18 @@ def test_bad_lines_are_reported_and_skipped(plant, command, expected, tmp_path, 
     assert "out of order: its time 2026-01-01 16:42:00" in err
 
 
+def test_a_stream_with_another_separator_fails_and_is_not_taken_for_calm(plant, command, capsys):
+    plant.eventful()[:3].to_csv("live.csv", sep=";")
+    assert main([*command, "live.csv", "--no-follow"]) == 1
+    err = capsys.readouterr().err
+    assert "must be separated by ','" in err
+    assert "error: No line of the stream could be read (4 skipped)" in err
+
+    plant.eventful()[:3].to_csv("live.csv")
+    assert main([*command, "live.csv", "--no-follow"]) == 0
+    assert "the stream ended after 3 rows and 0 alarms" in capsys.readouterr().err
+
+
 def test_a_file_goes_on_where_the_state_left_it(plant, command, tmp_path, capsys):
     plant.reference.to_csv("normal.csv", index=False)
     text, out = plant.eventful().to_csv(index=False), ""

@@ -32,7 +32,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
         arguments = build_parser().parse_args(argv)
         import_module("tvmrf._estimators.base")  # and with it every library that is slow to load
-        from .terminal import report, warnings_reported
+        from .terminal import caveats, report, warnings_reported
 
     try:
         with warnings_reported() as notes:
@@ -42,7 +42,7 @@ def _run(argv: Sequence[str] | None) -> int:
     except OSError as error:
         report("error", f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, ImportError) as error:
-        report("error", error)
+        report("error", error, *caveats(error, arguments.command))
     else:
         return 0
     return 1

@@ -50,6 +50,7 @@ def read_input(
         frame = frame.reset_index(0)
     variables = frame.drop(columns=kept) if kept else frame
     source = files[0] if len(files) == 1 else counted(len(files), "file")
+    _refuse_blanks(frame[kept], source)
     if variables.shape[1] < 2:
         raise ValueError(
             f"{source}: the only variable is {show(variables.columns[0])}, and a network needs two "
@@ -82,6 +83,22 @@ def read_groups(path: str, variables: pd.Index) -> dict[str, str]:
             "give a variable and its group in each row"
         )
     return groups
+
+
+def _refuse_blanks(kept: pd.DataFrame, source: str) -> None:
+    """The library would name a position among the sorted rows, which is no line of the file."""
+    for name, column in kept.items():
+        if len(blank := np.flatnonzero(column.isna())):
+            raise ValueError(
+                f"{source}: column {show(name)} is empty in {counted(len(blank), 'row')}, first "
+                f"{_place(kept.index, int(blank[0]))}; fill it in, or delete such rows"
+            )
+
+
+def _place(times: pd.Index, row: int) -> str:
+    if isinstance(times, pd.RangeIndex):
+        return f"in row {row + 1} of the data"
+    return f"at {label_texts(times, [row])[0]}"
 
 
 def _doubt_labels(frame: pd.DataFrame) -> None:
@@ -131,10 +148,7 @@ def _as_prices(prices: pd.DataFrame) -> pd.DataFrame:
     not_positive = values <= 0
     if not_positive.any():
         row, column = divmod(int(np.argmax(not_positive)), values.shape[1])
-        place = f"at {label_texts(prices.index, [row])[0]}"
-        if isinstance(prices.index, pd.RangeIndex):
-            place = f"in row {row + 1} of the data"
-        price = values[row, column]
+        price, place = values[row, column], _place(prices.index, row)
         raise ValueError(
             f"--returns needs positive prices, but column {show(prices.columns[column])} is "
             f"{price:g} {place}; pass --differences instead if these are not prices, or "

@@ -23,5 +23,11 @@ def run(arguments: argparse.Namespace, notes: list[str]) -> None:
 
     path = Path(arguments.file).expanduser()
     if path.is_dir():
-        path = next((path / name for name in _SAVED if (path / name).exists()), path / _SAVED[0])
+        saved = [path / name for name in _SAVED if (path / name).exists()]
+        if not saved:
+            raise ValueError(
+                f"{path} holds no {' or '.join(_SAVED)}; name a directory that --out wrote, or the "
+                "saved file itself"
+            )
+        path = saved[0]
     say(load(path).summary())

@@ -13,6 +13,8 @@ from tvmrf._runtime.messages import DataWarning, Message, Option, Wording
 
 from .arguments import OPTIONS_WITH_FLAGS, READER_FLAGS, flag_of
 
+_OWNERS = {"--method": ("fit",), "--subjects": ("fit", "compare", "states")}
+
 
 def say(text: str) -> None:
     """Print at once. Neither the terminal's encoding nor a closed pipe may stop a fit."""
@@ -29,6 +31,16 @@ def say(text: str) -> None:
 def report(level: str, *troubles: str | BaseException) -> None:
     """Print a warning or an error as one line."""
     print(f"tvmrf: {level}: {_one_line(*troubles)}", file=sys.stderr)
+
+
+def caveats(error: BaseException, command: str) -> list[str]:
+    """The reader advises flags without knowing which subcommand has called it."""
+    advised = _one_line(error).split()
+    return [
+        f" ({flag} is a flag of tvmrf {owners[0]}, and tvmrf {command} does not have it)"
+        for flag, owners in _OWNERS.items()
+        if flag in advised and command not in owners
+    ]
 
 
 @contextmanager

@@ -43,12 +43,16 @@ class Watch:
     n_repeated: int | None = 0  # rows seen before, at the head of the stream; None once past them
     is_saved: bool = False
     save_after: float = 0.0
+    n_read: int = 0  # lines of this run that gave a row
+    n_unreadable: int = 0
+    n_alarms: int = 0
 
     def take(self, lines: list[bytes]) -> None:
         rows, problems = self.dialect.read_lines(lines)
         for position, problem in problems:
             number = self.source.place.n_lines - len(lines) + position + 1
             report("warning", f"skipped line {number:,}: ", problem)
+        self.n_read, self.n_unreadable = self.n_read + len(rows), self.n_unreadable + len(problems)
         rows, self.is_saved = self._without_repeats(rows), False
         try:
             found = [self._update(rows)]
@@ -59,6 +63,7 @@ class Watch:
         for alarm in alarms:
             _print(_as_json(alarm) if self.arguments.json else _as_text(alarm))
         if alarms:
+            self.n_alarms += len(alarms)
             self.save()
             self.write_report()
 
@@ -91,6 +96,16 @@ class Watch:
             skipped = counted(self.n_repeated, "row")
             report("note", f"skipped {skipped} at times that the monitor has already passed")
         self.n_repeated = None
+
+    def conclude(self) -> None:
+        """No alarm must not pass for good news where nothing could be watched."""
+        if self.n_unreadable and not self.n_read:
+            raise ValueError(
+                f"No line of the stream could be read ({self.n_unreadable:,} skipped). It must be "
+                "plain text, with the columns, the separator and the form of date of --reference."
+            )
+        rows, alarms = counted(self.n_read, "row"), counted(self.n_alarms, "alarm")
+        report("note", f"the stream ended after {rows} and {alarms}")
 
     def _without_repeats(self, rows: pd.DataFrame) -> pd.DataFrame:
         """A stream may begin with rows of the reference, or be played again after a restart."""
@@ -136,6 +151,8 @@ def watch(arguments: argparse.Namespace, settings: dict[str, Any]) -> None:
         session.write_report()
     if received:
         signal.raise_signal(received[0])
+    else:
+        session.conclude()
 
 
 def _start(arguments: argparse.Namespace, settings: dict[str, Any]) -> Watch:

@@ -74,7 +74,7 @@ def read_table(
     drop : str or list, default=()
         Names or positions of columns to leave out.
     keep : str or list, default=()
-        Columns of subjects or covariates, which stay as they are even if they hold text.
+        Columns of subjects, groups or covariates, which stay as they are even if they hold text.
     field : str, optional
         The one field to read, such as "Close", from a header of two rows or a long table.
     transpose : bool, default=False

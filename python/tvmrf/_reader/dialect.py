@@ -108,7 +108,9 @@ class Dialect:
             return None
         if len(row) < len(self.names) or any(row[len(self.names) :]):
             cells = f"{len(row)} cell{'s' * (len(row) != 1)}"
-            raise ValueError(f"it has {cells}, and there are {len(self.names)} columns")
+            mark = self._table.delimiter or ","
+            cause = "" if mark in text else f", which must be separated by {mark!r}"
+            raise ValueError(f"it has {cells}, and there are {len(self.names)} columns{cause}")
         return dict(zip(self.names, row, strict=False))
 
     def _take_header(self, row: Row) -> bool:
