@@ -49,9 +49,9 @@ _BYTES_PER_VALUE = 48  # of each feature in each row: itself, its frequencies an
 class DiscreteMRF(PooledEvidence, NetworkEstimator):
     """A changing network of binary or categorical variables.
 
-    Each variable's own frequencies may differ between subjects, shift or drift. Given those, a
-    backward mapping estimates the parameters of a pairwise Markov random field in each period,
-    and `tvmrf.solve_penalized` pools them over time.
+    It finds events as `PenalizedGMRF` does. Each variable's own frequencies may differ between
+    subjects, shift or drift. Given those, a function called the backward mapping estimates how
+    each pair interacts in each period, and `tvmrf.solve_penalized` picks the links and changes.
 
     Two variables are linked while any of their parameters is nonzero. The link's value is the Ising
     coupling if both are binary, and otherwise the root mean square of their `interactions`.
@@ -76,7 +76,7 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
     causal : bool, default=False
         Give no weight to later rows.
     n_jobs : int or None, default=-1
-        Periods to map at once; -1 uses every core.
+        Cores to use, as in scikit-learn: -1 is all.
     n_events : int or "auto", default="auto"
         Keep the best so many events, as in `PenalizedGMRF`. The periods must not be given.
 
@@ -93,8 +93,8 @@ class DiscreteMRF(PooledEvidence, NetworkEstimator):
     change_penalty_ : ndarray of shape (n_times - 1,)
         As given, or as learnt.
     period_ : int, str or None
-        As given, or the length of block that the search for cuts began from. None if the input
-        came in periods.
+        As given, or with "auto" the length of the blocks in which links were first sought. None if
+        the input came in periods.
     bandwidth_ : float or None
         As given or chosen; None without a kernel.
     n_features_in_ : int

@@ -46,32 +46,35 @@ from tvmrf._solvers.dense import invert_definite
 
 
 class PenalizedGMRF(PooledEvidence, GaussianEstimator):
-    """A changing Gaussian network, with evidence pooled over time. Start with this one.
+    """Find when a table changed, and which variables and links took part. Start with this one.
 
-    It first takes out all that is no link: means, scales, factors and lags. Then for each pair it
-    takes an estimate ``c[t]`` of the precision entry in each period, with its standard error
-    ``s[t]``, and, given those and the dates, finds the exact minimum of::
+    A link joins two variables that go together when all the others are held fixed. The fit takes
+    out all that is no link: levels, scales, hidden factors and lags. It searches for the dates of
+    events, which cut time into periods. For each pair it then has an estimate ``c[t]`` of the
+    precision entry in each period, with a standard error ``s[t]``, and it minimises::
 
         sum(((theta - c) / s) ** 2) + edge_penalty * nonzero runs + change_penalty * changes
 
+    That minimum is exact only given the estimates and the dates, whose searches are not exact.
     This extends the method of Fattahi and Gómez; their theorems cover `ConstrainedGMRF` only.
 
     Parameters
     ----------
     edge_penalty : float or "auto", default="auto"
-        The price of a run of one nonzero value, in squared z-scores. "auto" learns it from how
-        common and how strong links are in the data.
+        The price of a run of one nonzero value, in squared z-scores. A higher price gives fewer
+        links. "auto" learns it from how common and how strong links are in the data.
     change_penalty : float, array of shape (n_times - 1,) or "auto", default="auto"
-        The price of a change, in squared z-scores. "auto" learns one for each time, lower where
-        many links change together; a pair may then pay from 0.65 to 2.5 times that.
+        The price of a link's change, in squared z-scores. "auto" learns one for each time, lower
+        where many links change together; a pair may then pay from 0.65 to 2.5 times that. For more
+        or fewer events, use `n_events`.
     period : int, str or "auto", default="auto"
         Rows in a period, or a pandas frequency such as "QE". With a kernel, the spacing of the
-        estimates. "auto" cuts time where the data change, unless `X` is split into periods or
-        `y` labels them.
+        estimates. "auto" cuts time at the events that it finds, unless `X` is split into periods
+        or `y` labels them.
     marginals : {"gaussian", "rank"}, default="gaussian"
         "rank" replaces values by their normal scores, within each period if you gave the periods;
-        short ones are ranked together, 240 rows or more at a time. Use it for skewed data such
-        as counts. Results are then on that scale.
+        short ones are ranked together, 240 rows or more at a time. Use it for skewed data.
+        Results are then on that scale.
     kernel : {"gaussian", "epanechnikov", "uniform"} or callable, optional
         Weight the rows around each time instead of cutting them into blocks. A callable gets
         row offsets divided by `bandwidth`.
@@ -86,17 +89,17 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         The number of hidden factors. Links are those that remain given the factors, so 0 gives
         the network of the columns as they are.
     lags : int, default=0
-        Add directed links from so many earlier rows. The undirected network is then that of the
-        innovations.
+        Add directed links from so many earlier rows. The undirected links then join what those
+        rows do not predict.
     season : float or list of float, optional
         The number of rows in each cycle that is to be removed, such as 24 for hourly data.
     n_events : int or "auto", default="auto"
         Keep the best so many dates, however weak. "auto" keeps those that pay their price. A count
-        needs automatic periods.
+        cannot be used with a `period`, a `kernel` or periods that the input gives.
     types : "auto" or dict, default="auto"
         The types of some columns, by name: "continuous", "binary", "ordinal", "count" or "angle".
         The others are recognised from their values. Binary, ordinal and count columns are taken as
-        cuts of a hidden Gaussian, and their links are those of that Gaussian.
+        coarse readings of a hidden Gaussian variable, and their links are those of that variable.
 
     Attributes
     ----------
@@ -109,8 +112,8 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
     change_penalty_ : ndarray of shape (n_times - 1,)
         The penalty used for a change into each period after the first.
     period_ : int, str or None
-        The period given, or the length of block that the search for cuts began from. None if the
-        input gave the periods.
+        The period given, or with "auto" the length of the blocks in which links were first sought.
+        None if the input gave the periods.
     bandwidth_ : float or None
         The bandwidth used; None without a kernel.
     types_ : Series of shape (d,)
@@ -184,10 +187,11 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
             The observations, with NaN where one is missing. A list of 2-D arrays or DataFrames,
             one a period, may differ in their numbers of rows.
         y : array of shape (n_rows,) or (n_times,), optional
-            A time label for each row of 2-D input, or for each period of split input.
+            The label of each row's period, or of each table if `X` is already split. To date
+            single rows, give `X` an index of times instead.
         subjects : array of shape (n_rows,), or the name of a column or index level, optional
-            Whose each row is. Subjects share one network on one time axis, with its own mean and
-            scale, and the errors allow for how they differ.
+            Whose each row is. Subjects share one network on one time axis. Each has its own means
+            and scales, and the errors allow for how they differ.
         covariates : array or DataFrame of shape (n_rows, k), or names of columns, optional
             Numbers or categories whose linear effects are removed first.
 

@@ -387,8 +387,9 @@ class TemporalNetwork:
             ``after``, both at the variables' later scales. Unless the network is discrete,
             ``partial_correlation_before`` and ``partial_correlation_after`` give them free of
             units. If the estimator supplies it, ``z_score`` is the evidence for the change, signed
-            as `after` minus `before`. Last come ``probability`` (NaN if the estimator gives none),
-            and ``earliest`` and ``latest`` (a 95% interval, or else ``time`` again).
+            as `after` minus `before`. Last come ``probability`` (that the link changed within
+            the interval; NaN if the estimator gives none), and ``earliest`` and ``latest`` (a 95%
+            interval, or else ``time`` again).
         """
         return tables.change_table(self._record, fdr)
 
@@ -575,7 +576,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Raises
     ------
     ValueError
-        If the file is damaged, is not a saved network, or needs a newer tvmrf.
+        If the file is damaged, is not a saved result, or needs a newer tvmrf.
     MemoryError
         If the network would not fit in memory.
     """
