@@ -15,6 +15,7 @@ import pytest
 
 import tvmrf
 from tvmrf._cli import main
+from tvmrf._cli.arguments import SUBCOMMANDS
 
 TABLES = ["anomalies.csv", "changes.csv", "edges.csv", "events.csv", "network.npz", "shifts.csv"]
 DATES = pd.bdate_range("2020-01-01", periods=801, name="Date")
