@@ -74,6 +74,7 @@ impl<'a> Descent<'a> {
         for _ in 0..N_SWEEPS {
             for k in 0..self.dates.len() {
                 self.choose_again(k);
+                self.hand_over(k);
                 self.place_again(k);
             }
         }
@@ -124,6 +125,7 @@ impl<'a> Descent<'a> {
                     rise -= self.choose_again(near);
                 }
             }
+            rise -= self.hand_over(k);
             self.dropped.push(dropped);
             rises.push(rise);
         }
@@ -160,8 +162,9 @@ impl<'a> Descent<'a> {
     fn strength(&mut self, k: usize) -> f64 {
         let (rise, dropped) = self.drop_date(k);
         let taken_over: f64 = self.beside(k).map(|near| self.choose_again(near)).sum();
+        let handed_over = self.hand_over(k);
         self.put_back(dropped);
-        rise - taken_over
+        rise - taken_over - handed_over
     }
 
     /// As `remove`, with all that `put_back` needs.
@@ -188,6 +191,44 @@ impl<'a> Descent<'a> {
         let (gain, date) = self.best_at(old.place);
         self.insert(k, date);
         finite_or_zero(gain) - old_gain
+    }
+
+    /// Gives each move at date `k`, or at the one before, to the other of the two if it gains more
+    /// there. Returns the objective's fall.
+    ///
+    /// `choose_again` cannot do this: a move at the wrong date takes the gain of the right one.
+    fn hand_over(&mut self, k: usize) -> f64 {
+        if k == 0 || k == self.dates.len() {
+            return 0.0;
+        }
+        let (objective, mut fall) = (self.objective, 0.0);
+        for (from, to) in [(k - 1, k), (k, k - 1)] {
+            let [here, there] = [from, to].map(|k| self.dates[k].place);
+            for (at, kind) in objective.kinds.iter().enumerate() {
+                for position in (0..self.dates[from].movers[at].len()).rev() {
+                    let parameter = self.dates[from].movers[at][position];
+                    let [left, _, right] = around(&self.moves[at][parameter], here);
+                    let is_last = self.dates[from].movers.iter().map(Vec::len).sum::<usize>() == 1;
+                    if is_last || left == there || right == there {
+                        continue;
+                    }
+                    let net = |date: usize, place: usize, own: usize| {
+                        kind.costs.gain(parameter, kind.window([left, place, right]))
+                            - kind.next_price(self.dates[date].movers[at].len() - own)
+                    };
+                    let better = finite_or_zero(net(to, there, 0) - net(from, here, 1));
+                    if better > 0.0 {
+                        fall += better;
+                        self.dates[from].movers[at].remove(position);
+                        self.dates[to].movers[at].push(parameter);
+                        let own = &mut self.moves[at][parameter];
+                        let slot = own.partition_point(|&place| place < here);
+                        own[slot] = there;
+                    }
+                }
+            }
+        }
+        fall
     }
 
     /// Moves a date to the best place for its movers. Returns the objective's fall.
