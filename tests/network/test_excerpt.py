@@ -1,6 +1,7 @@
 """What a network keeps of the data, and what it says of them."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -99,7 +100,7 @@ def test_summary_says_what_was_fitted_and_what_happened(network):
         "d rose from 100 to 105 bar, e began to climb, "
         "and the link between a and b appeared (0.70)."
     )
-    assert "d was 5,000 standard deviations above normal." in summary
+    assert "d jumped from about 105 to 10,000 bar (5,000 standard deviations above" in summary
     assert "Settings" not in summary
 
 
@@ -111,14 +112,12 @@ def test_a_factor_is_named_by_correlation_and_not_by_units(findings):
     assert network.events()["description"][1].startswith("The volatility shared by c, b and d")
 
 
-def test_a_path_of_the_fit_is_the_level_that_is_drawn(findings):
-    rows = np.tile(
-        np.interp(np.arange(40), [0, 15, 39], [0, 30, 6]) + (-1) ** np.arange(40), (4, 1)
-    )
-    path = np.array([0, 15, 39]), np.array([0.0, 30, 6])
-    excerpt = record_of(assemble(**findings, read=rows.__getitem__, paths={3: path})).excerpt
+def test_a_trend_is_drawn_as_a_line_between_each_two_events(findings):
+    """d bends at row 10, and again at the event of row 24, where it has no shift."""
+    rows = np.tile(np.interp(np.arange(40), [0, 10, 24, 39], [0, 0, 28, 13]), (4, 1))
+    shifts = replace(findings["shifts"], kind=np.array([2, 3, 1]))
+    excerpt = record_of(assemble(**findings | {"shifts": shifts}, read=rows.__getitem__)).excerpt
     levels = pd.DataFrame(excerpt.levels._asdict()).query("variable == 3")
     centre, unit = excerpt.sketch.centre[3], excerpt.sketch.unit[3]
     for column, row in (("first", levels["start"]), ("last", levels["stop"] - 1)):
-        np.testing.assert_allclose(centre + unit * levels[column], np.interp(row, *path), atol=1e-9)
-    assert 15 in levels["start"].tolist() and np.allclose(unit * levels["spread"], 1)
+        np.testing.assert_allclose(centre + unit * levels[column], rows[3, row], atol=1e-9)

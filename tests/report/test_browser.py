@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
+import tvmrf
 from tvmrf import TemporalNetwork
 from tvmrf._network.assemble import assemble
-from tvmrf._network.findings import PairSeries
+from tvmrf._network.findings import Anomalies, PairSeries
 from tvmrf._report import parts
 from tvmrf._report.sketch import sketch_of
 
@@ -228,7 +230,10 @@ def test_the_page_opens_on_the_data_and_on_what_is_sure(blank, network_with_data
     marks = page.named("data", "marks")[0]
     page.click_on(page.all("#data-chart .point")[marks["marker"]["symbol"].index("diamond")])
     page.wait(lambda: page.one("#event-title").text == "What was unusual at 2020-02-03?")
-    assert page.one("#event-text").text == "flow was 25 standard deviations above normal."
+    usual = np.median(np.delete(rows[2, 13:54], 20))
+    assert page.one("#event-text").text == (
+        f"flow jumped from about {usual:.1f} to 25 (25 standard deviations above normal)."
+    )
     assert max(page.named("close", "data")[0]["y"]) == pytest.approx(25, abs=0.02)
     page.fits_a_phone()
 
@@ -274,12 +279,15 @@ def test_a_page_built_from_parts(blank, rows, tmp_path):
     table = parts.Table(pd.DataFrame({"<img>": [names[:2]], "p": [-0.12345]}))
     chain = np.eye(5, k=1) + np.eye(5, k=-1)
     links = parts.LinkView(names, {"one": 0.3 * chain, "other": -0.2 * chain})
-    sections = [parts.Section("<img>", [chart, parts.Text("<img>"), table, links])]
+    frame = pd.DataFrame([[*names[:2], 0.0, -0.314, np.nan, 0.999]])
+    differences = parts.Differences(frame, ["<img src=x>", "probability", "third"])
+    sections = [parts.Section("<img>", [chart, parts.Text("<img>"), table, differences, links])]
     parts.Page(kicker="<img>", title="<img>", lead=["<img>"], sections=sections).write(
         tmp_path / "parts.html"
     )
     page.load(tmp_path / "parts.html")
     assert page.all("img") == [] and page.texts("td")[:2] == ["<img src=x>, b", "−0.123"]
+    assert page.texts(".differences td") == ["<img src=x> – b", "none", "−0.31", "no data", ">99%"]
     ribbon = page.run("arguments[0].layout.shapes", page.one(".data-chart"))[1:]
     assert [shape["path"] for shape in ribbon] == [
         "M0,0.1H40V1H0ZM80,0.1H100V1H80Z",
@@ -289,3 +297,66 @@ def test_a_page_built_from_parts(blank, rows, tmp_path):
     page.one("input").send_keys("e")
     assert page.texts(".pair td") == ["d – e", "−0.20"]
     page.fits_a_phone()
+
+
+def test_a_long_anomaly_shows_what_moved_at_its_start(blank, findings, rows, tmp_path):
+    long = Anomalies(np.array([50]), np.array([79]), [40.0], [0.3], [[0]], [[0.1]])
+    blank.open(assemble(**findings, anomalies=long, read=rows.__getitem__), tmp_path / "r.html")
+    blank.one("#anomalies button").send_keys(Keys.ENTER)
+    assert blank.one("#event-text").text.endswith("doubled; things returned after 30 rows.")
+    assert "not rare" in blank.one("#event-facts").text
+    assert blank.rows("shifts") == [["factor 1", "volatility", "1 → 2", ">99%"]]
+    assert not blank.one("#outliers").is_displayed()
+
+
+def test_a_file_of_the_first_release_gets_a_page(blank, tmp_path):
+    saved = map(tvmrf.load, sorted((Path(__file__).parents[1] / "promises").rglob("*.npz")))
+    network = next(each for each in saved if len(each.changes()) and each.events().p_value.hasnans)
+    blank.open(network, tmp_path / "old.html")
+    assert [row[1] for row in blank.rows("events")] != []
+    assert {row[1] for row in blank.rows("events")} == set(network.events()["description"])
+    assert blank.all("#event-chart .point") and "no rows" in blank.one("#privacy").text
+
+
+@pytest.fixture(scope="module")
+def switching():
+    """The first two variables, whose names hold markup, are linked in every other 300 rows."""
+    values = np.random.default_rng(0).normal(size=(1200, 4))
+    is_on = np.arange(1200) // 300 % 2 == 1
+    values[is_on, 1] = 0.6 * values[is_on, 1] + 0.8 * values[is_on, 0]
+    return pd.DataFrame(values, columns=["<img src=x>", "b", "c", "d"]), is_on
+
+
+def test_the_page_of_a_comparison(blank, switching, tmp_path):
+    table, is_on = switching
+    result = tvmrf.compare(table, np.where(is_on, "<img src=y>", "off"))
+    blank.open(result, tmp_path / "groups.html")
+    size = f"{result.differences()['<img src=y>'][0]:.2f}"
+    assert blank.texts(".differences td") == ["<img src=x> – b", size, "none", ">99%"]
+    assert blank.texts("#answer li") == [
+        f"<img src=x> and b: linked only in <img src=y> (+{size})."
+    ]
+    assert blank.all("img") == []
+    blank.fits_a_phone()
+
+
+def test_the_page_of_states_with_and_without_the_data(blank, switching, tmp_path):
+    model = tvmrf.RecurringGMRF(2).fit(switching[0])
+    blank.open(model, tmp_path / "states.html")
+    assert blank.texts(".differences td")[0] == "<img src=x> – b" and blank.all("img") == []
+    assert blank.all(".data-chart") and "thinned copy" in blank.one("#privacy").text
+    blank.fits_a_phone()
+    model.report(tmp_path / "bare.html", data=False)
+    blank.load(tmp_path / "bare.html")
+    assert blank.all(".data-chart") == [] and "no rows" in blank.one("#privacy").text
+
+
+def test_the_page_of_a_monitor(blank, switching, tmp_path):
+    table = switching[0][:600].copy()
+    table.attrs["units"] = {"c": "bar"}
+    monitor = tvmrf.Monitor().fit(table[:300])
+    alarms = monitor.update(table[300:])
+    blank.open(monitor, tmp_path / "alarms.html")
+    assert len(alarms) and blank.texts("td:nth-child(2)") == alarms["description"].tolist()[::-1]
+    assert "c (bar)" in blank.texts(".data-chart text") and blank.all("img") == []
+    blank.fits_a_phone()

@@ -75,7 +75,10 @@ def test_a_large_network_keeps_its_strongest_part_and_says_so(network, monkeypat
 
 
 def test_the_answer_tells_the_strongest_events(network):
-    assert answer(record_of(network))[:2] == ["Found 3 events.", "1 could be chance (p > 0.05)."]
+    assert answer(record_of(network))[:2] == [
+        "Found 3 events.",
+        "1 event could be chance (p > 0.05).",
+    ]
     assert highlights(record_of(network))[0] == (
         "2020-01-21:",
         "The link between pump and flow appeared (-0.30).",

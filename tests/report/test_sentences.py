@@ -49,6 +49,16 @@ from tvmrf._report.words import listed, move_texts, variable_texts
             [LinkMove("a", "b", -0.5, -0.2), LinkMove("a", "c", 0.2, 0)],
             "The link between a and b weakened from -0.50 to -0.20, with 1 more link change.",
         ),
+        (
+            [],
+            [LinkMove("a", "b", -0.004, 0.001, importance=400), LinkMove("a", "c", -0.001, 0.4)],
+            "The link between a and c strengthened from 0.00 to 0.40, with 1 more link change.",
+        ),
+        (
+            [Move("vote", "mean", 0.342, 0.787, is_categorical=True)],
+            [],
+            "vote had a category whose share rose from 34% to 79%.",
+        ),
         ([], [LinkMove("a", "b", 40, 0, 1)], "The lagged link from a to b vanished (it was 40)."),
         ([], [], "No single variable or link stands out."),
     ],
@@ -60,8 +70,13 @@ def test_moves_are_told_in_words(moves, links, sentence):
 def test_outliers_are_told_with_their_side_and_length():
     assert describe_outliers(["a"], [-12.3]) == "a was 12 standard deviations below normal."
     assert describe_outliers(["a", "b"], [4.26, 3], 5) == (
-        "a was 4.3 standard deviations above normal over 5 rows, and b was also unusual."
+        "In a stretch of 5 rows, a was 4.3 standard deviations above normal, "
+        "and b was also unusual."
     )
+    assert describe_outliers(["a"], [-9], 1, (20.04, 3.5), "bar") == (
+        "a dropped from about 20 to 3.5 bar (9 standard deviations below normal)."
+    )
+    assert describe_outliers(["a"], [0.1], 1, (0, 1)) == "a behaved unusually."
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ from tvmrf._estimators.outcome import Fitted, conclude, doubts
 from tvmrf._estimators.period_means import period_means
 from tvmrf._estimators.pooling import PooledEvidence
 from tvmrf._estimators.stages import take_in_rows, take_out_factors_and_scales, take_out_means
+from tvmrf._network.descriptions import stated_about
 from tvmrf._network.findings import TYPES, Factors
 from tvmrf._network.temporal import record_of
 from tvmrf._prepare.effects import Effects, check_seasons, count_times
@@ -216,6 +217,7 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
             )
             notes += doubts(fit, is_auto(self.edge_penalty) and is_auto(self.change_penalty))
             self._publish_fit(fit, notes)
+        self.network_.info.update(stated_about(X, periods.names))
         for note in notes:
             warn(note)
         return self

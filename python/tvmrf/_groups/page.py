@@ -7,9 +7,9 @@ import scipy.sparse
 
 from tvmrf._groups import text
 from tvmrf._groups.findings import Findings
-from tvmrf._report.parts import LinkView, Page, Section, Table, Text
+from tvmrf._report.parts import Differences, LinkView, Page, Section, Table, Text
 
-_MOST_SENTENCES = 5
+_N_HIGHLIGHTS = 3  # The table just below them has all.
 
 
 def page_of(found: Findings, fdr: float = text.FDR) -> Page:
@@ -25,9 +25,13 @@ def page_of(found: Findings, fdr: float = text.FDR) -> Page:
         Section("The groups", [Text(text.method(found)), Table(found.sizes())]),
     ]
     return Page(
-        kicker="Do the groups differ",
+        kicker="Do the groups differ?",
         title=text.headline(found),
         lead=[text.verdict(found, fdr)],
+        highlights=[
+            (f"{text.pair_name(found, k)}:", f"{text.direction(found, k)}.")
+            for k in range(min(count, _N_HIGHLIGHTS))
+        ],
         warnings=list(found.notes),
         summary=text.summary(found, fdr),
         sections=sections,
@@ -48,22 +52,18 @@ def _differences(found: Findings, fdr: float) -> Section:
     matrices = {
         name: scipy.sparse.csr_array((row, (i, j)), (d, d)) for name, row in contrasts.items()
     }
-    sentences = [
-        Text(f"{text.pair_name(found, k)}: {text.direction(found, k)}.")
-        for k in range(min(count, _MOST_SENTENCES))
-    ]
     key = (
-        "A partial correlation is that of two variables given all others. The table has each "
-        "group's, and the probability that they differ. Groups that cannot be told apart share one."
+        "The table has each link's partial correlation in each group, which is the correlation of "
+        "its two variables when all others are held fixed, and the probability that the groups "
+        "differ in it. Groups that cannot be told apart share one value."
     )
-    drawn = f"The picture shows the differences: {next(iter(contrasts))}."
     drawn = (
-        drawn if len(contrasts) == 1 else "The picture shows how each group departs from the rest."
+        f"The picture shows the differences: {next(iter(contrasts))}."
+        if len(contrasts) == 1
+        else "The picture shows how far one group's links lie from the median of all groups."
     )
     view = LinkView(
         found.names, {name: upper + upper.T for name, upper in matrices.items()}, unit="difference"
     )
-    return Section(
-        "What differs?",
-        [*sentences, Text(key, is_hint=True), Table(found.table(fdr)), Text(drawn), view],
-    )
+    table = Differences(found.table(fdr), labels)
+    return Section("What differs?", [Text(key, is_hint=True), table, Text(drawn), view])

@@ -1,16 +1,19 @@
 """Anomalies as flat arrays, for files and pickles, and back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tvmrf._network.checks import as_positions, require_between, require_finite, require_shape
 from tvmrf._network.findings import Anomalies
+from tvmrf._report.sketch import Reader, blocks
 
 WHOLE_ARRAYS = ("start_row", "end_row", "count", "variable")
 REAL_ARRAYS = ("strength", "p_value", "size")
 
+_CONTEXT = 20  # rows on each side: enough for a median, and too few for a level to drift far
 _NO_ROWS = np.zeros(0, dtype=np.int64)
 NO_ANOMALIES = Anomalies(_NO_ROWS, _NO_ROWS, np.zeros(0), np.zeros(0), [], [])
 
@@ -21,7 +24,8 @@ def anomalies_to_arrays(anomalies: Anomalies) -> dict[str, NDArray]:
     if count != [len(sizes) for sizes in anomalies.sizes]:
         raise ValueError("An anomaly needs one size for each of its variables.")
     variables = [as_positions(each, "variables") for each in anomalies.variables]
-    return {
+    readings = {} if anomalies.readings is None else {"readings": np.asarray(anomalies.readings)}
+    return readings | {
         "start_row": np.asarray(anomalies.start),
         "end_row": np.asarray(anomalies.end),
         "strength": np.asarray(anomalies.strength),
@@ -49,4 +53,30 @@ def anomalies_from_arrays(arrays: Mapping[str, ArrayLike], d: int, n_rows: int) 
     if (np.diff(start) < 0).any() or (end < start).any():
         raise ValueError("The anomalies are not in order of time.")
     variables, sizes = (np.split(flat, np.cumsum(count))[:-1] for flat in (variable, size))
-    return Anomalies(start, end, strength, p_value, variables, sizes)
+    readings = np.array(arrays["readings"], np.float64) if "readings" in arrays else None
+    if readings is not None:
+        require_shape("anomaly_readings", readings, (len(start), 2))
+        require_finite("anomaly_readings", readings[~np.isnan(readings)])
+    return Anomalies(start, end, strength, p_value, variables, sizes, readings)
+
+
+def with_readings(anomalies: Anomalies, read: Reader, n_rows: int) -> Anomalies:
+    """Look up how far each anomaly's first variable went, and where it lay just around that."""
+    readings = np.full((len(anomalies.start), 2), np.nan)
+    leader = np.array([each[0] if len(each) else -1 for each in anomalies.variables], dtype=int)
+    leaders = np.unique(leader[leader >= 0])
+    for part, block in blocks(read, leaders, n_rows):
+        for variable, series in zip(leaders[part], block, strict=True):
+            for k in np.flatnonzero(leader == variable):
+                start, stop = anomalies.start[k], anomalies.end[k] + 1
+                readings[k] = _usual_and_extreme(series, start, stop, anomalies.sizes[k][0])
+    return replace(anomalies, readings=readings)
+
+
+def _usual_and_extreme(series: NDArray, start: int, stop: int, size: float) -> tuple[float, float]:
+    around = np.append(series[max(start - _CONTEXT, 0) : start], series[stop : stop + _CONTEXT])
+    around = around[~np.isnan(around)]
+    usual = np.median(around) if len(around) else np.nan
+    extreme = (np.fmax if size > 0 else np.fmin).reduce(series[start:stop])
+    # A reading can be unexpected and yet on the other side of its neighbours, as within a cycle.
+    return (usual, extreme) if np.sign(extreme - usual) == np.sign(size) else (np.nan, np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tvmrf._network.anomalies import anomalies_to_arrays
+from tvmrf._network.anomalies import anomalies_to_arrays, with_readings
 from tvmrf._network.checks import as_positions, require_between, require_shape
 from tvmrf._network.findings import TYPES, Anomalies, Events, Factors, PairSeries, Shifts
 from tvmrf._network.labels import around_a_pause, as_labels, first_rows, keep_rows
@@ -16,7 +16,7 @@ from tvmrf._network.links import series_to_arrays
 from tvmrf._network.record import Record, prefixed
 from tvmrf._network.runs import ROW_MARKS
 from tvmrf._network.temporal import TemporalNetwork, network_of
-from tvmrf._network.thinning import Paths, take_excerpt
+from tvmrf._network.thinning import take_excerpt
 from tvmrf._report.sketch import Reader
 
 _ROW_SUFFIXES = ("_row", "_earliest", "_latest", *ROW_MARKS)
@@ -44,7 +44,6 @@ def assemble(
     types: Iterable[str] | None = None,
     read: Reader | None = None,
     residuals: Reader | None = None,
-    paths: Paths | None = None,
 ) -> TemporalNetwork:
     """Build the network of T `times` and d `names`. Nothing that is given is kept or changed.
 
@@ -59,10 +58,11 @@ def assemble(
     With `read`, the network keeps a thinned copy of the data for its report. ``read(columns)``
     returns those variables, (n_columns, n_rows), in the data's units and with NaN where missing.
     `residuals` does the same for the rows as the links see them, without level, factors and scale.
-    `paths` has fitted levels in the data's units. Other variables' levels are found from `shifts`.
     """
     times, names = as_labels(times, "times"), as_labels(names, "names")
     labels = times if labels is None else labels
+    if anomalies and read:
+        anomalies = with_readings(anomalies, read, len(labels))
     arrays = series_to_arrays(links, len(times)) | prefixed(
         lagged=series_to_arrays(lagged, len(times)) if lagged else {},
         shift=_in_order(shifts) if shifts else {},
@@ -93,7 +93,7 @@ def assemble(
         arrays, times=times, names=names, kind=kind, info=info, row_labels=rows.labels, notes=notes
     )
     if read:
-        record = replace(record, excerpt=take_excerpt(record, labels, read, residuals, paths or {}))
+        record = replace(record, excerpt=take_excerpt(record, labels, read, residuals))
     return network_of(record)
 
 

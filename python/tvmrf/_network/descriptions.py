@@ -1,19 +1,24 @@
 """One sentence for each event and each anomaly, in the user's names and units."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from tvmrf._network.anomalies import NO_ANOMALIES
 from tvmrf._network.events import FACTOR, all_changes, event_of_periods, shifts_of
 from tvmrf._network.factors import factor_texts
 from tvmrf._network.false_share import is_sure
-from tvmrf._network.findings import SHIFT_KINDS
+from tvmrf._network.findings import SHIFT_KINDS, TYPES
 from tvmrf._network.record import Record
+from tvmrf._network.thinning import row_numbers
 from tvmrf._report.sentences import LinkMove, Move, describe, describe_outliers
-from tvmrf._report.words import label_texts, printable, span_text, variable_texts
+from tvmrf._report.words import counted, label_texts, printable, span_text, variable_texts
+
+_STEPPED = ("binary", "ordinal", "count")  # Their level is a number that no reading has.
 
 
 def describe_events(record: Record, chosen: NDArray) -> list[str]:
@@ -32,23 +37,61 @@ def describe_events(record: Record, chosen: NDArray) -> list[str]:
     return sentences
 
 
-def describe_anomalies(record: Record, chosen: Iterable[int]) -> list[str]:
-    anomalies = record.anomalies or NO_ANOMALIES
-    number = record.rows.number if record.rows else None
-    return [
-        describe_outliers(
-            variable_texts(record.names, anomalies.variables[k]),
-            anomalies.sizes[k].tolist(),
-            1 if number is None else number[anomalies.end[k]] - number[anomalies.start[k]] + 1,
-        )
-        for k in chosen
-    ]
+def describe_anomalies(record: Record, chosen: NDArray) -> list[str]:
+    """Describe a long anomaly by the event that opens it, and a brief one by its readings."""
+    anomalies, units = record.anomalies or NO_ANOMALIES, unit_texts(record)
+    opening = opening_events(record)[chosen]
+    events = np.unique(opening[opening >= 0])
+    beginnings = dict(zip(events, describe_events(record, events), strict=True))
+    sentences = []
+    for k, event in zip(chosen, opening, strict=True):
+        number, variables = row_numbers(record), anomalies.variables[k]
+        n_rows = number[anomalies.end[k]] - number[anomalies.start[k]] + 1
+        if event >= 0:
+            beginning = beginnings[event].removesuffix(".")
+            sentences.append(f"{beginning}; things returned after {counted(n_rows, 'row')}.")
+            continue
+        names, sizes = variable_texts(record.names, variables), anomalies.sizes[k].tolist()
+        if anomalies.readings is None or len(variables) == 0:
+            sentences.append(describe_outliers(names, sizes, n_rows))
+        else:
+            readings, unit = tuple(anomalies.readings[k]), units[variables[0]]
+            sentences.append(describe_outliers(names, sizes, n_rows, readings, unit))
+    return sentences
+
+
+def opening_events(record: Record) -> NDArray:
+    """Return the event that opens each anomaly which has one at both ends, and -1 for the rest."""
+    anomalies, shifts = record.anomalies or NO_ANOMALIES, shifts_of(record)
+    if record.events is None or len(anomalies.start) == 0:
+        return np.full(len(anomalies.start), -1)
+    # Where the user gave the periods, only an event's shifts keep its exact row.
+    number = row_numbers(record)
+    event_at = dict(zip(number[shifts.row], shifts.event, strict=True))
+    event_at |= {row: k for k, row in enumerate(number[record.events.row])}
+    first, last = (
+        np.array([event_at.get(row, -1) for row in rows])
+        for rows in (number[anomalies.start], number[anomalies.end] + 1)
+    )
+    return np.where(last > first, first, -1)
 
 
 def anomaly_times(record: Record, chosen: NDArray) -> list[str]:
     anomalies = record.anomalies or NO_ANOMALIES
     ends = (label_texts(record.row_labels, r[chosen]) for r in (anomalies.start, anomalies.end))
     return list(map(span_text, *ends))
+
+
+def stated_about(table: object, names: pd.Index) -> dict[str, Any]:
+    """Return what `read_table` leaves in a frame's ``attrs``, as a network's `info` holds it."""
+    attrs = table.attrs if isinstance(table, pd.DataFrame) else {}
+    units, left_out, info = attrs.get("units"), attrs.get("left_out"), dict[str, Any]()
+    if isinstance(units, Mapping):
+        units = {str(name): str(unit) for name, unit in units.items() if unit}
+        info["units"] = {name: units[name] for name in map(str, names) if name in units}
+    if isinstance(left_out, list):
+        info["left_out"] = list(map(str, left_out))
+    return info
 
 
 def unit_texts(record: Record) -> list[str]:
@@ -58,9 +101,26 @@ def unit_texts(record: Record) -> list[str]:
     return [printable(units.get(str(name)) or "") for name in record.names]
 
 
+def _level_units(record: Record) -> list[str]:
+    """Return the words that follow each variable's level."""
+    if record.info.get("marginals") == "rank":
+        return ["in normal scores"] * record.n_variables
+    types = np.zeros(record.n_variables, int) if record.types is None else record.types
+    return [
+        f"{unit} on average".lstrip() if TYPES[code] in _STEPPED else unit
+        for unit, code in zip(unit_texts(record), types, strict=True)
+    ]
+
+
+def _is_told(probability: NDArray | None, n_rows: int) -> NDArray:
+    """Mark what a sentence may state. Among many sure rows, a false share lets unlikely ones in."""
+    sure = is_sure(probability, n_rows)
+    return sure if probability is None else sure & (probability > 0.5)
+
+
 def _moves(record: Record, names: list[str], chosen: NDArray) -> Iterator[tuple[int, bool, Move]]:
-    shifts, units, factors = shifts_of(record), unit_texts(record), factor_texts(record)
-    sure, importance = is_sure(shifts.probability, len(shifts.row)), _squared(shifts.z_score)
+    shifts, units, factors = shifts_of(record), _level_units(record), factor_texts(record)
+    sure, importance = _is_told(shifts.probability, len(shifts.row)), _squared(shifts.z_score)
     for k in np.flatnonzero(np.isin(shifts.event, chosen)):
         variable, kind = shifts.variable[k], shifts.kind[k]
         if kind != FACTOR:
@@ -68,7 +128,8 @@ def _moves(record: Record, names: list[str], chosen: NDArray) -> Iterator[tuple[
         else:
             name = factors[variable] if variable < len(factors) else "several variables"
         values = shifts.before[k], shifts.after[k], units[variable], importance[k]
-        yield shifts.event[k], sure[k], Move(name, SHIFT_KINDS[kind], *values)
+        move = Move(name, SHIFT_KINDS[kind], *values, record.kind == "discrete")
+        yield shifts.event[k], sure[k], move
 
 
 def _link_moves(
@@ -80,7 +141,7 @@ def _link_moves(
         lag = np.zeros(len(before), dtype=int) if changes.lag is None else changes.lag
         importance = _squared(after - before if changes.z_score is None else changes.z_score)
         event = event_of_periods(record)[changes.time]
-        sure = is_sure(changes.probability, len(event))
+        sure = _is_told(changes.probability, len(event))
         for k in np.flatnonzero(np.isin(event, chosen)):
             ends = names[changes.i[k]], names[changes.j[k]]
             yield event[k], sure[k], LinkMove(*ends, before[k], after[k], lag[k], importance[k])

@@ -37,6 +37,6 @@ def factor_sentences(record: Record) -> list[str]:
             listed(variable_texts(record.names, members[side]))
             for side in (~is_against, is_against)
         )
-        how = f"against {other}" if other else "together"
-        sentences.append(f"Factor {number} moves {one} {how}.")
+        how = f"{one} against {other}" if other else f"{one} together"
+        sentences.append(f"Factor {number} moves {how if len(members) > 1 else f'mostly {one}'}.")
     return sentences

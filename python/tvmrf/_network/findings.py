@@ -76,6 +76,8 @@ class Anomalies:
     p_value: NDArray
     variables: Sequence[NDArray]  # for each, positions among the variables, the most involved first
     sizes: Sequence[NDArray]  # how far above (+) or below (-) each lay, in standard deviations
+    # (n, 2): the first variable's usual reading nearby, and its most extreme; NaN if not known
+    readings: NDArray | None = None
 
 
 @dataclass(frozen=True)

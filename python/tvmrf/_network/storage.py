@@ -106,6 +106,7 @@ def _member_types() -> dict[str, tuple[str, int]]:
     links |= dict.fromkeys(EVIDENCE, matrix)
     single = {"scale": matrix, "absent": ("b", 2), "row_place": real, "faintest_change": ("f", 0)}
     single |= {"row_number": whole, "faintest_rows": ("iu", 0), "types": whole}
+    single["anomaly_readings"] = matrix
     groups = prefixed(
         data=ARRAY_TYPES,
         anomaly=dict.fromkeys(WHOLE_ARRAYS, whole) | dict.fromkeys(REAL_ARRAYS, real),

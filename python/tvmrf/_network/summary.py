@@ -10,14 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvmrf._network.descriptions import anomaly_times, describe_anomalies, describe_events
-from tvmrf._network.events import all_changes, events_of, names_and_factors, shifts_of
+from tvmrf._network.events import DOUBTFUL, all_changes, events_of, names_and_factors, shifts_of
 from tvmrf._network.factors import factor_sentences
 from tvmrf._network.false_share import USUAL_LEVEL, is_sure
 from tvmrf._network.findings import SHIFT_KINDS, TYPES
 from tvmrf._network.record import Record
 from tvmrf._network.recurrence import recurrence_hint
 from tvmrf._network.runs import CHANGE_KINDS, link_counts
-from tvmrf._report.words import counted, label_texts, listed, printable, variable_texts, within_day
+from tvmrf._report.words import (
+    counted,
+    label_texts,
+    listed,
+    move_texts,
+    printable,
+    variable_texts,
+    within_day,
+)
 
 _N_ROWS = 5
 _WIDTH = 100  # of a line of text
@@ -146,6 +154,7 @@ def _blocks(record: Record) -> list[_Story | _Table | list[str]]:
         _events(record),
         recurrence_hint(record),
         _anomalies(record),
+        _common_anomalies(record),
         _certainty(record),
         _largest_changes(record),
         _largest_shifts(record),
@@ -187,10 +196,9 @@ def reach(record: Record) -> list[str]:
     lasting = f"lasting {counted(rows, 'row') if rows else 'half the series'}"
     beyond_reach = np.isinf(faintest) or (faintest >= _BEYOND_REACH and record.kind == "gaussian")
     if any(len(changes.time) for changes in all_changes(record)):
-        missed = (
-            f"Most changes {lasting}" if beyond_reach else f"Changes below about {size}, {lasting},"
-        )
-        return [f"{missed} may have been missed."]
+        within = f"The shortest period has {counted(rows, 'row')}. In it" if rows else "Here"
+        missed = "most changes of links" if beyond_reach else f"a link's change below about {size}"
+        return [f"{within}, {missed} could have been missed."]
     if faintest > _TOO_FAINT:
         seen = f"no change {lasting}" if beyond_reach else f"only changes above {size}, {lasting},"
         return [f"Too few rows to tell whether links changed ({seen} would have shown)."]
@@ -263,6 +271,13 @@ def _anomalies(record: Record) -> _Story | None:
     return _Story(_title("Anomalies", "strongest", len(anomalies.start)), entries)
 
 
+def _common_anomalies(record: Record) -> list[str]:
+    """Explain why a reading that is many standard deviations off can have a large p-value."""
+    if record.anomalies is None or not (record.anomalies.p_value > DOUBTFUL).any():
+        return []
+    return [f"An anomaly with p > {DOUBTFUL} is extreme, but such extremes are not rare here."]
+
+
 def _heading(record: Record, time: str, p_value: float, interval: str = "") -> str:
     chance = "" if np.isnan(p_value) else "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
     facts = ", ".join(filter(None, [interval, chance]))
@@ -297,12 +312,13 @@ def _largest_shifts(record: Record) -> _Table | None:
         return None
     top = np.argsort(-np.abs(shifts.z_score), kind="stable")[:_N_ROWS]
     names, shifted = names_and_factors(record)
+    moves = list(map(move_texts, shifts.before[top].tolist(), shifts.after[top].tolist()))
     columns = {
         "time": label_texts(record.row_labels, shifts.row[top]),
         "variable": label_texts(names, shifted[top]),
         "kind": [SHIFT_KINDS[code] for code in shifts.kind[top]],
-        "before": [f"{value:.4g}" for value in shifts.before[top]],
-        "after": [f"{value:.4g}" for value in shifts.after[top]],
+        "before": [before for before, _ in moves],
+        "after": [after for _, after in moves],
         "|z|": [_z_text(z) for z in shifts.z_score[top]],
     }
     return _Table(_title("Shifts", "clearest", len(shifts.row)), columns, tuple(columns)[3:])
@@ -318,4 +334,4 @@ def _z_text(z: float) -> str:
 
 def _weight_text(weight: float) -> str:
     # Exactly 1 marks a clipped estimate, so a strong link must not be rounded to it.
-    return f"{weight:.6f}".rstrip("0") if 0.995 <= abs(weight) < 0.9999995 else f"{weight:.2f}"
+    return f"{weight:.6f}".rstrip("0") if 0.995 <= abs(weight) < 0.9999995 else f"{weight:z.2f}"

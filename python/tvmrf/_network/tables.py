@@ -117,13 +117,14 @@ def anomaly_table(record: Record) -> pd.DataFrame:
     """Build `TemporalNetwork.anomalies`."""
     anomalies, names = record.anomalies or NO_ANOMALIES, record.names.to_flat_index().tolist()
     variables = [[names[k] for k in ranked[:MOST_VARIABLES]] for ranked in anomalies.variables]
+    descriptions = describe_anomalies(record, np.arange(len(variables)))
     columns = {
         "start": _take(record.row_labels, anomalies.start),
         "end": _take(record.row_labels, anomalies.end),
         "strength": anomalies.strength,
         "p_value": anomalies.p_value,
         "variables": pd.Series(variables, dtype=object),
-        "description": pd.Series(describe_anomalies(record, range(len(variables))), dtype=str),
+        "description": pd.Series(descriptions, dtype=str),
     }
     return pd.DataFrame(columns)
 

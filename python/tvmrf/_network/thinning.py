@@ -1,7 +1,5 @@
 """Choose what to keep of the user's data: all of it coarsely, and more around each finding."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -16,18 +14,14 @@ from tvmrf._network.record import Record
 from tvmrf._network.rolling import rolling_links
 from tvmrf._report.sketch import Reader, Sketch, Window, blocks, sketch_of, standardised
 
-# For some variables, rows in rising order and the fitted level at each. It is a line between them.
-Paths = Mapping[int, tuple[NDArray, NDArray]]
-
 N_SHOWN = 4  # As many of a finding's variables as fit above each other in one panel.
 _N_CLOSE_UPS = 40  # for the strongest events, and as many for anomalies: 1 MB in all
 _LEAST_CONTEXT = 60  # rows on each side, to show what is normal there
-_N_KNOTS = 80  # A path keeps so many evenly spread rows, and as many of its sharpest corners.
 _MEAN, _SCALE, _SLOPE = map(SHIFT_KINDS.index, ("mean", "scale", "slope"))
 
 
 def take_excerpt(
-    record: Record, labels: pd.Index, read: Reader, residuals: Reader | None, paths: Paths
+    record: Record, labels: pd.Index, read: Reader, residuals: Reader | None
 ) -> Excerpt:
     """Thin the data. The arguments are those of `assemble`."""
     windows = [
@@ -45,7 +39,7 @@ def take_excerpt(
     source = residuals or (None if record.factors else read)
     return Excerpt(
         sketch,
-        _levels(record, sketch, read, leading, paths),
+        _levels(record, sketch, read, leading),
         rolling_links(record, source, len(labels)),
     )
 
@@ -92,9 +86,7 @@ def anomaly_windows(record: Record) -> list[Window]:
     return [Window(variables[:N_SHOWN], *ends) for variables, *ends in parts]
 
 
-def _levels(
-    record: Record, sketch: Sketch, read: Reader, variables: NDArray, paths: Paths
-) -> Levels:
+def _levels(record: Record, sketch: Sketch, read: Reader, variables: NDArray) -> Levels:
     """Give each variable its fitted level, and its spread between the dates of its shifts."""
     shifts, anomalies = shifts_of(record), record.anomalies or NO_ANOMALIES
     number, variables = row_numbers(record), np.intersect1d(variables, sketch.columns)
@@ -109,18 +101,12 @@ def _levels(
     for part, block in blocks(read, variables, n_rows):
         place = np.searchsorted(sketch.columns, variables[part])
         block = standardised(block, sketch.centre[place], sketch.unit[place])
-        for variable, k, series in zip(variables[part], place, block, strict=True):
+        for variable, series in zip(variables[part], block, strict=True):
             own, seen = shifts.variable == variable, is_usual & ~np.isnan(series)
-            if variable in paths:
-                rows, values = paths[variable]
-                level = (
-                    np.interp(np.arange(n_rows), rows, values) - sketch.centre[k]
-                ) / sketch.unit[k]
-                moves = _main_knots(rows, values).clip(0, n_rows - 1)
-            else:
-                bends = own & (shifts.kind == _SLOPE)
-                moves = dates[bends | (own & (shifts.kind == _MEAN))]
-                level = _least_squares(series, seen, moves, bends.any())
+            moves, has_slope = dates[own & (shifts.kind == _MEAN)], _SLOPE in shifts.kind[own]
+            if has_slope:  # The bends that only end a transient are no shifts, but are near events.
+                moves = np.append(dates[own], event_rows(record)[0])
+            level = _least_squares(series, seen, moves, has_slope)
             widens = dates[(own & (shifts.kind == _SCALE)) | (shifts.kind == FACTOR)]
             variance = _means((series - level) ** 2, seen, widens)
             start = np.union1d(0, np.append(moves, widens))
@@ -131,12 +117,6 @@ def _levels(
                 (np.full(len(start), variable), start, stop, *ends, variance[start] ** 0.5)
             )
     return Levels(*map(np.concatenate, zip(*tables, strict=True)))
-
-
-def _main_knots(rows: NDArray, values: NDArray) -> NDArray:
-    turns = np.abs(np.diff(np.diff(values) / np.maximum(np.diff(rows), 1)))
-    corners = rows[1:-1][np.argsort(-turns, kind="stable")[:_N_KNOTS]]
-    return np.ceil(np.append(rows[:: -(-len(rows) // _N_KNOTS)], corners)).astype(int)
 
 
 def _least_squares(series: NDArray, seen: NDArray, moves: NDArray, has_slope: bool) -> NDArray:

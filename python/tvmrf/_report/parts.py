@@ -57,6 +57,28 @@ class Table:
         return {"kind": "table", "caption": self.caption, "columns": columns}
 
 
+@dataclass(frozen=True)
+class Differences:
+    """Links that differ: a source, a target, a weight under each heading, and a probability."""
+
+    frame: pd.DataFrame
+    headings: Sequence[str]
+
+    def content(self, omissions: Omissions) -> dict[str, Any]:
+        omissions.note(_MAX_ROWS, len(self.frame), "rows of a table")
+        # By position, since a group may have any name.
+        source, target, *weights, probability = (c for _, c in self.frame.head(_MAX_ROWS).items())
+        return {
+            "kind": "differences",
+            "links": [
+                f"{printable(a)} – {printable(b)}" for a, b in zip(source, target, strict=True)
+            ],
+            "headings": [printable(heading) for heading in self.headings],
+            "weights": [numbers(column.to_numpy(float)) for column in weights],
+            "probability": numbers(probability.to_numpy(float)),
+        }
+
+
 class Mark(NamedTuple):
     """Something that happened from row `first` to row `last`, both included."""
 
@@ -80,6 +102,7 @@ class DataChart:
     names: Sequence[Any] | pd.Index  # of all the variables
     marks: Sequence[Mark] = ()
     ribbon: Ribbon | None = None
+    units: Sequence[str] | None = None  # one for each of `names`
 
     def content(self, omissions: Omissions) -> dict[str, Any]:
         omissions.note(_MAX_MARKS, len(self.marks), "marks on the data")
@@ -87,9 +110,10 @@ class DataChart:
             {"first": int(first), "last": int(last), "text": text}
             for first, last, text in self.marks[:_MAX_MARKS]
         ]
+        names = [printable(name) for name in self.names]
         return {
             "kind": "data",
-            "sketch": sketch_content(self.sketch, [printable(name) for name in self.names]),
+            "sketch": sketch_content(self.sketch, names, self.units),
             "marks": marks,
             "ribbon": self.ribbon and _ribbon(self.ribbon),
         }
@@ -124,7 +148,7 @@ class LinkView:
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: Sequence[Text | Table | DataChart | LinkView]
+    parts: Sequence[Text | Table | Differences | DataChart | LinkView]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,9 @@ _MOST_CLAUSES = 3  # More do not read as one sentence.
 _MOST_TOLD_SINGLY = 2  # More moves of one kind are told together.
 _MINOR = 0.05  # A clause with less than this share of the first one's importance is left out.
 _FLAT = 0.25  # A slope below this share of the slope on the other side of a bend looks flat.
+_FAR = 2.0  # A variable within so many standard deviations is not unusual for its level.
+_WILD = 100  # standard deviations, of which three digits still show one
+_SIZEABLE = 0.5  # of the largest step among an event's links: a link that is named moves so far
 _VOLATILITY = "volatility"
 
 
@@ -24,6 +27,7 @@ class Move(NamedTuple):
     after: float
     unit: str = ""
     importance: float = 0.0  # Among equals, the first given is told first.
+    is_categorical: bool = False  # Its mean is then the share of one of its categories.
 
 
 class LinkMove(NamedTuple):
@@ -71,16 +75,39 @@ def describe(
     return ("; " if any(", " in text for text in texts) else ", ").join(texts) + "."
 
 
-def describe_outliers(names: Sequence[str], sizes: Sequence[float], n_rows: int = 1) -> str:
-    """Tell how far variables lay from what was expected, in signed standard deviations."""
-    lasting = f" over {counted(n_rows, 'row')}" if n_rows > 1 else ""
+def describe_outliers(
+    names: Sequence[str],
+    sizes: Sequence[float],
+    n_rows: int = 1,
+    readings: tuple[float, float] = (np.nan, np.nan),
+    unit: str = "",
+) -> str:
+    """Tell how far variables lay from what was expected, in signed standard deviations.
+
+    `readings` are the first variable's usual one and its most extreme one, if they are known.
+    """
     if len(names) == 0:
-        return f"The variables did not go together as they usually do{lasting}."
-    side = "above" if sizes[0] > 0 else "below"
-    text = f"{names[0]} was {rounded(abs(sizes[0]))} standard deviations {side} normal{lasting}"
+        text = "the variables did not go together as they usually do"
+    else:
+        text = f"{names[0]} {_departure(sizes[0], *readings, unit)}"
     if len(names) > 1:
         text += f", and {listed(names[1:], 2)} {'was' if len(names) == 2 else 'were'} also unusual"
-    return f"{_opening(text, True)}."
+    if n_rows > 1:
+        return f"In a stretch of {counted(n_rows, 'row')}, {text}."
+    return f"{_opening(text, len(names) > 0)}."
+
+
+def _departure(size: float, usual: float, reading: float, unit: str) -> str:
+    if abs(size) < _FAR:
+        return "behaved unusually"
+    far = f"{rounded(abs(size))} standard deviations {'above' if size > 0 else 'below'} normal"
+    if np.isnan(usual + reading):
+        return f"was {far}"
+    # The digits that suit a glitch of a million would round the usual reading to 0.
+    nearer = usual + (reading - usual) * min(1, _WILD / abs(size))
+    before, after = move_texts(usual, nearer)[0], move_texts(usual, reading)[1]
+    verb = "jumped" if reading > usual else "dropped"
+    return f"{verb} from about {before} to {f'{after} {unit}'.rstrip()} ({far})"
 
 
 def _opening(text: str, opens_with_name: bool) -> str:
@@ -103,7 +130,8 @@ def _clauses(group: list[Move], n_variables: int | None) -> Iterator[_Clause]:
     elif first.kind == "scale":
         yield _Clause(total, f"the {_VOLATILITY} of {listed(names)} {_by_ratio(group)}")
     elif first.kind == "memory":
-        became = "smoother" if first.after > first.before else "more erratic"
+        steadier = "slower to switch" if first.is_categorical else "smoother"
+        became = steadier if first.after > first.before else "more erratic"
         yield _Clause(total, f"{listed(names, 2)} became {became}", listed(names, 2))
     else:
         tell, noun = (_level, "levels") if first.kind == "mean" else (_bend, "trends")
@@ -119,6 +147,9 @@ def _clauses(group: list[Move], n_variables: int | None) -> Iterator[_Clause]:
 def _level(move: Move) -> str:
     before, after = move_texts(move.before, move.after)
     verb = "rose" if move.after > move.before else "fell"
+    if move.is_categorical:
+        before, after = (f"{rounded(100 * share)}%" for share in (move.before, move.after))
+        return f"{move.name} had a category whose share {verb} from {before} to {after}"
     return f"{move.name} {verb} from {before} to {after} {move.unit}".rstrip()
 
 
@@ -150,15 +181,18 @@ def _by_ratio(group: list[Move]) -> str:
 
 
 def _link_clause(links: Sequence[LinkMove]) -> _Clause:
-    top = max(links, key=lambda link: link.importance)
-    before, after = (f"{weight:.2f}" for weight in (top.before, top.after))
+    # The clearest change can be a tiny one. Lagged links have units, so their steps do not compare.
+    least = _SIZEABLE * max(0 if link.lag else abs(link.after - link.before) for link in links)
+    sizeable = (link for link in links if link.lag or abs(link.after - link.before) >= least)
+    top = max(sizeable, key=lambda link: link.importance)
+    before, after = (f"{weight:z.2f}" for weight in (top.before, top.after))
     if top.lag or before == after:
         before, after = move_texts(top.before, top.after)
     if top.before == 0:
         what = f"appeared ({after})"
     elif top.after == 0:
         what = f"vanished (it was {before})"
-    elif top.before * top.after < 0:
+    elif top.before * top.after < 0 and "0.00" not in (before, after):
         what = f"turned from {before} to {after}"
     else:
         verb = "strengthened" if abs(top.after) > abs(top.before) else "weakened"

@@ -29,7 +29,7 @@ class Opening:
     kicker: str  # the question that the page answers
     title: str
     lead: Sequence[str] = ()  # the answer, a paragraph each
-    highlights: Sequence[tuple[str, str]] = ()  # a time, and what happened then
+    highlights: Sequence[tuple[str, str]] = ()  # a time or a name, and what to say of it
     warnings: Sequence[str] = ()
     summary: str = ""
 
@@ -53,6 +53,7 @@ def write_page(
     page = Template(source("shell.html")).substitute(
         kicker=html.escape(opening.kicker),
         title=html.escape(opening.title),
+        heading=prose(opening.title),
         lead=paragraphs(opening.lead) + (f"<ul>{''.join(points)}</ul>" if points else ""),
         warnings=_warnings(opening.warnings),
         body=body,

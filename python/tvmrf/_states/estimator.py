@@ -267,15 +267,17 @@ class RecurringGMRF(BaseEstimator):
         """
         return text.summary(self._fitted())
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
         """Write a page with the states, the data and the networks: one HTML file, for offline use.
 
         Parameters
         ----------
         path : str or path-like
             Where to write, by convention ending in ``.html``.
+        data : bool, default=True
+            Draw the data under the states. The page then holds a thinned copy of them.
         """
-        page_of(self._fitted()).write(path)
+        page_of(self._fitted(), with_data=data).write(path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model, with a thinned copy of the data, for `tvmrf.load` to read.

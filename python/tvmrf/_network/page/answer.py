@@ -27,8 +27,8 @@ def answer(record: Record) -> list[str]:
     elif record.n_times == 1 and record.events is None:
         return ["There is only one period, so no change could show."]
     sentences = [f"Found {found}."]
-    if n_doubtful := int(np.sum(np.append(events.p_value, anomalies.p_value) > DOUBTFUL)):
-        sentences.append(f"{n_doubtful:,} could be chance (p > {DOUBTFUL}).")
+    if n_doubtful := int(np.sum(events.p_value > DOUBTFUL)):
+        sentences.append(f"{counted(n_doubtful, 'event')} could be chance (p > {DOUBTFUL}).")
     if record.events is None and len(events.row):
         sentences.append("Each time with a change counts as an event, untested against chance.")
     if not any(len(changes.time) for changes in all_changes(record)):
@@ -46,8 +46,11 @@ def highlights(record: Record) -> list[tuple[str, str]]:
     p_values = np.append(events.p_value[top], anomalies.p_value[worst])
     times = label_texts(labels, events.row[top]) + anomaly_times(record, worst)
     texts = describe_events(record, top) + describe_anomalies(record, worst)
+    doubts = ["This could be chance."] * len(top) + ["Such extremes are not rare here."] * len(
+        worst
+    )
     prefix = time_prefix(record).capitalize()
     return [
-        (f"{prefix}{time}:", f"{text} This could be chance." if p_value > DOUBTFUL else text)
-        for time, text, p_value in zip(times, texts, p_values, strict=True)
+        (f"{prefix}{time}:", f"{text} {doubt}" if p_value > DOUBTFUL else text)
+        for time, text, doubt, p_value in zip(times, texts, doubts, p_values, strict=True)
     ]

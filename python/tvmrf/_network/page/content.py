@@ -6,7 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvmrf._network.anomalies import NO_ANOMALIES
-from tvmrf._network.descriptions import anomaly_times, describe_anomalies, describe_events
+from tvmrf._network.descriptions import (
+    anomaly_times,
+    describe_anomalies,
+    describe_events,
+    opening_events,
+)
 from tvmrf._network.drawing.link_series import affinity_of, unit
 from tvmrf._network.drawing.strengths import strength_floor
 from tvmrf._network.drawing.time_scale import TimeScale
@@ -75,7 +80,7 @@ def content(record: Record, groups: Any = None) -> tuple[dict[str, Any], list[st
     data["shifts"] = _shifts(record, kept, omissions)
     strength = (record.anomalies or NO_ANOMALIES).strength
     worst = np.sort(omissions.largest(strength, MAX_EVENTS, "anomalies"))
-    data["anomalies"] = _anomalies(record, worst)
+    data["anomalies"] = _anomalies(record, worst, kept)
     data["excerpt"] = excerpt_content(record, scale, kept, worst)
     return data, omissions.warnings()
 
@@ -122,9 +127,11 @@ def _events(record: Record, scale: TimeScale, kept: NDArray) -> dict[str, Any]:
     }
 
 
-def _anomalies(record: Record, kept: NDArray) -> dict[str, Any]:
+def _anomalies(record: Record, kept: NDArray, events: NDArray) -> dict[str, Any]:
     anomalies = record.anomalies or NO_ANOMALIES
+    number_of_event = {event: k for k, event in enumerate(events)}
     return {
+        "opening": [number_of_event.get(event) for event in opening_events(record)[kept]],
         "time": anomaly_times(record, kept),
         "strength": numbers(anomalies.strength[kept], 6),
         "pValue": numbers(anomalies.p_value[kept]),

@@ -60,6 +60,4 @@ const strongestFirst = (findings) => [...findings].sort((a, b) => b.strength - a
 const pairName = ({ i, j, lag }) =>
   `${variables[i].name} ${lag ? "→" : "–"} ${variables[j].name}${lag ? ` (lag ${lag}, coefficient)` : ""}`;
 const moveText = ({ move }) => move.map(minus).join(" → ");
-const chanceText = (p) =>
-  p === null ? "" : p > 0.99 ? ">99%" : p < 0.01 ? "<1%" : `${Math.round(100 * p)}%`;
 const pValueText = (p) => (p === null ? "" : p < 0.001 ? "<0.001" : p.toPrecision(2));

@@ -1,6 +1,7 @@
 // What each control does, and the first view.
 
 const MAX_MATCHES = 6;
+const VISIBLE_STEP = 0.05; // of a link's weight, in its chart
 const slider = byId("slider");
 const span = data.bounds.at(-1) - data.bounds[0];
 
@@ -43,11 +44,19 @@ function showPeriod() {
   const until = data.periods[state.period + 1] ?? data.end;
   const from = data.periods[state.period];
   const period = data.axis.isSpans && until !== from ? `${from} to ${until}` : from;
-  byId("network-title").textContent = `The network, ${data.timePrefix}${period}`;
+  byId("network-title").replaceChildren(`The network, ${data.timePrefix}`, data.axis.isDates ? unbroken(period) : period);
   slider.setAttribute("aria-valuetext", period);
   for (const chart of [byId("event-chart"), byId("link-chart")]) {
     if (chart.layout) Plotly.relayout(chart, { "shapes[0]": chosenPeriod() });
   }
+}
+
+/** A partial correlation also moves with the diagonal of the precision matrix. */
+function hasUnlistedStep({ id }) {
+  const own = steps.filter((step) => step.link === id);
+  const isListed = (period) => changes.some((row) => row.link === id && row.period === period);
+  const isStep = (step, last) => step.start === last?.stop && Math.abs(step.weight - last.weight) > VISIBLE_STEP;
+  return own.some((step, k) => isStep(step, own[k - 1]) && !isListed(step.start));
 }
 
 function showLink() {
@@ -55,6 +64,7 @@ function showLink() {
   byId("link-title").textContent = link ? `${pairName(link)} over time` : "No link to show";
   byId("link-hint").textContent = [
     link?.evidence && "Trust a change if the bands on each side stay clear of the other level.",
+    link && hasUnlistedStep(link) && "A step with no listed change comes from changes in the two variables' other links.",
     link && rollingOf(link) && "The thin line comes straight from the rows, with the pair's closest neighbours held fixed.",
   ].filter(Boolean).join(" ") || "The report holds the estimate for this link, but no evidence.";
   byId("link-hint").hidden = byId("link-chart").hidden = !link;
@@ -156,7 +166,7 @@ slider.onkeydown = (press) => {
 };
 
 byId("level").append(
-  ...data.levels.map((level) => new Option(`at most ${Math.round(100 * level)}% false`, level)),
+  ...data.levels.map((level) => new Option(`≤ ${Math.round(100 * level)}% false`, level)),
   new Option("all, however doubtful", 1),
 );
 byId("level").value = state.level;

@@ -16,7 +16,7 @@ document.addEventListener("grown", markChosen);
 
 const chance = ["probability", (row) => chanceText(row.probability), true];
 
-const SHIFT_WORDS = { mean: "level", scale: "volatility", factor: "volatility", slope: "trend for each row", memory: "smoothness" };
+const SHIFT_WORDS = { mean: "level", scale: "volatility", factor: "volatility", slope: "slope", memory: "smoothness" };
 const shiftColumns = [
   ["what moved", ({ kind }) => SHIFT_WORDS[kind]],
   ["before → after", moveText, true],
@@ -52,13 +52,14 @@ function showFinding() {
   byId("event-text").textContent = finding?.text ?? "";
   const facts = [
     finding?.interval && `95% interval: ${finding.interval}.`,
-    finding && finding.pValue !== null && `p-value ${pValueText(finding.pValue)}.`,
-    finding?.isDoubtful && "This could be chance.",
+    finding && finding.pValue !== null && `p = ${pValueText(finding.pValue)}.`.replace("= <", "< ").replaceAll(" ", "\u00a0"),
+    finding?.isDoubtful && (finding.isAnomaly ? "Such extremes are not rare in these data." : "This could be chance."),
   ];
   byId("event-facts").textContent = facts.filter(Boolean).join(" ");
-  const event = listedEvents().find(isChosen);
+  // A long anomaly is made of what moved at the event that opens it.
+  const event = listedEvents().find((one) => isChosen(one) || one.id === finding?.opening);
   byId("event-parts").hidden = !event;
-  byId("outliers").hidden = !finding?.sizes?.length;
+  byId("outliers").hidden = Boolean(event) || !finding?.sizes?.length;
   if (event) showEventParts(event);
   if (finding?.isAnomaly) {
     showTable(byId("outliers"), "", [...finding.variables.keys()], [

@@ -39,7 +39,9 @@ const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : 
 const someOf = (n, total, noun) =>
   `${n < total ? `${n.toLocaleString("en")} of ` : ""}${counted(total, noun)}`;
 const minus = (text) => text.replace(/^-/, "−");
-const weightText = (weight) => (weight === null ? "none" : minus(weight.toFixed(2)));
+const weightText = (weight) => (weight === null ? "none" : minus(weight.toFixed(2).replace("-0.00", "0.00")));
+const chanceText = (p) =>
+  p === null ? "" : p > 0.99 ? ">99%" : p < 0.01 ? "<1%" : `${Math.round(100 * p)}%`;
 
 /** Long names often differ only at the end, so the middle is cut. */
 function shortened(name, longest = 16) {

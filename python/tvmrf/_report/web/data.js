@@ -78,6 +78,7 @@ class Sketch {
       ...timeAxisStyle,
       type: isDates ? "date" : "linear",
       range: [this.x(start), this.x(Math.max(stop - 1, start + 0.5))],
+      nticks: Math.floor(pixels / 80),
       anchor: "free",
       position: 0,
       ...(title && { title: { text: literal(title), standoff: 4 } }),
@@ -278,7 +279,7 @@ function describeHeat(chart, describe, { clientX, clientY }) {
 function markView(sketch, marks) {
   const tint = ({ isChosen, isAnomaly }) => color(isChosen ? "negative" : isAnomaly ? "anomaly" : "ink");
   const shapes = marks
-    .filter((mark, k) => k < MOST_RULES || mark.isChosen)
+    .filter((mark, k) => mark.isChosen || (k < MOST_RULES && !(mark.isAnomaly && mark.isDoubtful)))
     .map((mark) => {
       const isStretch = mark.last > mark.first;
       return {

@@ -21,6 +21,19 @@ const MOUNT = {
     showTable(box, caption || (rows.length ? "" : "None."), rows, shown);
   },
 
+  differences(section, { links, headings, weights, probability }) {
+    const cell = (weight) => {
+      if (!weight) return weight === null ? "no data" : "none";
+      const tint = `color-mix(in srgb, ${color(weight < 0 ? "negative" : "positive")} ${45 * Math.abs(weight)}%, white)`;
+      return element("span", { className: "tinted", style: `background: ${tint}` }, weightText(weight));
+    };
+    showTable(section.appendChild(element("div", { className: "scroll differences" })), "", [...links.keys()], [
+      ["link", (k) => links[k]],
+      ...headings.map((heading, g) => [heading, (k) => cell(weights[g][k]), true]),
+      ["probability", (k) => chanceText(probability[k]), true],
+    ]);
+  },
+
   data(section, { marks, ribbon, ...part }) {
     const sketch = new Sketch(part.sketch);
     const all = [...sketch.kept.values()];
@@ -33,7 +46,7 @@ const MOUNT = {
       const found = findByName(all, search.value).slice(0, MOST_LINES);
       const variables = (found.length ? found : all).map(({ variable }) => variable);
       const how = await drawData(chart, sketch, { variables, marks, ribbon });
-      note.textContent = `Your data: ${someOf(variables.length, sketch.nVariables, "variable")}. ${how}`;
+      note.textContent = `This shows ${someOf(variables.length, sketch.nVariables, "variable")}. ${how} This page holds a thinned copy of your data.`;
     }
     return show();
   },
@@ -43,7 +56,7 @@ const MOUNT = {
     const networks = part.networks.map(({ links }) => rowsOf(links));
     const strongest = Math.max(1e-9, ...networks.map((links) => Math.abs(links[0]?.weight ?? 0)));
     const options = part.networks.map(({ title }, k) => new Option(title, k));
-    const which = element("select", { onchange: () => show() }, ...options);
+    const which = element("select", { className: "wordy", onchange: () => show() }, ...options);
     const find = () => findByName(scene.variables, search.value)[0]?.id ?? null;
     const search = element("input", { type: "search", oninput: () => show(find()) });
     const [chart, note] = [chartBox("link-view", "The network. The table beside it lists it."), hint()];
