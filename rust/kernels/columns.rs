@@ -2,13 +2,17 @@
 //!
 //! numpy needs five passes and a slow transposition for the same.
 
+use multiversion::multiversion;
 use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 
 use super::{Misfit, require};
 use crate::Real;
 
-/// Rows read side by side: enough to fill whole cache lines of the output.
-const TILE_ROWS: usize = 16;
+/// Rows read side by side: enough to fill cache lines of the output. A power of two would put
+/// all columns of a tile in few sets of the cache.
+const TILE_ROWS: usize = 40;
+const ROWS_AHEAD: usize = 8;
+const CACHE_LINE: usize = 64;
 
 pub struct Selection<'a> {
     pub rows: &'a [usize],
@@ -34,22 +38,78 @@ impl Selection<'_> {
             && self.rows.iter().all(|&row| row < block.nrows())
             && self.columns.iter().all(|&column| column < block.ncols());
         require(fits, "the selection and the data")?;
-        let by_column = block.strides()[0].abs() < block.strides()[1].abs();
-        let height = if by_column { usize::MAX } else { TILE_ROWS };
-        let tiles = self.rows.chunks(height).zip(self.root.chunks(height));
-        for ((rows, root), mut tile) in tiles.zip(out.axis_chunks_iter_mut(Axis(1), height)) {
-            for (k, mut scores) in tile.outer_iter_mut().enumerate() {
-                let (values, mean, gain) =
-                    (block.column(self.columns[k]), self.mean[k], self.gain[k]);
-                let Some(scores) = scores.as_slice_mut() else {
-                    continue;
-                };
-                for ((score, &row), root) in scores.iter_mut().zip(rows).zip(root) {
-                    let value = (values[row].into() - mean) * gain * root;
-                    *score = O::nearest(if value.is_nan() { self.missing } else { value });
-                }
+        if block.strides()[0].abs() < block.strides()[1].abs() {
+            for (k, scores) in out.outer_iter_mut().enumerate() {
+                let values = block.column(self.columns[k]);
+                let values: Vec<I> = self.rows.iter().map(|&row| values[row]).collect();
+                let scores = scores.into_slice().unwrap_or_default();
+                score(
+                    &values,
+                    self.root,
+                    [self.mean[k], self.gain[k], self.missing],
+                    scores,
+                );
             }
+        } else {
+            self.fill_by_rows(block, out);
         }
         Ok(())
     }
+
+    fn fill_by_rows<I: Real, O: Real>(&self, block: ArrayView2<I>, mut out: ArrayViewMut2<O>) {
+        let mut tile = vec![[I::default(); TILE_ROWS]; self.columns.len()];
+        let lines = self.cache_lines::<I>();
+        let parts = out.axis_chunks_iter_mut(Axis(1), TILE_ROWS);
+        for (first, mut part) in (0..).step_by(TILE_ROWS).zip(parts) {
+            let rows = first..first + part.ncols();
+            for (place, at) in rows.clone().enumerate() {
+                if let Some(&later) = self.rows.get(at + ROWS_AHEAD) {
+                    lines
+                        .iter()
+                        .for_each(|&column| prefetch(&block[[later, column]]));
+                }
+                let values = block.row(self.rows[at]);
+                for (series, &column) in tile.iter_mut().zip(self.columns) {
+                    series[place] = values[column];
+                }
+            }
+            for (k, scores) in part.outer_iter_mut().enumerate() {
+                let scores = scores.into_slice().unwrap_or_default();
+                let terms = [self.mean[k], self.gain[k], self.missing];
+                score(&tile[k], &self.root[rows.clone()], terms, scores);
+            }
+        }
+    }
+
+    /// A column in each cache line that the selection touches in a row.
+    fn cache_lines<I>(&self) -> Vec<usize> {
+        let mut columns = self.columns.to_vec();
+        columns.sort_unstable();
+        let last = columns.last().copied();
+        columns.dedup_by_key(|column| *column * size_of::<I>() / CACHE_LINE);
+        columns.extend(last);
+        columns
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn score<I: Real, O: Real>(values: &[I], root: &[f64], terms: [f64; 3], scores: &mut [O]) {
+    let [mean, gain, missing] = terms;
+    for ((score, &value), root) in scores.iter_mut().zip(values).zip(root) {
+        let value = (value.into() - mean) * gain * root;
+        *score = O::nearest(if value.is_nan() { missing } else { value });
+    }
+}
+
+/// The processor does not foresee a few columns of rows that lie far apart.
+#[inline(always)]
+fn prefetch<T>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch changes no memory.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
 }
