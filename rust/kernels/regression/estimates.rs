@@ -23,8 +23,8 @@ pub struct Estimates {
 
 impl Estimates {
     pub(super) fn new(pilots: &Pilots, stretches: &[usize]) -> Self {
-        let n_members = pilots.squares.len();
-        let (n_periods, n_stretches) = (pilots.squares[0].rows.len(), pilots.each.len());
+        let n_members = pilots.n_members();
+        let (n_periods, n_stretches) = (pilots.seen.len() / n_members, pilots.each.len());
         let mut out = Self {
             slope: vec![0.0; (n_members - 1) * n_periods],
             rows: vec![0.0; (n_members - 1) * n_periods],
@@ -56,20 +56,15 @@ impl Estimates {
             }
             // How far each period's covariances with the pilot's residual are from the stretch's.
             let mut excesses = vec![0.0; n_members * periods.len()];
-            for (q, moments) in pilots.chosen.iter().filter(|_| periods.len() > 1) {
-                let weight = if *q == 0 { 1.0 } else { -pilot.slope[*q] };
-                for (moment, out) in moments.iter().zip(excesses.chunks_mut(periods.len())) {
-                    moment.add_excess(periods.clone(), weight, out);
-                }
+            for (q, excess) in pilots.chosen.iter().filter(|_| periods.len() > 1) {
+                let weight = if *q == 0 { -1.0 } else { pilot.slope[*q] };
+                subtract(&mut excesses, weight, &excess[periods.start * n_members..]);
             }
-            let mut excess = vec![0.0; n_members];
             let (mut turned, mut step) = (Vec::new(), Vec::new());
             let (mut moved, mut factors) = (vec![0.0; n_members], vec![1.0; n_members]);
-            for (k, t) in periods.clone().enumerate() {
-                for (p, excess) in excess.iter_mut().enumerate() {
-                    *excess = excesses[p * periods.len() + k];
-                }
-                let rows = pilots.squares[0].rows[t];
+            for (t, excess) in periods.zip(excesses.chunks(n_members)) {
+                let seen = |p: usize| pilots.seen[t * n_members + p];
+                let rows = seen(0);
                 turned.clear();
                 turned.extend(pilot.regressors.iter().map(|&p| excess[p]));
                 let explained: f64 = pilot
@@ -81,7 +76,6 @@ impl Estimates {
                 pilot.forward(&mut turned);
                 step.clone_from(&turned);
                 pilot.backward(&mut step);
-                let seen = |p: usize| pilots.squares[p].rows[t];
                 if pilots.has_holes {
                     let odds = |q: usize| {
                         if seen(q) > 0.0 {
@@ -92,7 +86,7 @@ impl Estimates {
                     };
                     pilot.hole_factors(odds, &mut factors);
                 }
-                moved.copy_from_slice(&excess);
+                moved.copy_from_slice(excess);
                 for (place, &known) in turned.iter().enumerate() {
                     subtract(&mut moved, known, pilot.column(place));
                 }

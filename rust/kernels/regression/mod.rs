@@ -9,10 +9,10 @@ mod gram;
 mod pilot;
 pub mod steady;
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, s};
 
 pub use estimates::Estimates;
-use gram::{LocalGram, SharedSums};
+use gram::{LocalGram, Moments, SharedSums};
 use pilot::Pilots;
 
 use super::stored::Stored;
@@ -171,21 +171,21 @@ pub fn spreads<'a>(
             candidates.gram(design, &shared, target),
             candidates.entries(target),
         );
-        let own = gram.moment(0, 0);
-        let mut combined = vec![0.0; weights.nrows()];
-        for (p, a) in entries.clone().enumerate() {
-            for (q, b) in entries.clone().enumerate().take(p + 1) {
-                let (moment, twice) = (gram.moment(1 + p, 1 + q), if p == q { 1.0 } else { 2.0 });
-                let usual = moment.over(0..weights.nrows()).unwrap_or(0.0);
-                for (t, sum) in combined.iter_mut().enumerate() {
-                    *sum +=
-                        twice * weights[[t, a]] * weights[[t, b]] * moment.at(t).unwrap_or(usual);
-                }
+        let (width, weights) = (gram.n_members(), weights.slice(s![.., entries]));
+        // A period without rows takes the mean of all.
+        let (everything, own) = ([0, weights.nrows()], gram.squares());
+        let mut out = vec![[0.0; 3]; weights.nrows()];
+        for (out, [rows, variance]) in out.iter_mut().zip(own.of_target()) {
+            *out = [rows, variance, 0.0];
+        }
+        for p in 1..width {
+            let Moments { means, excess } = gram.products(p).moments(&everything);
+            for (t, (out, weights)) in out.iter_mut().zip(weights.rows()).enumerate() {
+                let moment = |q: usize| means[q] + excess.get(t * width + q).unwrap_or(&0.0);
+                let with_all: f64 = (1..width).map(|q| weights[q - 1] * moment(q)).sum();
+                out[2] += weights[p - 1] * with_all;
             }
         }
-        let periods = combined.iter().enumerate();
-        periods
-            .flat_map(|(t, &sum)| [own.rows[t], own.at(t).unwrap_or(0.0), sum])
-            .collect()
+        out.into_flattened()
     }))
 }

@@ -1,10 +1,8 @@
 //! The regression in each stretch, grown one regressor at a time by Cholesky's method.
 
-use std::ops::Range;
-
 use multiversion::multiversion;
 
-use super::gram::{LocalGram, Moment};
+use super::gram::{LocalGram, Moments};
 
 /// With fewer, the residual variance is too uncertain to divide by.
 const ROWS_PER_REGRESSOR: f64 = 4.0;
@@ -51,10 +49,9 @@ pub(super) struct Pilot {
 }
 
 impl Pilot {
-    fn new(squares: &[Moment], with_target: &[Moment], periods: Range<usize>) -> Self {
-        let over = |moment: &Moment| moment.over(periods.clone()).unwrap_or(0.0);
-        let rows = squares[0].rows_in(periods.clone());
-        let seen: Vec<f64> = squares.iter().map(|m| m.rows_in(periods.clone())).collect();
+    /// From each member's rows, mean square and mean product with the target.
+    fn new(seen: &[f64], squares: &[f64], with_target: &[f64]) -> Self {
+        let rows = seen[0];
         let present = |p: usize| {
             if seen[p] >= ROWS_PER_REGRESSOR.min(rows) {
                 1.0
@@ -63,7 +60,7 @@ impl Pilot {
             }
         };
         let variance: Vec<f64> = (0..seen.len())
-            .map(|p| over(&squares[p]) * present(p))
+            .map(|p| squares[p] * present(p))
             .map(|variance| if variance > STILL { variance } else { 0.0 })
             .collect();
         // Moments from different rows disagree by about this much.
@@ -81,7 +78,7 @@ impl Pilot {
             odds: seen.iter().map(|seen| rows / seen.max(1.0) - 1.0).collect(),
             left: variance.clone(),
             variance,
-            covariance: with_target.iter().map(over).collect(),
+            covariance: with_target.to_vec(),
             regressors: Vec::new(),
             factor: Vec::with_capacity(room),
             projections: Vec::with_capacity(room),
@@ -111,7 +108,7 @@ impl Pilot {
         self.left(0) * self.rows / (spare - 2.0).max(spare / 2.0).max(0.5)
     }
 
-    fn add(&mut self, p: usize, moments: &[Moment], periods: Range<usize>) {
+    fn add(&mut self, p: usize, moments: &[f64]) {
         if self.left[p] <= self.floor[p] {
             return;
         }
@@ -122,11 +119,7 @@ impl Pilot {
             return;
         }
         let (width, known) = (moments.len(), self.factor.len());
-        self.factor.extend(
-            moments
-                .iter()
-                .map(|m| m.over(periods.clone()).unwrap_or(0.0)),
-        );
+        self.factor.extend_from_slice(moments);
         let (earlier, column) = self.factor.split_at_mut(known);
         for other in earlier.chunks_exact(width) {
             subtract(column, other[p], other);
@@ -225,9 +218,10 @@ pub(super) fn subtract(from: &mut [f64], weight: f64, terms: &[f64]) {
 
 pub(super) struct Pilots<'a, 'b> {
     gram: LocalGram<'a, 'b>,
-    pub squares: Vec<Moment>,
-    /// The target and the chosen members, each with its moments with all members.
-    pub chosen: Vec<(usize, Vec<Moment>)>,
+    /// For each period, the rows that each member has.
+    pub seen: Vec<f64>,
+    /// The target and the chosen members, each with the `excess` of its moments with all members.
+    pub chosen: Vec<(usize, Vec<f64>)>,
     pub each: Vec<Pilot>,
     pub has_holes: bool,
 }
@@ -236,7 +230,7 @@ impl<'a, 'b> Pilots<'a, 'b> {
     pub fn new(gram: LocalGram<'a, 'b>) -> Self {
         let mut pilots = Self {
             gram,
-            squares: Vec::new(),
+            seen: Vec::new(),
             chosen: Vec::new(),
             each: Vec::new(),
             has_holes: false,
@@ -272,7 +266,7 @@ impl<'a, 'b> Pilots<'a, 'b> {
 
     /// Each member's largest squared z-score over a run of stretches, less the price of the search.
     pub fn scores(&self) -> Vec<f64> {
-        let (width, count) = (self.squares.len(), self.each.len());
+        let (width, count) = (self.n_members(), self.each.len());
         // Running sums over the stretches, one row of members after another.
         let mut pulls = vec![0.0; (count + 1) * width];
         let (mut informations, mut factors) = (pulls.clone(), vec![1.0; width]);
@@ -299,45 +293,39 @@ impl<'a, 'b> Pilots<'a, 'b> {
         best_runs(&pulls, &informations, width)
     }
 
-    fn stretches(&self) -> impl Iterator<Item = Range<usize>> + use<'a, 'b> {
-        self.gram
-            .design
-            .stretches
-            .windows(2)
-            .map(|ends| ends[0]..ends[1])
+    pub fn n_members(&self) -> usize {
+        self.gram.n_members()
     }
 
-    fn moments_of(&self, p: usize) -> Vec<Moment> {
-        let known = |q: usize| self.chosen.iter().find(|(member, _)| *member == q);
-        (0..self.gram.n_members())
-            .map(|q| match known(q) {
-                Some((_, moments)) => moments[p].clone(),
-                None if q == p => self.squares[p].clone(),
-                None => self.gram.moment(p, q),
-            })
-            .collect()
+    fn moments_of(&self, p: usize) -> Moments {
+        self.gram.products(p).moments(self.gram.design.stretches)
     }
 
     fn restart(&mut self) {
-        self.squares = (0..self.gram.n_members())
-            .map(|p| self.gram.moment(p, p))
+        let (width, stretches) = (self.n_members(), self.gram.design.stretches);
+        let squares = self.gram.squares();
+        self.seen.clone_from(&squares.rows);
+        self.has_holes = self
+            .seen
+            .chunks(width)
+            .any(|line| line.iter().any(|&rows| rows != line[0]));
+        let (seen, squares) = (squares.rows_in(stretches), squares.moments(stretches).means);
+        let Moments { means, excess } = self.moments_of(0);
+        let lines = (0..seen.len())
+            .step_by(width)
+            .map(|at| [&seen, &squares, &means].map(|table| &table[at..at + width]));
+        self.each = lines
+            .map(|[seen, squares, means]| Pilot::new(seen, squares, means))
             .collect();
-        self.has_holes = self.squares.iter().any(|m| m.rows != self.squares[0].rows);
-        self.chosen.clear();
-        let with_target = self.moments_of(0);
-        self.each = self
-            .stretches()
-            .map(|s| Pilot::new(&self.squares, &with_target, s))
-            .collect();
-        self.chosen = vec![(0, with_target)];
+        self.chosen = vec![(0, excess)];
     }
 
     fn extend(&mut self, p: usize) {
-        let (moments, stretches) = (self.moments_of(p), self.stretches());
-        for (pilot, periods) in self.each.iter_mut().zip(stretches) {
-            pilot.add(p, &moments, periods);
+        let (width, Moments { means, excess }) = (self.n_members(), self.moments_of(p));
+        for (pilot, moments) in self.each.iter_mut().zip(means.chunks(width)) {
+            pilot.add(p, moments);
         }
-        self.chosen.push((p, moments));
+        self.chosen.push((p, excess));
     }
 }
 
