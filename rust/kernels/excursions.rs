@@ -2,6 +2,7 @@
 
 use multiversion::multiversion;
 
+use super::gaps::without_gaps;
 use super::medians::running_medians;
 
 /// The most rows in an excursion. A median of twice as many and one more does not follow it.
@@ -33,14 +34,17 @@ pub struct Cell {
 /// A z-score is the distance from the running median, over the larger of two scales: that of the
 /// whole series, with `floor` of its variance added, and that of the rows around.
 pub fn excursions(values: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
-    if !values.iter().fold(false, |any, x| any | x.is_nan()) {
-        return of_whole(values, floor, prices);
+    let (seen, gaps) = without_gaps(values);
+    let (mut cells, mut n_gaps) = (of_whole(&seen, floor, prices), 0);
+    for cell in &mut cells {
+        while gaps
+            .get(n_gaps)
+            .is_some_and(|&gap| gap <= cell.row + n_gaps)
+        {
+            n_gaps += 1;
+        }
+        cell.row += n_gaps;
     }
-    let (mut rows, mut seen) = ((0..values.len()).collect::<Vec<_>>(), values.to_vec());
-    rows.retain(|&row| !values[row].is_nan());
-    seen.retain(|value| !value.is_nan());
-    let mut cells = of_whole(&seen, floor, prices);
-    cells.iter_mut().for_each(|cell| cell.row = rows[cell.row]);
     cells
 }
 

@@ -10,6 +10,7 @@ pub mod chain;
 pub mod coarse;
 pub mod columns;
 pub mod excursions;
+mod gaps;
 pub mod glitches;
 pub mod inverse;
 mod medians;

@@ -14,7 +14,7 @@ use crate::kernels::search::{Descent, Kind, Objective, propose};
 use crate::kernels::sums::counts::Counts;
 use crate::kernels::sums::estimates::Estimates;
 use crate::kernels::sums::scales::Scales;
-use crate::kernels::sums::series::{self, Series, Undated};
+use crate::kernels::sums::series::{self, Seen, Series, Undated};
 use crate::kernels::sums::{Costs, Sums};
 
 pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -80,12 +80,12 @@ impl ObjectiveArrays<'_> {
         let costs = costs.collect::<PyResult<Vec<_>>>()?;
         let mut kinds = Vec::new();
         for ((sums, costs), cells) in self.sums.iter().zip(&costs).zip(&self.cells) {
-            kinds.push(Kind {
-                costs: &**costs,
-                cells: cells.as_slice()?,
-                price: sums.price,
-                population: sums.population,
-            });
+            kinds.push(Kind::new(
+                &**costs,
+                cells.as_slice()?,
+                sums.price,
+                sums.population,
+            ));
         }
         task(&Objective::new(
             kinds,
@@ -186,10 +186,16 @@ fn series_totals<'py>(
         "the series, the subjects and the bounds",
     )?;
     let totals = py.detach(|| {
-        let own = |values| series::totals(values, subjects, bounds);
-        let each: Vec<_> = all.chunks(n_rows).map(own).collect();
-        let in_order = (0..bounds.len()).flat_map(|t| each.iter().map(move |own| own[t]));
-        in_order.collect::<Vec<_>>().into_flattened()
+        let mut totals = vec![[0.0; series::N_TERMS]; bounds.len() * n_series];
+        for (k, values) in all.chunks(n_rows).enumerate() {
+            let (seen, places) = (Seen::new(values, subjects), totals.iter_mut().skip(k));
+            let own = seen.totals(bounds.iter().copied());
+            places
+                .step_by(n_series)
+                .zip(own)
+                .for_each(|(place, total)| *place = total);
+        }
+        totals.into_flattened()
     });
     let totals = Array3::from_shape_vec((bounds.len(), n_series, series::N_TERMS), totals);
     let totals = totals.map_err(|error| PyValueError::new_err(error.to_string()))?;

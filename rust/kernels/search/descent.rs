@@ -1,6 +1,7 @@
 //! Dates with the parameters that move at each, and the steps that lower the objective.
 
 use super::{Movers, Objective, best_place};
+use crate::kernels::sums::Split;
 use crate::kernels::{Misfit, Workers, require};
 
 /// Places tried between two dates before the best is refined.
@@ -153,9 +154,7 @@ impl<'a> Descent<'a> {
 
     pub fn all_moves(&self) -> Vec<Move> {
         let dates = self.dates.iter();
-        dates
-            .flat_map(|date| self.moves_of(date, date.place))
-            .collect()
+        dates.flat_map(|date| self.moves_of(date)).collect()
     }
 
     /// The dates on either side may take over its moves.
@@ -237,21 +236,21 @@ impl<'a> Descent<'a> {
             return 0.0;
         }
         let (room, mut date) = (self.room(k, k + 1), self.take_out(k));
-        let moves: Vec<Move> = self.moves_of(&date, date.place).collect();
-        let gain = |place: usize| {
-            let fall = |one: &Move| {
-                let kind = &self.objective.kinds[one.kind];
-                let [left, middle, right] = kind.window([one.places[0], place, one.places[2]]);
-                -kind.costs.cost(one.parameter, left..middle)
-                    - kind.costs.cost(one.parameter, middle..right)
-            };
-            let falls = self.objective.each(moves.len(), |at| fall(&moves[at]));
-            falls.iter().sum()
+        let mut splits: Vec<_> = (0..date.movers.len())
+            .map(|k| self.splits(&date, k))
+            .collect();
+        let mut gain = |place: usize| {
+            let mut total = 0.0;
+            for (kind, splits) in self.objective.kinds.iter().zip(&mut splits) {
+                splits
+                    .iter_mut()
+                    .for_each(|split| split.cells[1] = kind.cells[place]);
+                total -= kind.costs.costs_apart(splits).iter().sum::<f64>();
+            }
+            total
         };
-        let (was, (now, place)) = (
-            gain(date.place),
-            best_place(room, date.place, N_TRIES, gain),
-        );
+        let was = gain(date.place);
+        let (now, place) = best_place(room, date.place, N_TRIES, gain);
         date.place = place;
         self.insert(k, date);
         finite_or_zero(now - was)
@@ -260,33 +259,47 @@ impl<'a> Descent<'a> {
     /// A new date at `place` with its best movers, and its gain, given all other dates.
     fn best_at(&self, place: usize) -> (f64, Date) {
         let (gain, movers) = self.objective.choose(|k, kind| {
-            self.objective.each(self.moves[k].len(), |parameter| {
-                let places = around(&self.moves[k][parameter], place);
-                kind.costs.gain(parameter, kind.window(places))
-            })
+            let cells_of = |parameter: usize| kind.window(around(&self.moves[k][parameter], place));
+            self.objective.gains(kind, cells_of)
         });
         (gain, Date { place, movers })
     }
 
-    fn moves_of(&self, date: &Date, place: usize) -> impl Iterator<Item = Move> {
-        let kinds = date.movers.iter().zip(&self.objective.kinds).enumerate();
-        kinds.flat_map(move |(k, (movers, kind))| {
-            movers.iter().map(move |&parameter| {
-                let places = around(&self.moves[k][parameter], place);
-                Move {
+    /// Those of a date's movers of kind `k`.
+    fn splits(&self, date: &Date, k: usize) -> Vec<Split> {
+        let split = |&parameter: &usize| {
+            let places = around(&self.moves[k][parameter], date.place);
+            Split {
+                parameter,
+                cells: self.objective.kinds[k].window(places),
+            }
+        };
+        date.movers[k].iter().map(split).collect()
+    }
+
+    fn moves_of(&self, date: &Date) -> impl Iterator<Item = Move> {
+        let kinds = self.objective.kinds.iter().enumerate();
+        kinds.flat_map(move |(k, kind)| {
+            let gains = kind.costs.gains(&self.splits(date, k));
+            date.movers[k]
+                .iter()
+                .zip(gains)
+                .map(move |(&parameter, gain)| Move {
                     kind: k,
                     parameter,
-                    places,
-                    gain: kind.costs.gain(parameter, kind.window(places)),
-                }
-            })
+                    places: around(&self.moves[k][parameter], date.place),
+                    gain,
+                })
         })
     }
 
     /// Takes out a date. Also returns what it gained, less the prices of its moves.
     fn remove(&mut self, k: usize) -> (f64, Date) {
         let date = self.take_out(k);
-        let gains: f64 = self.moves_of(&date, date.place).map(|one| one.gain).sum();
+        let kinds = self.objective.kinds.iter().enumerate();
+        let gains: f64 = kinds
+            .flat_map(|(k, kind)| kind.costs.gains(&self.splits(&date, k)))
+            .sum();
         let kinds = date.movers.iter().zip(&self.objective.kinds);
         let prices: f64 = kinds.map(|(own, kind)| kind.price_of(own.len())).sum();
         (finite_or_zero(gains) - prices, date)

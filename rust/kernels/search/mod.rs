@@ -16,21 +16,19 @@ pub use propose::propose;
 
 use rayon::prelude::*;
 
-use super::sums::Costs;
+use super::sums::{Costs, Split};
 use super::{Misfit, require};
 
 /// Parameters that are worth a task of their own: they take some ten microseconds.
-const LEAST_TASK: usize = 96;
+const TASK: usize = 256;
 
 /// The parameters of one kind, such as all series or all links.
 pub struct Kind<'a> {
-    pub costs: &'a dyn Costs,
-    /// For each place, the cell of `costs` that begins nearest to it.
-    pub cells: &'a [usize],
-    /// What a move pays for its size.
-    pub price: f64,
-    /// How many parameters could move. Naming k of these m costs `log C(m, k)` more.
-    pub population: f64,
+    costs: &'a dyn Costs,
+    cells: &'a [usize],
+    price: f64,
+    /// What the move after so many others pays, with its part of the binomial coefficient.
+    next_prices: Vec<f64>,
 }
 
 /// All kinds, and the *places* at which a date may stand.
@@ -47,37 +45,70 @@ pub struct Objective<'a> {
 /// The parameters of each kind that move at a date.
 type Movers = Vec<Vec<usize>>;
 
-impl Kind<'_> {
-    /// What the move after `count` others pays, with its part of the binomial coefficient.
-    fn next_price(&self, count: usize) -> f64 {
-        let (others, count) = (self.population - count as f64, count as f64 + 1.0);
-        (self.price + (others.max(1.0) / count).ln()).max(0.0)
+impl<'a> Kind<'a> {
+    /// `cells` has, for each place, the cell of `costs` that begins nearest to it.
+    ///
+    /// A move pays `price` for its size. Naming k of the m parameters that could move, the
+    /// `population`, costs `log C(m, k)` more.
+    pub fn new(costs: &'a dyn Costs, cells: &'a [usize], price: f64, population: f64) -> Self {
+        let next_price = |count: usize| {
+            let (others, count) = (population - count as f64, count as f64 + 1.0);
+            (price + (others.max(1.0) / count).ln()).max(0.0)
+        };
+        let next_prices = (0..costs.n_parameters()).map(next_price).collect();
+        Self {
+            costs,
+            cells,
+            price,
+            next_prices,
+        }
     }
 
     fn price_of(&self, count: usize) -> f64 {
-        (0..count).map(|count| self.next_price(count)).sum()
+        self.next_prices[..count].iter().sum()
     }
 
     /// The best set of one or more parameters to move, and its gain less its price.
     fn choose(&self, gains: &[f64]) -> (f64, Vec<usize>) {
         // One that cannot pay even for its size is in the best set only if it is alone there.
-        let top = gains.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let is_wanted = |&k: &usize| gains[k] > self.price || gains[k] == top && top.is_finite();
-        let mut ranked: Vec<usize> = (0..gains.len()).filter(is_wanted).collect();
-        ranked.sort_unstable_by(|&a, &b| gains[b].total_cmp(&gains[a]).then(a.cmp(&b)));
+        // Many gains pass by chance, so this loop has no branch.
+        let (mut ranked, mut count) = (vec![0; gains.len()], 0);
+        for (k, &gain) in gains.iter().enumerate() {
+            ranked[count] = k;
+            count += usize::from(gain > self.price);
+        }
+        ranked.truncate(count);
+        if ranked.is_empty() {
+            let top = gains.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            ranked.extend((0..gains.len()).filter(|&k| gains[k] == top && top.is_finite()));
+        }
+        let mut ranked: Vec<_> = ranked
+            .into_iter()
+            .map(|k| (descending(gains[k]), k))
+            .collect();
+        ranked.sort_unstable();
         let (mut total, mut best) = (0.0, (f64::NEG_INFINITY, 0));
-        for (count, &parameter) in ranked.iter().enumerate() {
-            total += gains[parameter] - self.next_price(count);
+        for (count, &(_, parameter)) in ranked.iter().enumerate() {
+            total += gains[parameter] - self.next_prices[count];
             if total > best.0 {
                 best = (total, count + 1);
             }
         }
-        ranked.truncate(best.1);
-        (best.0, ranked)
+        (best.0, ranked[..best.1].iter().map(|&(_, k)| k).collect())
     }
 
     fn window(&self, places: [usize; 3]) -> [usize; 3] {
         places.map(|place| self.cells[place])
+    }
+}
+
+/// An integer that falls as `value` rises, since integers sort faster.
+fn descending(value: f64) -> u64 {
+    let bits = value.to_bits();
+    if value.is_sign_negative() {
+        bits
+    } else {
+        !bits ^ (1 << 63)
     }
 }
 
@@ -121,14 +152,25 @@ impl<'a> Objective<'a> {
         self.place(self.rows[left] + self.shortest)..self.place(beyond)
     }
 
-    /// The value of `task` for each of `count` parameters.
-    fn each(&self, count: usize, task: impl Fn(usize) -> f64 + Sync + Send) -> Vec<f64> {
-        if self.parallel && count >= 2 * LEAST_TASK {
-            let all = (0..count).into_par_iter();
-            all.with_min_len(LEAST_TASK).map(task).collect()
+    /// The gain of each parameter of a kind, at the three cells that `cells_of` gives for it.
+    fn gains(&self, kind: &Kind, cells_of: impl Fn(usize) -> [usize; 3] + Sync) -> Vec<f64> {
+        let mut gains = vec![0.0; kind.costs.n_parameters()];
+        let fill = |(task, gains): (usize, &mut [f64])| {
+            let split = |parameter| Split {
+                parameter,
+                cells: cells_of(parameter),
+            };
+            let splits: Vec<_> = (task * TASK..task * TASK + gains.len())
+                .map(split)
+                .collect();
+            gains.copy_from_slice(&kind.costs.gains(&splits));
+        };
+        if self.parallel && gains.len() > TASK {
+            gains.par_chunks_mut(TASK).enumerate().for_each(fill);
         } else {
-            (0..count).map(task).collect()
+            gains.chunks_mut(TASK).enumerate().for_each(fill);
         }
+        gains
     }
 
     /// What a date gains with its best movers, of which it has at least one.
@@ -150,8 +192,7 @@ impl<'a> Objective<'a> {
     fn choose_in(&self, places: [usize; 3]) -> (f64, Movers) {
         self.choose(|_, kind| match kind.window(places) {
             window @ [left, middle, right] if left < middle && middle < right => {
-                let gain = |parameter| kind.costs.gain(parameter, window);
-                self.each(kind.costs.n_parameters(), gain)
+                self.gains(kind, |_| window)
             }
             _ => Vec::new(),
         })
@@ -163,22 +204,23 @@ fn best_place(
     places: std::ops::Range<usize>,
     known: usize,
     n_tries: usize,
-    gain: impl Fn(usize) -> f64,
+    mut gain: impl FnMut(usize) -> f64,
 ) -> (f64, usize) {
-    let better = |best: (f64, usize), place: usize| match gain(place) {
+    let start = (gain(known), known);
+    let mut better = |best: (f64, usize), place: usize| match gain(place) {
         found if found > best.0 => (found, place),
         _ => best,
     };
     let mut stride = places.len().div_ceil(n_tries).max(1);
     let grid = places.clone().skip(stride / 2).step_by(stride);
-    let mut best = grid.fold((gain(known), known), better);
+    let mut best = grid.fold(start, &mut better);
     while stride > 1 {
         stride = stride.div_ceil(2);
         let around = [best.1.wrapping_sub(stride), best.1 + stride];
         best = around
             .into_iter()
             .filter(|place| places.contains(place))
-            .fold(best, better);
+            .fold(best, &mut better);
     }
     best
 }

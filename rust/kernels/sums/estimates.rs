@@ -9,13 +9,15 @@ pub struct Estimates {
 }
 
 impl Family<2> for Estimates {
-    #[inline]
+    #[inline(always)]
     fn cost(&self, before: &[f64; 2], after: &[f64; 2]) -> f64 {
         let (information, total) = (after[0] - before[0], after[1] - before[1]);
+        let cost = (self.price - total * total / (2.0 * information)).min(0.0);
         // A stretch with no rows is left with the rounding of the totals.
         if information <= 1e-12 * after[0] {
-            return f64::INFINITY;
+            f64::INFINITY
+        } else {
+            cost
         }
-        (self.price - total * total / (2.0 * information)).min(0.0)
     }
 }

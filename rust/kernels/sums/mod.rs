@@ -10,25 +10,34 @@ mod logarithm;
 pub mod scales;
 pub mod series;
 
+use std::array::from_fn;
 use std::ops::Range;
 
+use multiversion::multiversion;
+
 use super::{Misfit, require};
+
+/// Stretches whose costs are taken side by side.
+const LANES: usize = 8;
 
 /// What is added up, and what a stretch then costs. `N` is the number of terms.
 pub trait Family<const N: usize>: Sync {
     /// From the totals before a stretch and after it. Infinite if its rows are too few to tell.
+    ///
+    /// If it is inlined and has no branch, several stretches are taken in one vector.
     fn cost(&self, before: &[f64; N], after: &[f64; N]) -> f64;
-
-    /// The costs of the two stretches between three totals, and of both as one.
-    fn costs_of_split(&self, [left, middle, right]: [&[f64; N]; 3]) -> [f64; 3] {
-        let cost = |before, after| self.cost(before, after);
-        [cost(left, middle), cost(middle, right), cost(left, right)]
-    }
 
     /// The totals `after`, had the rows between the two totals of `gap` not been there.
     fn without(&self, after: &[f64; N], gap: [&[f64; N]; 2]) -> [f64; N] {
-        std::array::from_fn(|k| after[k] - gap[1][k] + gap[0][k])
+        from_fn(|k| after[k] - gap[1][k] + gap[0][k])
     }
+}
+
+/// A parameter's stretch from the first of three cells to the last, with a move before the second.
+#[derive(Clone, Copy)]
+pub struct Split {
+    pub parameter: usize,
+    pub cells: [usize; 3],
 }
 
 /// What a search asks of the sums. Stretches are ranges of cells.
@@ -42,8 +51,11 @@ pub trait Costs: Sync {
     /// The cost of `cells` without those of `gap`, which lie among them.
     fn cost_around(&self, parameter: usize, cells: Range<usize>, gap: Range<usize>) -> f64;
 
-    /// How much the cost falls if the parameter may move before the middle one of three cells.
-    fn gain(&self, parameter: usize, cells: [usize; 3]) -> f64;
+    /// The cost of both sides of each split.
+    fn costs_apart(&self, splits: &[Split]) -> Vec<f64>;
+
+    /// How much the cost falls with each split. It is minus infinity if a side has too few rows.
+    fn gains(&self, splits: &[Split]) -> Vec<f64>;
 }
 
 pub struct Sums<'a, F, const N: usize> {
@@ -89,17 +101,12 @@ impl<F: Family<N>, const N: usize> Costs for Sums<'_, F, N> {
         self.weights[parameter] * self.family.cost(before, after)
     }
 
-    fn gain(&self, parameter: usize, [left, middle, right]: [usize; 3]) -> f64 {
-        let (at, weight) = (|cell| self.before(cell, parameter), self.weights[parameter]);
-        let [a, b, whole] = self
-            .family
-            .costs_of_split([at(left), at(middle), at(right)]);
-        let apart = weight * a + weight * b;
-        if apart.is_finite() {
-            weight * whole - apart
-        } else {
-            f64::NEG_INFINITY
-        }
+    fn costs_apart(&self, splits: &[Split]) -> Vec<f64> {
+        split_costs(self, splits, false)
+    }
+
+    fn gains(&self, splits: &[Split]) -> Vec<f64> {
+        split_costs(self, splits, true)
     }
 
     fn cost_around(&self, parameter: usize, cells: Range<usize>, gap: Range<usize>) -> f64 {
@@ -109,4 +116,64 @@ impl<F: Family<N>, const N: usize> Costs for Sums<'_, F, N> {
             .without(at(cells.end), [at(gap.start), at(gap.end)]);
         self.weights[parameter] * self.family.cost(at(cells.start), &after)
     }
+}
+
+/// The cost of both sides of each split or, `as_gain`, how far that is below the cost of the whole.
+#[multiversion(targets("x86_64+avx2"))]
+fn split_costs<F: Family<N>, const N: usize>(
+    sums: &Sums<'_, F, N>,
+    splits: &[Split],
+    as_gain: bool,
+) -> Vec<f64> {
+    let (family, mut out) = (&sums.family, Vec::with_capacity(splits.len() + LANES));
+    let (mut ends, mut weights) = ([[[0.0; LANES]; N]; 3], [0.0; LANES]);
+    for some in splits.chunks(LANES) {
+        for (lane, split) in some.iter().enumerate() {
+            weights[lane] = sums.weights[split.parameter];
+            for (end, &cell) in ends.iter_mut().zip(&split.cells) {
+                put_in_lane(end, lane, sums.before(cell, split.parameter));
+            }
+        }
+        let [left, middle, right] = &ends;
+        let (a, b) = (costs(family, left, middle), costs(family, middle, right));
+        let mut found: [f64; LANES] = from_fn(|k| weights[k] * a[k] + weights[k] * b[k]);
+        if as_gain {
+            let whole = costs(family, left, right);
+            for (k, apart) in found.iter_mut().enumerate() {
+                let gain = weights[k] * whole[k] - *apart;
+                *apart = if apart.is_finite() {
+                    gain
+                } else {
+                    f64::NEG_INFINITY
+                };
+            }
+        }
+        out.extend(found);
+    }
+    out.truncate(splits.len());
+    out
+}
+
+/// The totals of several stretches' ends, term by term.
+type Lanes<const N: usize> = [[f64; LANES]; N];
+
+#[inline(always)]
+fn put_in_lane<const N: usize>(lanes: &mut Lanes<N>, lane: usize, totals: &[f64; N]) {
+    for (term, &total) in lanes.iter_mut().zip(totals) {
+        term[lane] = total;
+    }
+}
+
+/// The cost in each lane, the same to the last bit as the family gives.
+#[inline(always)]
+fn costs<F: Family<N>, const N: usize>(
+    family: &F,
+    before: &Lanes<N>,
+    after: &Lanes<N>,
+) -> [f64; LANES] {
+    let mut costs = [0.0; LANES];
+    for (lane, cost) in costs.iter_mut().enumerate() {
+        *cost = family.cost(&from_fn(|k| before[k][lane]), &from_fn(|k| after[k][lane]));
+    }
+    costs
 }

@@ -1,6 +1,7 @@
 //! The variances of series whose mean is zero.
 
 use super::Family;
+use super::logarithm::ln;
 
 /// The terms are the number of rows and the sum of their squares.
 pub struct Scales {
@@ -9,12 +10,10 @@ pub struct Scales {
 }
 
 impl Family<2> for Scales {
-    #[inline]
+    #[inline(always)]
     fn cost(&self, before: &[f64; 2], after: &[f64; 2]) -> f64 {
         let (rows, squares) = (after[0] - before[0], after[1] - before[1]);
-        if rows < 1.0 {
-            return f64::INFINITY;
-        }
-        0.5 * rows * (squares.max(0.0) / rows + self.floor).ln()
+        let cost = 0.5 * rows * ln(squares.max(0.0) / rows + self.floor);
+        if rows < 1.0 { f64::INFINITY } else { cost }
     }
 }

@@ -8,16 +8,15 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::Family;
 use super::logarithm::ln;
+use super::{Family, LANES, costs, put_in_lane};
+use crate::kernels::gaps::without_gaps;
 
 /// The totals of 1, x, l, xx, xl, ll, tx and tl, where l is the value before x. Last come the x
 /// and l of the next row, with which a stretch that starts here begins.
 pub type Terms = [f64; N_TERMS];
 pub const N_TERMS: usize = 10;
 
-/// Stretches whose costs are taken side by side.
-const LANES: usize = 4;
 const N_PARAMETERS: f64 = 4.0;
 /// The parameters could fit fewer rows almost exactly.
 const FEWEST_ROWS: f64 = 2.0 * N_PARAMETERS;
@@ -121,7 +120,6 @@ fn cheaper(one: Fit, other: Fit) -> Fit {
 }
 
 impl Family<N_TERMS> for Series {
-    /// It has no branch, so that `costs` runs in vectors.
     #[inline(always)]
     fn cost(&self, before: &Terms, after: &Terms) -> f64 {
         let fit = self.fit(before, after);
@@ -135,15 +133,6 @@ impl Family<N_TERMS> for Series {
         }
     }
 
-    fn costs_of_split(&self, [left, middle, right]: [&Terms; 3]) -> [f64; 3] {
-        let [a, b, whole, _] = costs(
-            self,
-            [left, middle, left, left],
-            [middle, right, right, right],
-        );
-        [a, b, whole]
-    }
-
     fn without(&self, after: &Terms, gap: [&Terms; 2]) -> Terms {
         let mut totals: Terms = from_fn(|k| after[k] - gap[1][k] + gap[0][k]);
         // The rows after the gap now come earlier.
@@ -154,50 +143,82 @@ impl Family<N_TERMS> for Series {
     }
 }
 
-/// The cost between each two totals, the same to the last bit as `cost` gives.
+/// The cost of both sides, with a move at each of `middles`.
 #[multiversion(targets("x86_64+avx2"))]
-fn costs(family: &Series, before: [&Terms; LANES], after: [&Terms; LANES]) -> [f64; LANES] {
-    let by_term = |totals: [&Terms; LANES]| -> [[f64; LANES]; N_TERMS] {
-        from_fn(|k| from_fn(|lane| totals[lane][k]))
-    };
-    let (before, after, mut costs) = (by_term(before), by_term(after), [0.0; LANES]);
-    for (lane, cost) in costs.iter_mut().enumerate() {
-        *cost = family.cost(&from_fn(|k| before[k][lane]), &from_fn(|k| after[k][lane]));
+fn costs_apart(family: &Series, ends: [&Terms; 2], middles: &[Terms]) -> Vec<f64> {
+    let [left, right] = ends.map(|totals| totals.map(|total| [total; LANES]));
+    let (mut middle, mut out) = (left, Vec::with_capacity(middles.len() + LANES));
+    for some in middles.chunks(LANES) {
+        for (lane, totals) in some.iter().enumerate() {
+            put_in_lane(&mut middle, lane, totals);
+        }
+        let (a, b) = (
+            costs(family, &left, &middle),
+            costs(family, &middle, &right),
+        );
+        out.extend(from_fn::<_, LANES, _>(|lane| a[lane] + b[lane]));
     }
-    costs
+    out.truncate(middles.len());
+    out
 }
 
-/// The totals of one series before each of `bounds`, which ascend to at most its length.
+/// The rows in which a series was seen, each with the value before it.
 ///
-/// NaN is missing. The value before a row is the last that its subject showed. A subject's first
-/// row takes their second, since a steady series reads the same backwards. A lone row takes the
-/// last that any showed.
-pub fn totals(values: &[f32], subjects: Option<&[usize]>, bounds: &[usize]) -> Vec<Terms> {
-    let n_subjects = subjects.map_or(0, |all| all.iter().max().map_or(0, |last| last + 1));
-    let mut own_last = vec![f32::NAN; n_subjects];
-    if let Some(all) = subjects {
-        let mut next = own_last.clone();
-        for (&value, &who) in values.iter().zip(all).rev().filter(|(x, _)| !x.is_nan()) {
-            own_last[who] = std::mem::replace(&mut next[who], value);
+/// That is the last value that the row's subject showed. A subject's first row takes their second,
+/// since a steady series reads the same backwards. A lone row takes the last that any showed.
+pub struct Seen {
+    values: Vec<f32>,
+    earlier: Vec<f32>,
+    /// The other rows.
+    gaps: Vec<usize>,
+}
+
+impl Seen {
+    /// NaN is missing.
+    pub fn new(series: &[f32], subjects: Option<&[usize]>) -> Self {
+        let (values, gaps) = without_gaps(series);
+        let mut earlier = [&values[..values.len().min(1)], &values].concat();
+        earlier.pop();
+        if let Some(all) = subjects {
+            let mut last = vec![f32::NAN; all.iter().max().map_or(0, |last| last + 1)];
+            let (mut next, rows) = (last.clone(), series.iter().zip(all));
+            let rows = rows.filter(|(x, _)| !x.is_nan());
+            for (&value, &who) in rows.clone().rev() {
+                last[who] = std::mem::replace(&mut next[who], value);
+            }
+            for ((&value, &who), earlier) in rows.zip(&mut earlier) {
+                let own = std::mem::replace(&mut last[who], value);
+                *earlier = if own.is_nan() { *earlier } else { own };
+            }
+        }
+        Self {
+            values,
+            earlier,
+            gaps,
         }
     }
-    let mut last = values.iter().copied().find(|x| !x.is_nan()).unwrap_or(0.0);
-    let (mut total, mut totals) = ([0.0; N_TERMS], Vec::with_capacity(bounds.len()));
-    for (row, &value) in values.iter().enumerate().filter(|(_, x)| !x.is_nan()) {
-        let own = subjects.map(|all| std::mem::replace(&mut own_last[all[row]], value));
-        let l = own.filter(|l| !l.is_nan()).unwrap_or(last);
-        (total[8], total[9], last) = (value.into(), l.into(), value);
-        while bounds.get(totals.len()).is_some_and(|&bound| bound <= row) {
-            totals.push(total);
-        }
-        let terms = row_terms(total[8], total[9], total[0]);
-        total
-            .iter_mut()
-            .zip(terms)
-            .for_each(|(sum, term)| *sum += term);
+
+    /// The totals before each of `bounds`, which ascend to at most the number of rows.
+    pub fn totals(&self, bounds: impl IntoIterator<Item = usize>) -> impl Iterator<Item = Terms> {
+        let (mut sums, mut done, mut n_gaps) = ([0.0; 8], 0, 0);
+        bounds.into_iter().map(move |bound| {
+            while self.gaps.get(n_gaps).is_some_and(|&gap| gap < bound) {
+                n_gaps += 1;
+            }
+            let rows = done..bound - n_gaps;
+            done = rows.end;
+            // A copy, which stays in registers.
+            let mut total = sums;
+            for (&x, &l) in self.values[rows.clone()].iter().zip(&self.earlier[rows]) {
+                let terms = row_terms(x.into(), l.into(), total[0]);
+                total = from_fn(|k| total[k] + terms[k]);
+            }
+            sums = total;
+            let next = |all: &[f32]| all.get(done).or(all.last()).map_or(0.0, |&x| x.into());
+            let next = [next(&self.values), next(&self.earlier)];
+            from_fn(|k| if k < 8 { total[k] } else { next[k - 8] })
+        })
     }
-    totals.resize(bounds.len(), total);
-    totals
 }
 
 /// One series' move between two of its other moves, and the rows at which it might stand.
@@ -216,28 +237,23 @@ pub fn date_likelihoods(
     subjects: Option<&[usize]>,
     moves: &[Undated],
 ) -> Vec<Vec<f64>> {
-    let mut bounds = vec![0, values.len()];
-    bounds.extend(
-        moves
-            .iter()
-            .flat_map(|one| one.rows.clone().chain(one.ends)),
-    );
-    bounds.sort();
-    bounds.dedup();
-    let totals = totals(values, subjects, &bounds);
+    let mut is_bound = vec![false; values.len() + 1];
+    for one in moves {
+        is_bound[one.rows.clone()].fill(true);
+        one.ends.iter().for_each(|&row| is_bound[row] = true);
+    }
+    is_bound[values.len()] = true;
+    let bounds: Vec<usize> = (0..is_bound.len()).filter(|&row| is_bound[row]).collect();
+    let totals: Vec<Terms> = Seen::new(values, subjects)
+        .totals(bounds.iter().copied())
+        .collect();
     let [rows, x, _, xx, ..] = totals[bounds.len() - 1];
     let floor = family.floor * (xx / rows - (x / rows).powi(2)).max(1e-30);
     let family = Series { floor, ..family };
     let from = |row: usize| &totals[bounds.partition_point(|&bound| bound < row)..];
     let curve = |one: &Undated| {
-        let [left, right] = one.ends.map(|row| &from(row)[0]);
-        let mut split = Vec::with_capacity(one.rows.len() + 1);
-        for pair in from(one.rows.start)[..one.rows.len()].chunks(2) {
-            let (a, b) = (&pair[0], &pair[pair.len() - 1]);
-            let sides = costs(&family, [left, a, left, b], [a, right, b, right]);
-            split.extend([sides[0] + sides[1], sides[2] + sides[3]]);
-        }
-        split.truncate(one.rows.len());
+        let ends = one.ends.map(|row| &from(row)[0]);
+        let split = costs_apart(&family, ends, &from(one.rows.start)[..one.rows.len()]);
         let known = || split.iter().copied().filter(|cost| cost.is_finite());
         let least = known().reduce(f64::min).unwrap_or(0.0);
         let most = known().fold(least, f64::max);
