@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tvmrf._data.probe import gather_scores
+from tvmrf._runtime.tasks import single_threaded_blas
 
 _MAX_COLUMNS = 96
 _MAX_ROWS = 100_000
@@ -44,7 +45,8 @@ def choose_timescale(
     usual = int(np.clip(round(n_rows ** (1 / 3)), 2, most))
     counts = np.unique(np.geomspace(max(2, usual // 2), most, 4 * _MAX_CANDIDATES).astype(int))
     counts = counts[:: -(-len(counts) // _MAX_CANDIDATES)]
-    gains = _gains(scores, counts, inflation)
+    with single_threaded_blas():  # its products are too small to share out
+        gains = _gains(scores, counts, inflation)
     return n_rows // (int(counts[np.argmax(gains)]) if gains.max() > 0 else usual)
 
 

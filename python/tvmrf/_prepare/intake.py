@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvmrf import _core
-from tvmrf._data.probe import gather_values
 from tvmrf._data.windows import Periods
 from tvmrf._prepare.glitches import (
     STRAIGHT,
@@ -160,8 +159,7 @@ def sample_of(periods: Periods, rows: np.ndarray) -> np.ndarray:
 
 def read_columns(periods: Periods, columns: np.ndarray) -> np.ndarray:
     """These columns of the input as it is, in time order: (n_columns, n_rows)."""
-    parts = [gather_values(periods.blocks[k], rows, columns) for k, rows in periods.rows.pieces]
-    return np.concatenate(parts).T
+    return _read(periods, columns, np.zeros(len(columns)), np.ones(len(columns)), np.float64)
 
 
 def _describe(sample: np.ndarray, periods: Periods) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -180,9 +178,13 @@ def _describe(sample: np.ndarray, periods: Periods) -> tuple[np.ndarray, np.ndar
 
 
 def _read(
-    periods: Periods, columns: np.ndarray, centre: np.ndarray, unit: np.ndarray
+    periods: Periods,
+    columns: np.ndarray,
+    centre: np.ndarray,
+    unit: np.ndarray,
+    dtype: type = np.float32,
 ) -> np.ndarray:
-    out, start = np.empty((len(columns), len(periods.rows)), np.float32), 0
+    out, start = np.empty((len(columns), len(periods.rows)), dtype), 0
     for number, positions in periods.rows.pieces:
         block, rows, chosen = periods.blocks[number], as_positions(positions), as_positions(columns)
         if block.dtype not in (np.float32, np.float64) or not block.flags.aligned:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -15,6 +16,7 @@ _PIECES = 4  # unbroken stretches, from all over a series that is longer than th
 _PROBES = 16  # series that are searched at all lags even if their first three show nothing
 _SIGNIFICANT = 4.2  # standard errors, which one lag in 40,000 passes by chance
 _PANEL = 256
+_MATRIX_UP_TO = 1 << 20  # pairs, for which all at once are quicker than the wanted ones
 _PRODUCTS = 256  # pairs whose products are measured
 _BLOCKS, _LONGEST_BLOCK = 32, 512
 _LARGEST_SQUARE = 16.0  # so that a true change of a link adds little to the noise
@@ -86,14 +88,21 @@ class Serial:
 
     def inflation(self, target: np.ndarray, member: np.ndarray) -> np.ndarray:
         """Bartlett's 1 + 2 * sum over all lags of the product of the two autocorrelations."""
-        sums = np.zeros(len(target))
-        if self.of_series.shape[1]:
-            step = (1 << 20) // self.of_series.shape[1]
+        sums, n_lags = np.zeros(len(target)), self.of_series.shape[1]
+        n_targets = len(self.of_residuals)
+        if n_lags and len(target) > n_targets and n_targets * len(self.of_series) <= _MATRIX_UP_TO:
+            sums[:] = self._all_pairs[target, member]
+        elif n_lags:
+            step = (1 << 20) // n_lags
             for part in (slice(k, k + step) for k in range(0, len(target), step)):
                 sums[part] = np.vecdot(
                     self.of_residuals[target[part]], self.of_series[member[part]]
                 )
         return np.maximum(1 + 2 * sums, 1.0) * self.excess
+
+    @cached_property
+    def _all_pairs(self) -> np.ndarray:
+        return self.of_residuals @ self.of_series.T
 
     def of_pairs(self, target: np.ndarray, member: np.ndarray) -> np.ndarray:
         """`inflation`, with a pair's own bursts in place of the usual excess if they are larger."""
