@@ -5,7 +5,7 @@
 use multiversion::multiversion;
 use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 
-use super::{Misfit, require};
+use super::{Misfit, prefetch, require};
 use crate::Real;
 
 /// Rows read side by side: enough to fill cache lines of the output. A power of two would put
@@ -99,17 +99,4 @@ fn score<I: Real, O: Real>(values: &[I], root: &[f64], terms: [f64; 3], scores: 
         let value = (value.into() - mean) * gain * root;
         *score = O::nearest(if value.is_nan() { missing } else { value });
     }
-}
-
-/// The processor does not foresee a few columns of rows that lie far apart.
-#[inline(always)]
-fn prefetch<T>(value: &T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has SSE, and a prefetch changes no memory.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = value;
 }

@@ -202,22 +202,24 @@ fn series_totals<'py>(
     Ok(totals.into_pyarray(py))
 }
 
-/// The rows, level, slope, memory and variance between each two totals, both of shape (n, n_terms).
+/// The rows, level, slope, memory, variance and mean square of some stretches: (6, n).
+///
+/// `totals` are (n_totals, n_terms), and `ends`, (2, n), names those before and after each stretch.
 #[pyfunction]
 fn series_fits<'py>(
     py: Python<'py>,
     settings: Vec<f64>,
-    before: PyReadonlyArray2<'py, f64>,
-    after: PyReadonlyArray2<'py, f64>,
+    totals: PyReadonlyArray2<'py, f64>,
+    ends: PyReadonlyArray2<'py, usize>,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    let family = series_of(&settings)?;
-    let (before, after) = (
-        by_rows(&before)?.as_chunks().0,
-        by_rows(&after)?.as_chunks().0,
-    );
-    let fits = before.iter().zip(after).map(|(a, b)| family.fit(a, b));
-    let fields = fits.map(|fit| [fit.rows, fit.level, fit.slope, fit.memory, fit.variance]);
-    Ok(table(py, fields.collect()))
+    let (family, totals) = (series_of(&settings)?, by_rows(&totals)?.as_chunks().0);
+    let ((n_ends, count), ends) = (ends.as_array().dim(), by_rows(&ends)?);
+    let fits = n_ends == 2 && ends.iter().all(|&end| end < totals.len());
+    require(fits, "the stretches and the totals")?;
+    let (before, after) = ends.split_at(count);
+    Ok(py
+        .detach(|| series::fits(&family, totals, before, after))
+        .into_pyarray(py))
 }
 
 /// Each line of `stretches` is a parameter, a first cell and an end. With five columns, the two

@@ -85,11 +85,11 @@ class SeriesSums:
         """Between two rows. All broadcast, and a stretch of too few rows has NaN."""
         series, start, end = np.broadcast_arrays(series, *map(self.sums.cells, (start, end)))
         lines, d = self.sums.totals.reshape(-1, len(_POWERS)), self.series.n_series
-        before, after = (lines.take((cell * d + series).ravel(), 0) for cell in (start, end))
-        found = _core.series_fits(self.sums.settings, before, after)
-        found[found[:, 0] < constants.SHORTEST / 2] = np.nan
-        spread = (after[:, 3] - before[:, 3]) / found[:, 0] - found[:, 1] ** 2
-        return Fits(*(column.reshape(series.shape) for column in (*found.T, spread)))
+        ends = (np.array([start, end]) * d + series).reshape(2, -1).view(np.uintp)
+        found = _core.series_fits(self.sums.settings, lines, ends)
+        found[:, found[0] < constants.SHORTEST / 2] = np.nan
+        found[-1] -= found[1] ** 2
+        return Fits(*found.reshape(len(found), *series.shape))
 
 
 def series_sums(series: Series) -> SeriesSums:

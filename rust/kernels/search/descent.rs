@@ -87,12 +87,12 @@ impl<'a> Descent<'a> {
     pub fn fill_in(&mut self, least: f64, workers: Workers) {
         let found = workers.map(self.dates.len() + 1, |k| {
             let places = self.room(k, k);
-            let gain = |place| self.best_at(place).0;
+            let gains = |tries: &[usize]| tries.iter().map(|&at| self.best_at(at).0).collect();
             (!places.is_empty())
-                .then(|| best_place(places.clone(), places.start, N_TRIES / 2, gain))
+                .then(|| best_place(places.clone(), places.start, N_TRIES / 2, gains))
         });
         for (k, best) in found.into_iter().enumerate().rev() {
-            if let Some((_, place)) = best.filter(|best| best.0 > least) {
+            if let Some((_, _, place)) = best.filter(|best| best.1 > least) {
                 self.insert(k, self.best_at(place).1);
             }
         }
@@ -104,10 +104,10 @@ impl<'a> Descent<'a> {
         let (mut strengths, mut rises) = (self.strengths(), Vec::new());
         // A step can outdate any strength, but mostly raises it. So only the weakest is renewed.
         let mut is_fresh = vec![true; strengths.len()];
+        let mut is_free: Vec<_> = (0..strengths.len()).map(|k| self.is_free(k)).collect();
         while self.dates.len().saturating_sub(self.fixed.len()) > count && !(workers.cancelled)() {
-            let weakest = (0..strengths.len())
-                .filter(|&k| self.is_free(k))
-                .min_by(|&a, &b| strengths[a].total_cmp(&strengths[b]));
+            let free = (0..strengths.len()).filter(|&k| is_free[k]);
+            let weakest = free.min_by(|&a, &b| strengths[a].total_cmp(&strengths[b]));
             let Some(k) = weakest else { break };
             if !std::mem::replace(&mut is_fresh[k], true) {
                 strengths[k] = self.strength(k);
@@ -118,6 +118,7 @@ impl<'a> Descent<'a> {
             }
             let (mut rise, dropped) = self.drop_date(k);
             strengths.remove(k);
+            is_free.remove(k);
             is_fresh.fill(false);
             for near in self.beside(k) {
                 let place = self.dates[near].place;
@@ -204,6 +205,12 @@ impl<'a> Descent<'a> {
         for (from, to) in [(k - 1, k), (k, k - 1)] {
             let [here, there] = [from, to].map(|k| self.dates[k].place);
             for (at, kind) in objective.kinds.iter().enumerate() {
+                let mut splits = self.splits(&self.dates[from], at);
+                let gains_here = kind.costs.gains(&splits);
+                splits
+                    .iter_mut()
+                    .for_each(|split| split.cells[1] = kind.cells[there]);
+                let gains_there = kind.costs.gains(&splits);
                 for position in (0..self.dates[from].movers[at].len()).rev() {
                     let parameter = self.dates[from].movers[at][position];
                     let [left, _, right] = around(&self.moves[at][parameter], here);
@@ -211,11 +218,13 @@ impl<'a> Descent<'a> {
                     if is_last || left == there || right == there {
                         continue;
                     }
-                    let net = |date: usize, place: usize, own: usize| {
-                        kind.costs.gain(parameter, kind.window([left, place, right]))
-                            - kind.next_price(self.dates[date].movers[at].len() - own)
+                    let price = |date: usize, own: usize| {
+                        kind.next_prices[self.dates[date].movers[at].len() - own]
                     };
-                    let better = finite_or_zero(net(to, there, 0) - net(from, here, 1));
+                    let better = finite_or_zero(
+                        (gains_there[position] - price(to, 0))
+                            - (gains_here[position] - price(from, 1)),
+                    );
                     if better > 0.0 {
                         fall += better;
                         self.dates[from].movers[at].remove(position);
@@ -236,21 +245,21 @@ impl<'a> Descent<'a> {
             return 0.0;
         }
         let (room, mut date) = (self.room(k, k + 1), self.take_out(k));
-        let mut splits: Vec<_> = (0..date.movers.len())
+        let splits: Vec<_> = (0..date.movers.len())
             .map(|k| self.splits(&date, k))
             .collect();
-        let mut gain = |place: usize| {
-            let mut total = 0.0;
-            for (kind, splits) in self.objective.kinds.iter().zip(&mut splits) {
-                splits
+        let gains = |places: &[usize]| {
+            let mut totals = vec![0.0; places.len()];
+            for (kind, splits) in self.objective.kinds.iter().zip(&splits) {
+                let falls = self.objective.falls(kind, splits, places);
+                totals
                     .iter_mut()
-                    .for_each(|split| split.cells[1] = kind.cells[place]);
-                total -= kind.costs.costs_apart(splits).iter().sum::<f64>();
+                    .zip(falls)
+                    .for_each(|(total, fall)| *total += fall);
             }
-            total
+            totals
         };
-        let was = gain(date.place);
-        let (now, place) = best_place(room, date.place, N_TRIES, gain);
+        let (was, now, place) = best_place(room, date.place, N_TRIES, gains);
         date.place = place;
         self.insert(k, date);
         finite_or_zero(now - was)

@@ -173,6 +173,31 @@ impl<'a> Objective<'a> {
         gains
     }
 
+    /// For each of `places`, minus the cost of all `splits` of a kind with their moves there.
+    fn falls(&self, kind: &Kind, splits: &[Split], places: &[usize]) -> Vec<f64> {
+        if splits.is_empty() {
+            return vec![0.0; places.len()];
+        }
+        let at = |places: &[usize]| {
+            let mut moved = splits.repeat(places.len());
+            for (own, &place) in moved.chunks_mut(splits.len()).zip(places) {
+                own.iter_mut()
+                    .for_each(|split| split.cells[1] = kind.cells[place]);
+            }
+            let costs = kind.costs.costs_apart(&moved);
+            costs
+                .chunks(splits.len())
+                .map(|own| -own.iter().sum::<f64>())
+                .collect::<Vec<_>>()
+        };
+        let step = TASK.div_ceil(splits.len());
+        if self.parallel && places.len() > step {
+            places.par_chunks(step).flat_map_iter(at).collect()
+        } else {
+            places.chunks(step).flat_map(at).collect()
+        }
+    }
+
     /// What a date gains with its best movers, of which it has at least one.
     fn choose(&self, gains: impl Fn(usize, &Kind) -> Vec<f64>) -> (f64, Movers) {
         let kinds = self.kinds.iter().enumerate();
@@ -199,28 +224,28 @@ impl<'a> Objective<'a> {
     }
 }
 
-/// The best of `places` by `gain`, and that gain: the best of a grid and `known`, then ever finer.
+/// The best of `places` by their `gains`: the best of a grid and `known`, then ever finer.
+///
+/// Returns the gain at `known`, the best gain, and its place.
 fn best_place(
     places: std::ops::Range<usize>,
     known: usize,
     n_tries: usize,
-    mut gain: impl FnMut(usize) -> f64,
-) -> (f64, usize) {
-    let start = (gain(known), known);
-    let mut better = |best: (f64, usize), place: usize| match gain(place) {
-        found if found > best.0 => (found, place),
-        _ => best,
-    };
+    gains: impl Fn(&[usize]) -> Vec<f64>,
+) -> (f64, f64, usize) {
+    let better =
+        |best: (f64, usize), found: (f64, usize)| if found.0 > best.0 { found } else { best };
     let mut stride = places.len().div_ceil(n_tries).max(1);
     let grid = places.clone().skip(stride / 2).step_by(stride);
-    let mut best = grid.fold(start, &mut better);
+    let tries: Vec<usize> = std::iter::once(known).chain(grid).collect();
+    let found = gains(&tries);
+    let was = found[0];
+    let mut best = found.into_iter().zip(tries).fold((was, known), better);
     while stride > 1 {
         stride = stride.div_ceil(2);
-        let around = [best.1.wrapping_sub(stride), best.1 + stride];
-        best = around
-            .into_iter()
-            .filter(|place| places.contains(place))
-            .fold(best, &mut better);
+        let mut tries = vec![best.1.wrapping_sub(stride), best.1 + stride];
+        tries.retain(|place| places.contains(place));
+        best = gains(&tries).into_iter().zip(tries).fold(best, better);
     }
-    best
+    (was, best.0, best.1)
 }

@@ -21,8 +21,12 @@ pub fn propose(objective: &Objective, least: f64, most: usize, workers: Workers)
             break;
         }
         if kept.range(left + 1..right).next().is_none() {
-            let gain = |place| objective.choose_in([left, place, right]).0;
-            kept.insert(best_place(objective.between(left, right), middle, N_TRIES, gain).1);
+            let gains = |places: &[usize]| {
+                workers.map(places.len(), |k| {
+                    objective.choose_in([left, places[k], right]).0
+                })
+            };
+            kept.insert(best_place(objective.between(left, right), middle, N_TRIES, gains).2);
         }
     }
     kept.into_iter().collect()

@@ -15,10 +15,12 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::{Misfit, require};
+use super::{Misfit, prefetch, require};
 
 /// Stretches whose costs are taken side by side.
-const LANES: usize = 8;
+const LANES: usize = 4;
+/// Splits ahead, whose totals are fetched while others are worked on.
+const AHEAD: usize = 16;
 
 /// What is added up, and what a stretch then costs. `N` is the number of terms.
 pub trait Family<const N: usize>: Sync {
@@ -126,15 +128,25 @@ fn split_costs<F: Family<N>, const N: usize>(
     as_gain: bool,
 ) -> Vec<f64> {
     let (family, mut out) = (&sums.family, Vec::with_capacity(splits.len() + LANES));
-    let (mut ends, mut weights) = ([[[0.0; LANES]; N]; 3], [0.0; LANES]);
-    for some in splits.chunks(LANES) {
-        for (lane, split) in some.iter().enumerate() {
-            weights[lane] = sums.weights[split.parameter];
-            for (end, &cell) in ends.iter_mut().zip(&split.cells) {
-                put_in_lane(end, lane, sums.before(cell, split.parameter));
+    for (first, some) in (0..).step_by(LANES).zip(splits.chunks(LANES)) {
+        // Those of few terms lie close enough together.
+        for split in splits
+            .iter()
+            .skip(first + AHEAD)
+            .take(if N > 2 { LANES } else { 0 })
+        {
+            for cell in split.cells {
+                let totals = sums.before(cell, split.parameter);
+                prefetch(&totals[0]);
+                prefetch(&totals[N - 1]);
             }
         }
-        let [left, middle, right] = &ends;
+        let some: [_; LANES] = from_fn(|lane| &some[lane.min(some.len() - 1)]);
+        let weights: [_; LANES] = from_fn(|lane| sums.weights[some[lane].parameter]);
+        let at = |end: usize, lane: usize| sums.before(some[lane].cells[end], some[lane].parameter);
+        let left = &in_lanes(from_fn(|lane| at(0, lane)));
+        let middle = &in_lanes(from_fn(|lane| at(1, lane)));
+        let right = &in_lanes(from_fn(|lane| at(2, lane)));
         let (a, b) = (costs(family, left, middle), costs(family, middle, right));
         let mut found: [f64; LANES] = from_fn(|k| weights[k] * a[k] + weights[k] * b[k]);
         if as_gain {
@@ -158,10 +170,12 @@ fn split_costs<F: Family<N>, const N: usize>(
 type Lanes<const N: usize> = [[f64; LANES]; N];
 
 #[inline(always)]
-fn put_in_lane<const N: usize>(lanes: &mut Lanes<N>, lane: usize, totals: &[f64; N]) {
-    for (term, &total) in lanes.iter_mut().zip(totals) {
-        term[lane] = total;
+fn in_lanes<const N: usize>([a, b, c, d]: [&[f64; N]; LANES]) -> Lanes<N> {
+    let mut lanes = [[0.0; LANES]; N];
+    for (k, term) in lanes.iter_mut().enumerate() {
+        *term = [a[k], b[k], c[k], d[k]];
     }
+    lanes
 }
 
 /// The cost in each lane, the same to the last bit as the family gives.

@@ -7,9 +7,10 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use multiversion::multiversion;
+use ndarray::Array2;
 
 use super::logarithm::ln;
-use super::{Family, LANES, costs, put_in_lane};
+use super::{Family, LANES, costs, in_lanes};
 use crate::kernels::gaps::without_gaps;
 
 /// The totals of 1, x, l, xx, xl, ll, tx and tl, where l is the value before x. Last come the x
@@ -147,11 +148,9 @@ impl Family<N_TERMS> for Series {
 #[multiversion(targets("x86_64+avx2"))]
 fn costs_apart(family: &Series, ends: [&Terms; 2], middles: &[Terms]) -> Vec<f64> {
     let [left, right] = ends.map(|totals| totals.map(|total| [total; LANES]));
-    let (mut middle, mut out) = (left, Vec::with_capacity(middles.len() + LANES));
+    let mut out = Vec::with_capacity(middles.len() + LANES);
     for some in middles.chunks(LANES) {
-        for (lane, totals) in some.iter().enumerate() {
-            put_in_lane(&mut middle, lane, totals);
-        }
+        let middle = in_lanes(from_fn(|lane| &some[lane.min(some.len() - 1)]));
         let (a, b) = (
             costs(family, &left, &middle),
             costs(family, &middle, &right),
@@ -159,6 +158,40 @@ fn costs_apart(family: &Series, ends: [&Terms; 2], middles: &[Terms]) -> Vec<f64
         out.extend(from_fn::<_, LANES, _>(|lane| a[lane] + b[lane]));
     }
     out.truncate(middles.len());
+    out
+}
+
+/// The rows, level, slope, memory, variance and mean square between each two of `totals`: (6, n).
+#[multiversion(targets("x86_64+avx2"))]
+pub fn fits(family: &Series, totals: &[Terms], before: &[usize], after: &[usize]) -> Array2<f64> {
+    let mut out = Array2::zeros((6, before.len()));
+    for (first, (before, after)) in (0..)
+        .step_by(LANES)
+        .zip(before.chunks(LANES).zip(after.chunks(LANES)))
+    {
+        let count = before.len();
+        let a = in_lanes(from_fn(|lane| &totals[before[lane.min(count - 1)]]));
+        let b = in_lanes(from_fn(|lane| &totals[after[lane.min(count - 1)]]));
+        let mut found = [[0.0; LANES]; 6];
+        for lane in 0..LANES {
+            let fit = family.fit(&from_fn(|k| a[k][lane]), &from_fn(|k| b[k][lane]));
+            let square = (b[3][lane] - a[3][lane]) / fit.rows;
+            let fields = [
+                fit.rows,
+                fit.level,
+                fit.slope,
+                fit.memory,
+                fit.variance,
+                square,
+            ];
+            for (found, field) in found.iter_mut().zip(fields) {
+                found[lane] = field;
+            }
+        }
+        for (k, field) in found.iter().enumerate() {
+            (0..count).for_each(|lane| out[[k, first + lane]] = field[lane]);
+        }
+    }
     out
 }
 
