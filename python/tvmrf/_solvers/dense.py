@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-_MOST_STEPS = 60
+_NEWTON_STEPS, _MOST_STEPS = 12, 60  # the first are enough for nearly every estimate
+_LEAST_DECREMENT = 1e-10
 _TOLERANCE = 1e-6  # of a variance
 _NEAR = 0.25  # a squared Newton decrement, from which the method on P alone is quick
 _FALL = 0.2  # of the weight, in a full step
 _TO_EDGE = 0.9  # the most of the way to a singular matrix that a step may go
-_SHARES = 0.6 ** np.arange(40)
+_HALVES, _SHARES = 0.5 ** np.arange(10), 0.6 ** np.arange(40)
 
 
 def invert_definite(matrix: np.ndarray) -> tuple[np.ndarray, float] | None:
@@ -36,19 +37,40 @@ def complete_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float
 
     That maximises ``logdet(P) - trace(P)``, which is concave and finite only where P is positive
     definite. Returns P, its inverse and its log-determinant.
-
-    At the maximum, ``C @ P = I`` for a correlation matrix C. Newton's method on P alone creeps
-    along the edge of the definite matrices if some links are very strong. So C is an unknown too,
-    and the steps aim at ``C @ P = weight * I`` for a weight that falls to one, as in the
-    primal-dual methods for semidefinite programs.
     """
-    precision, d = matrix.copy(), len(matrix)
+    precision = matrix.copy()
     diagonal = np.einsum("kk->k", precision)  # a view
     np.maximum(diagonal, 1.0, out=diagonal)
     shift = 0.05
     while (solved := invert_definite(precision)) is None:
         diagonal *= 1 + shift
         shift *= 2
+    for _ in range(_NEWTON_STEPS):
+        gradient = solved[0].diagonal() - 1.0
+        step, failed = scipy.linalg.lapack.dposv((solved[0] ** 2).T, gradient)[1:]
+        if failed:
+            break
+        if gradient @ step < _LEAST_DECREMENT:
+            return precision, *solved
+        for share in _HALVES:
+            trial = invert_definite(precision + np.diag(share * step))
+            if trial is not None and trial[1] - solved[1] > share * step.sum():
+                diagonal += share * step
+                solved = trial
+                break
+    return _primal_dual(precision, solved)
+
+
+def _primal_dual(
+    precision: np.ndarray, solved: tuple[np.ndarray, float]
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Go on where Newton's method creeps along the edge of the definite matrices.
+
+    It does so if some links are very strong. At the maximum, ``C @ P = I`` for a correlation matrix
+    C. So C is an unknown too, and the steps aim at ``C @ P = weight * I`` for a weight that falls
+    to one, as in the primal-dual methods for semidefinite programs.
+    """
+    d = len(precision)
     spread = np.sqrt(solved[0].diagonal())
     correlation = solved[0] / spread / spread[:, None]
     for _ in range(_MOST_STEPS):
