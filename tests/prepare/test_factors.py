@@ -116,3 +116,10 @@ def test_sparse_networks_get_no_factor(graph, fit):
 def test_a_bad_count_is_named(factors, shape, message, rng):
     with pytest.raises(ValueError, match=message):
         tvmrf.PenalizedGMRF(factors=factors).fit(rng.standard_normal(shape))
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_the_many_links_of_a_small_changing_network_make_no_factor(fit, seed):
+    X, truth = make_changing_network(12, 10, 1000, random_state=seed)
+    model = fit(X)
+    assert model.loadings_.shape[1] == 0 and edge_scores(truth, model.network_).f1 > 0.95

@@ -25,6 +25,10 @@ _MOST_REGRESSORS = 24  # of a series; a denser network is not worth the search
 _MARKUPS = (7.0, 2.5)
 _MOST_ROUNDS, _MOST_STEPS = 4, 12  # choices of the links at their own price; steps after each
 _SETTLED = 0.15  # standard errors, by which a typical loading still moves in a step
+# A strength m means that the series tell the share m / (1 + m) of a factor. The moments pool all
+# periods, whose links together are dense in a small table, and a fainter factor is the cheaper way
+# to tell those. The cost cannot see that, so the strongest factor must be known to two thirds.
+_LEAST_STRENGTH = 2.0
 _HUB_FROM = 0.9  # the share of a series that the factors must carry, for it to be tried as one
 
 
@@ -75,6 +79,8 @@ class FactorSearch:
             last = min(trials, key=lambda fit: fit.cost)
             best = min(last, best, key=lambda fit: fit.cost)
         model = best.model
+        if np.linalg.eigvalsh(model.loadings.T @ model.pull).max(initial=0.0) < _LEAST_STRENGTH:
+            return FactorModel.without_links(model.loadings[:, :0])
         while model.count and (linked := self._with_hub(model)) is not None:
             model = linked
         return model
