@@ -25,9 +25,11 @@ MOVE_PRICE = 3.0
 LINK_PRICE = 1.0
 # On top of naming its row, a date pays odds of about 7 to 1 against there being one more.
 DATE_PRICE = 2.0
-# A date must also be this many times as strong as the dates that just failed. The slope heuristic
-# (Birge and Massart) has 2 for the best forecasts; a list for people to read needs more.
-ROUGHNESS = 8.0
+# A date must also gain this many times what the dates that just failed gain beyond chance. The
+# slope heuristic (Birge and Massart) has 2 for the best forecasts; a list to read needs more.
+ROUGHNESS = 12.0
+# What such dates gain in a steady table: the mean of an exponential tail, as in the p-values.
+BY_CHANCE = 1.0
 
 # How much noisier than its family a parameter is shows in neighbouring blocks of rows: this many,
 # which give it to about a quarter, and none longer than this, so that they seldom hold a move.
@@ -44,6 +46,9 @@ IN_TRANSIT = 5.0
 # The rows after it are nothing new if they lie within this many of its standard deviations. The
 # end of a straight ramp lies at 1.7.
 WITHIN_REACH = 2.0
+# A date is part of a transient if such series bring this share of its gain. Under a half, as the
+# noisier series of the same transient cannot be seen to be in transit.
+SETTLING_SHARE = 1 / 3
 
 # The standard deviation of the step in a variable's log scale that a change of one of its links
 # makes: a partial correlation of 0.5 that comes or goes moves it by 0.14.

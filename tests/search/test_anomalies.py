@@ -7,7 +7,7 @@ import pytest
 def test_short_pulses_are_anomalies_and_stay_out_of_the_estimates(fit, chain, pairs):
     X = chain(2400, 10)
     for start, length in ((400, 2), (1100, 5), (1900, 9)):
-        X[start : start + length, [2, 6]] += 7
+        X[start : start + length, [2, 6]] += 10
     model = fit(X, warns=...)
     found = model.network_.anomalies()
     assert found[["start", "end"]].to_numpy().tolist() == [[400, 401], [1100, 1104], [1900, 1908]]

@@ -37,7 +37,7 @@ def brief_anomalies(
     cells = cells.where(np.argsort(cells.row, kind="stable"))
     gains = np.maximum(cells.z_score**2 / 2 - constants.CELL_PRICE, 0.0)
     scores = np.bincount(cells.row, gains, n_rows)
-    start, end = _around_peaks(scores)
+    start, end, is_wild = _with_rows(*_around_peaks(scores), wild_rows)
     largest = np.zeros(n_rows)
     np.maximum.at(largest, cells.row, gains)
     totals = np.pad(np.cumsum([scores, largest], axis=1), [(0, 0), (1, 0)])
@@ -50,13 +50,7 @@ def brief_anomalies(
         together = np.where(together == first, second, first)
     # Normal cells set the least p-value. As many count for one as move together in any other peak.
     p_value = -np.expm1(-np.maximum(expected, n_rows * n_series * np.exp(-strength / together)))
-    is_listed = (p_value <= constants.LEVEL) | (strength > constants.STANDS_OUT * usual)
-    if len(wild_rows) and len(start):
-        middles = (end[:-1] + start[1:]) / 2
-        nearest = np.searchsorted(middles, wild_rows)
-        np.minimum.at(start, nearest, wild_rows)
-        np.maximum.at(end, nearest, wild_rows)
-        is_listed[nearest] = True
+    is_listed = is_wild | (p_value <= constants.LEVEL) | (strength > constants.STANDS_OUT * usual)
     found, is_aside = [], np.zeros(len(gains), bool)
     for k in np.flatnonzero(is_listed):
         own = slice(*np.searchsorted(cells.row, [start[k], end[k] + 1]))
@@ -79,6 +73,20 @@ def _around_peaks(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return peaks + side * np.logical_and.accumulate(is_part, axis=1).sum(axis=1)
 
     return extent(-1), extent(1)
+
+
+def _with_rows(
+    start: np.ndarray, end: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Add single `rows` to some stretches, and mark the stretches that hold one.
+
+    Those that leave no room for a period between them become one.
+    """
+    order = np.argsort(np.append(start, rows), kind="stable")
+    first, last = np.append(start, rows)[order], np.maximum.accumulate(np.append(end, rows)[order])
+    opens = first - np.append(-np.inf, last)[:-1] > constants.SHORTEST
+    is_marked = np.bincount(np.cumsum(opens) - 1, order >= len(start)) > 0
+    return first[opens], last[np.roll(opens, -1)], is_marked
 
 
 def _tail(strength: np.ndarray, n_rows: int, is_heavy: bool) -> tuple[np.ndarray, float]:

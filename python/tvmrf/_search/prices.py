@@ -9,7 +9,7 @@ import numpy as np
 from tvmrf import _constants as constants
 from tvmrf._sums.sums import Sums
 
-_MORE_RISES = 4  # are averaged than there are dates, so that even one has a few to compare with
+_MORE_RISES = 4  # are taken than there are dates, so that even one has a few to compare with
 
 
 def date_price(n_rows: int, rank: np.ndarray | int = 1) -> np.ndarray:
@@ -21,22 +21,25 @@ class Roughness(NamedTuple):
     """The strongest of the dates that do not pay, which show what chance does in this table."""
 
     count: int
-    strength: float  # their mean
+    mean: float
+    median: float  # which a faint event among them does not raise
 
 
 def roughness(rises: np.ndarray, series: Sums) -> Roughness:
     """`rises` are the strengths of the dates, the strongest first."""
     paying = _paying(rises, _tempered_prices(rises, series))
     count = paying + _MORE_RISES
-    return Roughness(count, np.maximum(rises[paying : paying + count], 0.0).sum() / count)
+    failed = np.append(np.maximum(rises[paying:], 0.0), np.zeros(count))[:count]
+    return Roughness(count, failed.mean(), float(np.median(failed)))
 
 
 def count_dates(rises: np.ndarray, series: Sums) -> int:
     """How many dates give the lowest objective.
 
-    Real series are never steady, so the price rises with the `roughness`.
+    Real series are never steady, so the price rises with the `roughness` that chance leaves
+    unexplained.
     """
-    least = constants.ROUGHNESS * roughness(rises, series).strength
+    least = constants.ROUGHNESS * (roughness(rises, series).median - constants.BY_CHANCE)
     return _paying(rises, np.maximum(_tempered_prices(rises, series), least))
 
 
@@ -59,8 +62,8 @@ def p_values(strength: np.ndarray, n_places: float, rough: Roughness | None = No
     """
     strength = np.maximum(strength, 0.0)
     expected = n_places * np.exp(-strength)
-    if rough is not None and rough.strength > 1:
-        expected = np.maximum(expected, rough.count * np.exp(-strength / rough.strength))
+    if rough is not None and rough.mean > constants.BY_CHANCE:
+        expected = np.maximum(expected, rough.count * np.exp(-strength / rough.mean))
     return -np.expm1(-expected)
 
 

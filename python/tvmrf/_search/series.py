@@ -110,7 +110,7 @@ def _are_jumps(found: SeriesSums, moves: Moves) -> np.ndarray:
 
 
 def _settling(found: SeriesSums, dates: Dates) -> np.ndarray:
-    """The dates whose gain comes mostly from series that go on with, or end, a transient.
+    """The dates whose gain comes largely from series that go on with, or end, a transient.
 
     A disturbance spreads through a slow system as ramps and swings, which take several dates to
     fit. The objective reads the same backwards in time, so it cannot tell the onset from the
@@ -122,5 +122,5 @@ def _settling(found: SeriesSums, dates: Dates) -> np.ndarray:
     distance = (after.level - before.level) ** 2 + after.spread
     settles = (left > 0) & (before.spread > constants.IN_TRANSIT * before.variance)
     settles &= distance < constants.WITHIN_REACH**2 * before.spread
-    votes = np.where(settles, gain, -gain)
+    votes = gain * (settles - constants.SETTLING_SHARE)
     return dates.rows[np.bincount(np.searchsorted(dates.rows, row), votes, len(dates.rows)) > 0]
