@@ -199,6 +199,7 @@ def test_plain_networks(blank, network, event, links, tmp_path):
     blank.open(network, tmp_path / "report.html")
     assert blank.one("#event-title").text == event
     assert blank.rows("links") == links
+    assert blank.one("#network").is_displayed() == bool(links)
     assert not blank.one("#level").is_displayed()
 
 
@@ -304,9 +305,20 @@ def test_a_long_anomaly_shows_what_moved_at_its_start(blank, findings, rows, tmp
     blank.open(assemble(**findings, anomalies=long, read=rows.__getitem__), tmp_path / "r.html")
     blank.one("#anomalies button").send_keys(Keys.ENTER)
     assert blank.one("#event-text").text.endswith("doubled; things returned after 30 rows.")
-    assert "not rare" in blank.one("#event-facts").text
+    assert "this spiky" in blank.one("#event-facts").text
     assert blank.rows("shifts") == [["factor 1", "volatility", "1 → 2", ">99%"]]
     assert not blank.one("#outliers").is_displayed()
+
+
+def test_a_sentence_counts_the_link_changes_that_its_table_lists(blank, tmp_path):
+    """The last of 15 changes is more likely false than not, but a false share of 10% has room."""
+    i, j = np.triu_indices(6)
+    values = np.array([i == j, np.where(i == j, 1, -0.1)])
+    probability = np.where((i == 4) & (j == 5), 0.3, np.ones((2, 1)))
+    links = PairSeries(i, j, values, change_probability=probability)
+    blank.open(assemble(links, times=[0, 1], names=list("abcdef")), tmp_path / "r.html")
+    assert blank.one("#event-text").text.endswith("with 14 more link changes.")
+    assert blank.one("#changes caption").text == blank.one("#level-facts").text == "15 link changes"
 
 
 def test_a_file_of_the_first_release_gets_a_page(blank, tmp_path):

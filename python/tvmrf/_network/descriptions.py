@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,20 +22,29 @@ from tvmrf._report.words import counted, label_texts, printable, span_text, vari
 _STEPPED = ("binary", "ordinal", "count")  # Their level is a number that no reading has.
 
 
+class _Part(NamedTuple):
+    event: int
+    is_sure: bool  # It passes at the usual false share, as the rows of a report's first view do.
+    probability: float
+    move: Move | LinkMove
+
+
 def describe_events(record: Record, chosen: NDArray) -> list[str]:
     """Describe the `chosen` events by their sure parts, or else say that none is sure."""
     names = variable_texts(record.names, np.arange(record.n_variables))
-    parts: dict[tuple[int, bool], tuple[list[Move], list[LinkMove]]] = defaultdict(lambda: ([], []))
-    for event, sure, move in _moves(record, names, chosen):
-        parts[event, sure][0].append(move)
-    for event, sure, link in _link_moves(record, names, chosen):
-        parts[event, sure][1].append(link)
-    sentences = []
-    for event in chosen:
-        is_uncertain = (event, True) not in parts and (event, False) in parts
-        sentence = describe(*parts[event, not is_uncertain], record.n_variables)
-        sentences.append(f"Uncertain: {sentence}" if is_uncertain else sentence)
-    return sentences
+    parts: dict[int, list[_Part]] = defaultdict(list)
+    for part in chain(_moves(record, names, chosen), _link_moves(record, names, chosen)):
+        parts[part.event].append(part)
+    return [_describe_event(parts[event], record.n_variables) for event in chosen]
+
+
+def _describe_event(parts: list[_Part], n_variables: int) -> str:
+    # Among many sure rows a false share has room for unlikely ones, which cannot carry an event.
+    is_certain = any(part.is_sure and part.probability > 0.5 for part in parts)
+    told = [part.move for part in parts if part.is_sure or not is_certain]
+    moves = [move for move in told if isinstance(move, Move)]
+    sentence = describe(moves, [move for move in told if isinstance(move, LinkMove)], n_variables)
+    return sentence if is_certain or not parts else f"Uncertain: {sentence}"
 
 
 def describe_anomalies(record: Record, chosen: NDArray) -> list[str]:
@@ -112,15 +122,9 @@ def _level_units(record: Record) -> list[str]:
     ]
 
 
-def _is_told(probability: NDArray | None, n_rows: int) -> NDArray:
-    """Mark what a sentence may state. Among many sure rows, a false share lets unlikely ones in."""
-    sure = is_sure(probability, n_rows)
-    return sure if probability is None else sure & (probability > 0.5)
-
-
-def _moves(record: Record, names: list[str], chosen: NDArray) -> Iterator[tuple[int, bool, Move]]:
+def _moves(record: Record, names: list[str], chosen: NDArray) -> Iterator[_Part]:
     shifts, units, factors = shifts_of(record), _level_units(record), factor_texts(record)
-    sure, importance = _is_told(shifts.probability, len(shifts.row)), _squared(shifts.z_score)
+    sure, importance = is_sure(shifts.probability, len(shifts.row)), _squared(shifts.z_score)
     for k in np.flatnonzero(np.isin(shifts.event, chosen)):
         variable, kind = shifts.variable[k], shifts.kind[k]
         if kind != FACTOR:
@@ -129,22 +133,22 @@ def _moves(record: Record, names: list[str], chosen: NDArray) -> Iterator[tuple[
             name = factors[variable] if variable < len(factors) else "several variables"
         values = shifts.before[k], shifts.after[k], units[variable], importance[k]
         move = Move(name, SHIFT_KINDS[kind], *values, record.kind == "discrete")
-        yield shifts.event[k], sure[k], move
+        yield _Part(shifts.event[k], sure[k], shifts.probability[k], move)
 
 
-def _link_moves(
-    record: Record, names: list[str], chosen: NDArray
-) -> Iterator[tuple[int, bool, LinkMove]]:
+def _link_moves(record: Record, names: list[str], chosen: NDArray) -> Iterator[_Part]:
     for changes in all_changes(record):
         is_lagged = changes.lag is not None
         before, after = (changes.before, changes.after) if is_lagged else record.change_weights()
         lag = np.zeros(len(before), dtype=int) if changes.lag is None else changes.lag
         importance = _squared(after - before if changes.z_score is None else changes.z_score)
         event = event_of_periods(record)[changes.time]
-        sure = _is_told(changes.probability, len(event))
+        sure = is_sure(changes.probability, len(event))
+        probability = np.ones(len(event)) if changes.probability is None else changes.probability
         for k in np.flatnonzero(np.isin(event, chosen)):
             ends = names[changes.i[k]], names[changes.j[k]]
-            yield event[k], sure[k], LinkMove(*ends, before[k], after[k], lag[k], importance[k])
+            move = LinkMove(*ends, before[k], after[k], lag[k], importance[k])
+            yield _Part(event[k], sure[k], probability[k], move)
 
 
 def _squared(sizes: NDArray) -> list[float]:

@@ -275,7 +275,9 @@ def _common_anomalies(record: Record) -> list[str]:
     """Explain why a reading that is many standard deviations off can have a large p-value."""
     if record.anomalies is None or not (record.anomalies.p_value > DOUBTFUL).any():
         return []
-    return [f"An anomaly with p > {DOUBTFUL} is extreme, but such extremes are not rare here."]
+    return [
+        f"An anomaly with p > {DOUBTFUL} is extreme, but data this spiky could give it by chance."
+    ]
 
 
 def _heading(record: Record, time: str, p_value: float, interval: str = "") -> str:

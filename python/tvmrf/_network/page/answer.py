@@ -10,6 +10,7 @@ from tvmrf._network.summary import reach, source_text, time_prefix
 from tvmrf._report.words import counted, label_texts, span_text
 
 _N_EVENTS, _N_ANOMALIES = 3, 1  # With more, the data would not be on the first screen.
+_SPIKY = "Data this spiky could give it by chance."
 
 
 def title(record: Record) -> str:
@@ -34,7 +35,7 @@ def answer(record: Record) -> list[str]:
     if not any(len(changes.time) for changes in all_changes(record)):
         sentences += reach(record)
     if len(events.row) > _N_EVENTS or n_anomalies > _N_ANOMALIES:
-        sentences.append("These are the strongest:")
+        sentences.append("The strongest findings are:")
     return sentences
 
 
@@ -46,9 +47,7 @@ def highlights(record: Record) -> list[tuple[str, str]]:
     p_values = np.append(events.p_value[top], anomalies.p_value[worst])
     times = label_texts(labels, events.row[top]) + anomaly_times(record, worst)
     texts = describe_events(record, top) + describe_anomalies(record, worst)
-    doubts = ["This could be chance."] * len(top) + ["Such extremes are not rare here."] * len(
-        worst
-    )
+    doubts = ["This could be chance."] * len(top) + [_SPIKY] * len(worst)
     prefix = time_prefix(record).capitalize()
     return [
         (f"{prefix}{time}:", f"{text} {doubt}" if p_value > DOUBTFUL else text)

@@ -114,8 +114,7 @@ async function drawOverview() {
   byId("data-hint").textContent = [
     ofEvents.length && "▼ marks an event.",
     ofAnomalies.length && "◆ marks an anomaly.",
-    ofEvents.some((mark) => mark.isDoubtful) && "A hollow triangle could be chance.",
-    ofAnomalies.some((mark) => mark.isDoubtful) && "A hollow diamond is an extreme of a kind that is not rare here.",
+    marks.some((mark) => mark.isDoubtful) && "A hollow mark could be chance.",
     marks.length && "Choose one to look closer.",
     how,
     shown.length < variables.length && `This shows ${someOf(shown.length, variables.length, "variable")}.`,

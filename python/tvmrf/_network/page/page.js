@@ -22,7 +22,7 @@ const views = [
 // These lie below the first screen, and wait until that is on show.
 const lowerViews = [
   [["variable", "finding"], drawCloseUp],
-  [["level", "variable", "period", "link"], () => drawNetwork(currentSteps())],
+  [["level", "variable", "period", "link"], () => links.length && drawNetwork(currentSteps())],
   [["link"], () => state.link && drawLink(state.link)],
 ];
 const shownBy = new Map();
@@ -61,7 +61,7 @@ function hasUnlistedStep({ id }) {
 
 function showLink() {
   const { link } = state;
-  byId("link-title").textContent = link ? `${pairName(link)} over time` : "No link to show";
+  byId("link-title").textContent = link ? `${pairName(link)} over time` : links.length ? "No link to show" : "No two variables were found to be linked";
   byId("link-hint").textContent = [
     link?.evidence && "Trust a change if the bands on each side stay clear of the other level.",
     link && hasUnlistedStep(link) && "A step with no listed change comes from changes in the two variables' other links.",
@@ -176,6 +176,8 @@ byId("level").parentElement.hidden = data.levels.length === 0;
 byId("key-shifted").hidden = shifts.length === 0;
 byId("key-absent").hidden = variables.every(({ absent }) => absent.length === 0);
 byId("player").hidden = lastPeriod === 0;
+byId("network").hidden = links.length === 0;
+byId("link").classList.toggle("wide", links.length === 0);
 byId("overview").hidden = !sketch;
 byId("when").hidden = Boolean(sketch) || events.length === 0;
 for (const id of ["event-list", "event"]) byId(id).hidden = events.length + anomalies.length === 0;

@@ -53,7 +53,7 @@ function showFinding() {
   const facts = [
     finding?.interval && `95% interval: ${finding.interval}.`,
     finding && finding.pValue !== null && `p = ${pValueText(finding.pValue)}.`.replace("= <", "< ").replaceAll(" ", "\u00a0"),
-    finding?.isDoubtful && (finding.isAnomaly ? "Such extremes are not rare in these data." : "This could be chance."),
+    finding?.isDoubtful && (finding.isAnomaly ? "Data this spiky could give it by chance." : "This could be chance."),
   ];
   byId("event-facts").textContent = facts.filter(Boolean).join(" ");
   // A long anomaly is made of what moved at the event that opens it.

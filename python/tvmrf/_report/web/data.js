@@ -317,7 +317,7 @@ function ribbonShapes(sketch, { names, codes, edges }) {
   const box = (k) => `M${x(edges[k])},0.1H${x(edges[k + 1])}V1H${x(edges[k])}Z`;
   return names.flatMap((_, code) => {
     const path = codes.map((own, k) => (own === code ? box(k) : "")).join("");
-    return path ? [{ type: "path", path, fillcolor: groupColor(code), line: { width: 0 } }] : [];
+    return path ? [{ type: "path", path, fillcolor: groupColor(code), line: { width: 0 }, layer: "below" }] : [];
   });
 }
 

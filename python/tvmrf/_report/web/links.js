@@ -5,6 +5,8 @@
 const N_WIDTHS = 6;
 const MOST_NEIGHBOURS = 24;
 const TICK_PIXELS = 11;
+// With fewer square pixels for each variable, names of the usual size overlap.
+const CROWDED = 5000;
 
 class Scene {
   constructor(content) {
@@ -67,7 +69,7 @@ function ringPlaces(scene, focus, near) {
   return new Map([[focus, [0.5, 0.5]], ...others.map((id, k) => [id, place(k)])]);
 }
 
-function graphView(scene, { focus, strongest, chosen, shifted, absent, ...view }) {
+function graphView(scene, { focus, strongest, chosen, shifted, absent, ...view }, pixels) {
   const touches = ({ i, j }) => focus === null || i === focus || j === focus;
   const places = scene.isMatrix
     ? ringPlaces(scene, focus, [...view.changed, ...view.pairs].filter(touches))
@@ -80,6 +82,9 @@ function graphView(scene, { focus, strongest, chosen, shifted, absent, ...view }
   const inFocus = new Set([focus, ...[...near, ...changed].flatMap(({ i, j }) => [i, j])]);
   const isChosen = ({ id }) => [focus, chosen?.i, chosen?.j].includes(id);
   const isInked = (node) => node.group < 0 && (isChosen(node) || shifted.has(node.id));
+  const isCrowded = pixels ** 2 < CROWDED * nodes.length;
+  // In half that room, as on a phone, only the variables with links are named.
+  const isNamed = ({ id }) => inFocus.has(id) || 2 * pixels ** 2 > CROWDED * nodes.length;
   const about = ({ id, name, group }) =>
     [name, scene.groups[group], absent.has(id) && "no data"].filter(Boolean).map(literal).join("<br>");
 
@@ -91,12 +96,12 @@ function graphView(scene, { focus, strongest, chosen, shifted, absent, ...view }
     customdata: nodes.map(({ id }) => ({ variable: id })),
     hovertext: nodes.map(about),
     hoverinfo: "text",
-    text: nodes.map(({ name }) => literal(shortened(name))),
+    text: nodes.map((node) => (isNamed(node) ? literal(shortened(node.name)) : "")),
     // Names at the sides lean inwards, so that a narrow screen does not cut them.
     textposition: [...places.values()].map(([x]) => `top ${x < 0.1 ? "right" : x > 0.9 ? "left" : "center"}`),
-    textfont: { color: color("ink"), shadow: "0 0 2px white, 0 0 2px white, 0 0 3px white" },
+    textfont: { size: isCrowded ? 9 : 12, color: color("ink"), shadow: "0 0 2px white, 0 0 2px white, 0 0 3px white" },
     marker: {
-      size: nodes.map((node) => (isChosen(node) ? 18 : 13)),
+      size: nodes.map((node) => (isChosen(node) ? 18 : 13) * (isCrowded ? 0.65 : 1)),
       symbol: nodes.map(({ id }) => (absent.has(id) ? "circle-open" : shifted.has(id) ? "diamond" : "circle")),
       color: nodes.map((node) => (isInked(node) ? color("ink") : groupColor(node.group))),
       opacity: nodes.map(({ id }) => (focus === null || inFocus.has(id) ? 1 : 0.3)),
