@@ -37,6 +37,9 @@ def add_parser(commands: Any) -> None:
     flags.add_files(parser)
     flags.add_output(parser, required=False)
     flags.add_fdr(parser, "list differences with this false share at most (default: 0.1)", 0.1)
+    parser.add_argument(
+        "--no-data", action="store_true", help="keep the rows out of the report; omit states.npz"
+    )
     flags.add_flags(parser, "the fit", _SETTINGS | {"subjects": _SUBJECTS})
     flags.add_reader_flags(parser)
 
@@ -66,13 +69,17 @@ def run(arguments: argparse.Namespace, notes: list[str]) -> None:
         labels = pd.DataFrame({"time": data.frame.index.to_flat_index(), "state": model.labels_})
         if data.subjects in data.frame.columns:
             labels.insert(0, "subject", data.frame[data.subjects].to_numpy())
+        with_data = not arguments.no_data
         writers = {
-            "report.html": if_possible(lambda path: page_of(found, arguments.fdr).write(path)),
+            "report.html": if_possible(
+                lambda path: page_of(found, arguments.fdr, with_data).write(path)
+            ),
             "labels.csv": as_csv(labels),
             "visits.csv": as_csv(model.visits()),
             "occupancy.csv": as_csv(model.occupancy()),
             "differences.csv": as_csv(model.differences(arguments.fdr)),
-            "states.npz": model.save,
         }
+        if with_data:  # A saved model always holds its thinned copy of the rows.
+            writers["states.npz"] = model.save
         text += f"\n\nWrote {', '.join(folder.write(writers))} to {folder.directory}"
     say(text)

@@ -23,7 +23,7 @@ from .table import CellGrid, Options, as_text, grid_of
 
 
 def read_hdf5(content: Content, options: Options) -> CellGrid | pd.DataFrame:
-    h5py = require("h5py", "an HDF5 file")
+    h5py = require("h5py", "an HDF5 or NetCDF 4 file")
     with failures_reported("HDF5 file"):
         file = h5py.File(stream(content), "r")
     with file:
