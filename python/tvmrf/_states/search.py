@@ -158,7 +158,7 @@ class _Search:
 
 
 def _best_split(fit: Fit, state: int, is_member: np.ndarray) -> _Split:
-    """Each proposal gets a step of EM on the state's own rows, and the best gets two more."""
+    """Each proposal gets a step of EM on the state's own rows; the first and best get two more."""
     sample, none = fit.sample.only(is_member), _Split(is_member, None, (True, np.inf))
     if len(sample) < 2 * FEWEST_ROWS:
         return none
@@ -171,7 +171,9 @@ def _best_split(fit: Fit, state: int, is_member: np.ndarray) -> _Split:
         trials.append(_step(Fit(sample, model, shares, np.tile(whole.weights, 2)), _TRIAL_DISCOUNT))
     if not trials:
         return none
-    best = _step(_step(min(trials, key=_rank), _TRIAL_DISCOUNT), 1.0)
+    # A faint split needs some steps before it beats one that changes nothing.
+    finalists = {0, min(range(len(trials)), key=lambda k: _rank(trials[k]))}
+    best = min((_step(_step(trials[k], _TRIAL_DISCOUNT), 1.0) for k in finalists), key=_rank)
     change = (
         (_credited(best).objective - _credited(whole).objective) * is_member.sum() / len(sample)
     )
