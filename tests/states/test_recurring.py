@@ -17,6 +17,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import tvmrf
 from tvmrf._cli import main
 from tvmrf._network.bundle import write_bundle
+from tvmrf._states.proposals import _pair_persistence, _persistence, standard
 from tvmrf._states.storage import to_bundle
 
 N = 1500
@@ -116,6 +117,34 @@ def test_holes_dead_columns_and_counts_do_no_harm():
     assert np.mean(found.labels_ == TASK) > 0.93
     np.testing.assert_array_equal(found.predict(X), found.labels_)
     pd.testing.assert_frame_equal(X, kept)
+
+
+@pytest.mark.parametrize("columns", [[1], [0, 1, 2, 3, 4]], ids=["one sensor", "all"])
+@pytest.mark.parametrize("seed", range(2))
+def test_an_outage_hides_no_state(columns, seed):
+    X, is_out = task_and_rest(seed), np.arange(N) // 300 == 2
+    X.iloc[is_out, columns] = np.nan
+    found = fit(X)
+    assert found.n_states_ == 2
+    assert np.mean((found.labels_ == TASK)[~is_out]) > 0.95
+
+
+def test_the_scan_of_pairs_skips_holes_as_the_terms_do():
+    u = chain(d=4).astype(np.float32)
+    u[200:500, 1] = u[900:1000] = 0
+    i, j = np.triu_indices(4, 1)
+    expected = _persistence(standard(u[:, i] * u[:, j]))
+    np.testing.assert_allclose(_pair_persistence(u)[i, j], expected, atol=1e-3)
+    assert expected.max() < 3
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_faint_link_that_comes_and_goes(seed):
+    task = np.arange(3000) // 30 % 2
+    X = lfilter([1, 0.4], [1], np.random.default_rng(seed).normal(size=(3000, 8)), axis=1)
+    X[:, 5] += 0.7 * X[:, 0] * task
+    first = fit(X).differences().iloc[0]
+    assert (first["source"], first["target"]) == (0, 5)
 
 
 def test_a_machine_that_rests_at_zero():

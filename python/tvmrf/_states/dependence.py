@@ -24,8 +24,7 @@ def _scores(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     u = np.empty((len(sample), sample.width), np.float32)
     for state in np.unique(labels):
         is_member = labels == state
-        own = sample.only(is_member).scores(fit.model.states[state])
-        u[is_member] = (own != 0) * standard(own)
+        u[is_member] = standard(sample.only(is_member).scores(fit.model.states[state]))
     return u.clip(-_LARGEST_SCORE, _LARGEST_SCORE, out=u), labels
 
 
@@ -41,9 +40,8 @@ def measure_inflation(fit: Fit) -> float:
         own = u[labels == state]
         if (count := len(own) // _BLOCK) > 1:
             own = own[: count * _BLOCK]
-            # A hole has a score of zero, which must not pass for a calm row.
-            sizes = np.abs(own) - np.abs(own).sum(axis=0) / np.maximum((own != 0).sum(axis=0), 1)
-            terms = standard(np.hstack([own, np.where(own != 0, sizes, 0.0)], dtype=np.float32))
+            terms = standard(np.hstack([own, np.abs(own)]))
+            terms /= np.sqrt(np.mean(terms**2, axis=0) + 1e-12)  # over all rows, as the sums are
             sums = terms.reshape(count, _BLOCK, 2, -1).sum(axis=1)
             squares, n_blocks = squares + (sums**2).sum(axis=0) / _BLOCK, n_blocks + count - 1
     if n_blocks == 0 or u.size == 0:

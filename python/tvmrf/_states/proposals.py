@@ -51,9 +51,15 @@ def propose(sample: Sample, state: State) -> Iterator[_Way]:
 
 
 def standard(terms: np.ndarray) -> np.ndarray:
-    """In place: a mean of zero and a variance of one in each column."""
-    terms -= terms.mean(axis=0, dtype=float).astype(np.float32)
-    terms /= np.sqrt(np.einsum("ti,ti->i", terms, terms) / len(terms) + 1e-12)
+    """In place: a mean of zero and a variance of one in each column.
+
+    A zero is a hole. It counts for neither and stays zero, so that an outage looks like no visit.
+    """
+    is_seen = terms != 0
+    counts = np.maximum(is_seen.sum(axis=0), 1)
+    terms -= (terms.sum(axis=0, dtype=float) / counts).astype(np.float32)
+    terms *= is_seen
+    terms /= np.sqrt(np.einsum("ti,ti->i", terms, terms) / counts + 1e-12).astype(np.float32)
     return terms
 
 
@@ -83,22 +89,22 @@ def _persistent_terms(sample: Sample, state: State) -> np.ndarray:
     return np.hstack([terms(kind, best[kinds == kind] - kind * d) for kind in range(4)])
 
 
-def _z_score(products: np.ndarray, n_blocks: int, length: int) -> np.ndarray:
+def _z_score(products: np.ndarray, n_rows: np.ndarray, length: int) -> np.ndarray:
     """Of the sum over all pairs of rows in one block or in neighbouring ones, for unit terms.
 
     `products` also has each row with itself. Each row has 3 * length partners, and each pair
     counts twice.
     """
-    n_rows = n_blocks * length
     return (products - n_rows) / np.sqrt(6.0 * n_rows * length)
 
 
 def _persistence(terms: np.ndarray) -> np.ndarray:
-    best = np.zeros(terms.shape[1])
+    best, cells = np.zeros(terms.shape[1]), np.maximum(np.count_nonzero(terms, axis=0), 1)
     for length in _BLOCKS:
         if (count := len(terms) // length) >= _FEWEST_BLOCKS:
             sums = terms[: count * length].reshape(count, length, -1).sum(axis=1)
-            best = np.maximum(best, _z_score(_neighbourly(sums, 0.0), count, length))
+            used = count * length / len(terms)
+            best = np.maximum(best, _z_score(_neighbourly(sums, 0.0), cells * used, length))
     return best
 
 
@@ -112,11 +118,13 @@ def _neighbourly(sums: np.ndarray, before: np.ndarray | float) -> np.ndarray:
 def _pair_persistence(u: np.ndarray) -> np.ndarray:
     """`_persistence` of the products of all pairs of columns, (d, d), without forming them."""
     n_rows, d = u.shape
-    mean, square = u.T @ u / n_rows, np.zeros((d, d))
+    cells, square, has_holes = np.zeros((d, d)), np.zeros((d, d)), not u.all()
     for part in np.array_split(u, -(-u.size // _CHUNK_VALUES)):
-        part = part * part
-        square += part.T @ part
-    variance, best = np.maximum(square / n_rows - mean**2, 1e-6), np.zeros((d, d))
+        square += _products(part * part)
+        cells += _products(part != 0) if has_holes else len(part)
+    cells = np.maximum(cells, 1)
+    mean = (_products(u) / cells).astype(np.float32)
+    variance, best = np.maximum(square / cells - mean**2, 1e-6), np.zeros((d, d))
     for length in _BLOCKS:
         if (count := n_rows // length) < _FEWEST_BLOCKS:
             continue
@@ -125,12 +133,19 @@ def _pair_persistence(u: np.ndarray) -> np.ndarray:
         step = max(1, _CHUNK_VALUES // d**2)
         for start in range(0, count, step):
             some = blocks[start : start + step]
-            sums = np.ascontiguousarray(some.transpose(0, 2, 1)) @ some
-            sums -= length * mean
+            sums = _products(some)
+            sums -= mean * (_products(some != 0) if has_holes else length)
             products += _neighbourly(sums, before)
             before = sums[-1]
-        best = np.maximum(best, _z_score(products / variance, count, length))
+        used = count * length / n_rows
+        best = np.maximum(best, _z_score(products / variance, cells * used, length))
     return best
+
+
+def _products(rows: np.ndarray) -> np.ndarray:
+    """(..., d, d): the sums of products of the columns of (..., n, d)."""
+    rows = rows.astype(np.float32, copy=False)
+    return (rows.T if rows.ndim == 2 else np.ascontiguousarray(rows.swapaxes(1, 2))) @ rows
 
 
 def _follow(terms: np.ndarray, is_first: np.ndarray, span: int) -> tuple[float, np.ndarray, float]:
