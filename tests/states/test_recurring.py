@@ -147,6 +147,22 @@ def test_a_faint_link_that_comes_and_goes(seed):
     assert (first["source"], first["target"]) == (0, 5)
 
 
+def test_totals_and_copies_are_left_out(model):
+    X = task_and_rest()
+    X = X.assign(total=(X["a"] + 2 * X["c"]).round(3), copy=32 + 1.8 * X["e"])
+    with pytest.warns(tvmrf.DataWarning, match="left out: 'total', 'copy'"):
+        found = fit(X)
+    assert np.mean(found.labels_ == model.labels_) > 0.99
+    np.testing.assert_array_equal(found.predict(X), found.labels_)
+    np.testing.assert_allclose(found.means_.loc[1], X[found.labels_ == 1].mean())
+
+
+def test_a_shared_jump_makes_no_total():
+    found = fit(chain() + 1e4 * TASK[:, None])
+    assert "left out" not in found.summary()
+    np.testing.assert_array_equal(found.labels_, TASK)
+
+
 def test_a_machine_that_rests_at_zero():
     found = fit((chain() + 6) * TASK[:, None])
     np.testing.assert_array_equal(found.labels_, TASK)

@@ -15,6 +15,7 @@ from tvmrf._prepare.types import Types, wrapped
 from tvmrf._runtime.messages import Message, Option, listing, show
 from tvmrf._states.hidden import Steps
 from tvmrf._states.layout import Layout
+from tvmrf._states.totals import determined
 
 _RESTS = 3  # A column that stands still so often has a mode of rest, and is no stuck sensor.
 _ROWS_FOR_LOGS = 100
@@ -68,9 +69,12 @@ class Columns:
             values[:, panel] = _standard(block, centre[panel], unit[panel]).T
         if not unit.any():
             raise ValueError("Every column is constant or missing, so there are no states to find.")
+        totals = determined(values, np.flatnonzero(unit))
+        values[:, totals], unit[totals] = np.nan, 0.0
         notes = [
             *types.of_angles(),
             *_logged(names[logged]),
+            *_left_out(names[totals]),
             *diagnostics.stuck(names[stuck]),
             *diagnostics.wild([(names[k], layout.labels[row]) for row, k in sorted(wild)]),
         ]
@@ -152,6 +156,14 @@ def _logged(names: pd.Index) -> Iterator[str]:
             f"{listing(map(show, names))}. To keep one as it is, call it continuous in ",
             Option("types"),
             ".",
+        )
+
+
+def _left_out(names: pd.Index) -> Iterator[str]:
+    if len(names):
+        yield (
+            "These columns are copies, totals or other linear combinations of those before them, "
+            f"and were left out: {listing(map(show, names))}. To keep one, drop one of its parts."
         )
 
 
