@@ -65,7 +65,7 @@ def standard(terms: np.ndarray) -> np.ndarray:
 
 def _persistent_terms(sample: Sample, state: State) -> np.ndarray:
     """(n, at most _TERMS): the standardised terms of levels, scales, memories and links."""
-    u = standard(sample.scores(state))
+    u = standard(sample.even_scores(state))
     np.clip(u, -_LARGEST_SCORE, _LARGEST_SCORE, out=u)
     d = sample.width
     i, j = np.triu_indices(d, 1)
