@@ -104,12 +104,24 @@ class _Search:
         for _ in range(self.count or MOST_STATES):
             while len(fit.model) <= self._goal() and self._keep(larger := self._grown(fit)):
                 fit = larger or fit
-            top = fit
-            while len(fit.model) > max(2, self.count or 0) and self._keep(less := _shrunk(fit)):
-                fit = less
-            if fit is top:
+            less = self._pruned(fit)
+            # The best count may owe its lead to a poor fit with one state less.
+            if less is None and self._chosen() is not fit:
+                less = self._pruned(self._chosen())
+            if less is None:
                 break
+            fit = less
+        return self._chosen()
+
+    def _chosen(self) -> Fit:
         return self.best[min(self._goal(), max(self.best))]
+
+    def _pruned(self, fit: Fit) -> Fit | None:
+        """Drop states for as long as that beats the best with as many. None if it never does."""
+        top = fit
+        while len(fit.model) > max(2, self.count or 0) and self._keep(less := _shrunk(fit)):
+            fit = less
+        return None if fit is top else fit
 
     def _goal(self) -> int:
         allowed = [k for k in self.best if k <= MOST_STATES]
