@@ -87,6 +87,25 @@ def test_three_states_are_counted():
     assert sorted(found.differences()["source"]) == [0, 2, 4]
 
 
+@pytest.mark.parametrize(("flaw", "seed"), [("outages", 0), ("heavy rows", 0), ("holes", 0)])
+def test_faint_states_are_counted_in_flawed_rows(flaw, seed):
+    """Each of three states has two links of its own, among series that are all linked."""
+    rng, state = np.random.default_rng(seed), np.arange(2 * N) // 75 % 3
+    X = lfilter([1, 0.6], [1], rng.normal(size=(2 * N, 16)), axis=1)
+    for k in range(6):
+        X[:, k + 8] += 0.45 * X[:, k] * (state == k % 3)
+    if flaw == "outages":
+        for k, start in enumerate(rng.integers(2 * N - 500, size=8)):
+            X[start : start + 500, 2 * k] = np.nan
+    elif flaw == "holes":
+        X[rng.random(X.shape) < 0.25] = np.nan
+    else:
+        X /= np.sqrt(rng.chisquare(3, (2 * N, 1)))
+    found = fit(X)
+    assert found.n_states_ == 3
+    assert adjusted_rand_score(state, found.labels_) > 0.6
+
+
 STEADY = {
     "heavy rows": lambda X: X / np.sqrt(np.random.default_rng(9).chisquare(3, (N, 1))),
     "skewed": np.exp,

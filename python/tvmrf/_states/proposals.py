@@ -13,8 +13,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
-from tvmrf._states.model import Chain
-from tvmrf._states.sample import Sample, State
+from tvmrf._states.model import Chain, Fit
+from tvmrf._states.sample import Sample
 
 _SPANS = (8, 32, 128)  # rows on either side, for visits of about that length or more
 _BLOCKS = (16, 64, 256)  # rows, in the scan of all terms
@@ -33,9 +33,10 @@ _CHUNK_VALUES = 1 << 20
 _Way = tuple[np.ndarray, float]
 
 
-def propose(sample: Sample, state: State) -> Iterator[_Way]:
+def propose(whole: Fit) -> Iterator[_Way]:
     """For each way, the probability that each row is in the second part, and the mean visit."""
-    terms, is_first = _persistent_terms(sample, state), sample.is_first
+    sample = whole.sample
+    terms, is_first = _persistent_terms(whole), sample.is_first
     spans = [span for span in _SPANS if _FEWEST_BLOCKS * span <= len(sample)]
     found = [_follow(terms, is_first, span) for span in spans]
     ways = [way[1:] for way in sorted(found, key=lambda way: -way[0]) if way[0] > 0]
@@ -63,16 +64,19 @@ def standard(terms: np.ndarray) -> np.ndarray:
     return terms
 
 
-def _persistent_terms(sample: Sample, state: State) -> np.ndarray:
+def _persistent_terms(whole: Fit) -> np.ndarray:
     """(n, at most _TERMS): the standardised terms of levels, scales, memories and links."""
-    u = standard(sample.even_scores(state))
-    np.clip(u, -_LARGEST_SCORE, _LARGEST_SCORE, out=u)
-    d = sample.width
+    state, d = whole.model.states[0], whole.sample.width
+    u = standard(whole.sample.even_scores(state))
+    # Large rows would drown the links. The scales' terms need them as they are.
+    tamed = standard(u * np.sqrt(whole.weights, dtype=np.float32))
+    for each in (u, tamed):
+        np.clip(each, -_LARGEST_SCORE, _LARGEST_SCORE, out=each)
     i, j = np.triu_indices(d, 1)
 
     def terms(kind: int, columns: np.ndarray | slice) -> np.ndarray:
         if kind == 3:
-            return standard(u[:, i[columns]] * u[:, j[columns]])
+            return standard(tamed[:, i[columns]] * tamed[:, j[columns]])
         own = u[:, columns]
         return standard(
             own.copy() if kind == 0 else np.abs(own) if kind == 1 else own * np.roll(own, 1, axis=0)
@@ -83,7 +87,7 @@ def _persistent_terms(sample: Sample, state: State) -> np.ndarray:
         panels = [slice(k, k + _TERMS) for k in range(0, d, _TERMS)]
         own = [_persistence(terms(kind, panel)) for kind in range(3) for panel in panels]
         is_linked = state.pilot.precision.toarray()[i, j] != 0
-        scores = np.concatenate([*own, _pair_persistence(u)[i, j] + _HEAD_START * is_linked])
+        scores = np.concatenate([*own, _pair_persistence(tamed)[i, j] + _HEAD_START * is_linked])
     best = np.sort(np.argsort(-scores, kind="stable")[:_TERMS])
     kinds = np.minimum(best // d, 3)
     return np.hstack([terms(kind, best[kinds == kind] - kind * d) for kind in range(4)])

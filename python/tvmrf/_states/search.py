@@ -176,7 +176,7 @@ def _best_split(fit: Fit, state: int, is_member: np.ndarray) -> _Split:
         return none
     sample, trials = sample.only(sample.pieces(_TRIAL_ROWS)), []
     whole = _step(Fit.of(sample, fit.model.among(np.array([state]))), 1.0)
-    for second, visit in propose(sample, whole.model.states[0]):
+    for second, visit in propose(whole):
         shares = np.column_stack([1 - second, second])
         chain = Chain.even(shares.sum(axis=0), max(visit, SHORTEST_VISIT))
         model = replace(whole.model, states=2 * whole.model.states, chain=chain)
