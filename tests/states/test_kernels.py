@@ -65,6 +65,17 @@ def test_filled_holes_keep_the_covariance():
     np.testing.assert_allclose((z.T @ z + noise.T @ noise) / len(z), covariance, atol=0.03)
 
 
+def test_a_score_is_zero_in_a_hole_and_keeps_its_variance_beside_one():
+    rng = np.random.default_rng(2)
+    values = rng.multivariate_normal(np.zeros(3), np.linalg.inv(PRECISION), 40_000)
+    values[20_000:, 1] = np.nan
+    state = State.of(np.zeros(3), np.zeros((1, 3)), np.ones(3), PRECISION)
+    u = sample_of(values, [0, 0, 0]).scores(state)
+    np.testing.assert_allclose(u[:20_000], values[:20_000] @ PRECISION, atol=1e-5)
+    assert not u[20_000:, 1].any()
+    np.testing.assert_allclose(np.cov(u[20_000:, ::2].T), PRECISION[::2, ::2], atol=0.03)
+
+
 def test_lag_sums_are_weighted_products():
     rng = np.random.default_rng(3)
     values, weights = rng.normal(size=(1200, 2)), rng.random(1200)

@@ -87,10 +87,11 @@ def test_three_states_are_counted():
     assert sorted(found.differences()["source"]) == [0, 2, 4]
 
 
-@pytest.mark.parametrize(("flaw", "seed"), [("outages", 0), ("heavy rows", 0), ("holes", 0)])
-def test_faint_states_are_counted_in_flawed_rows(flaw, seed):
+@pytest.mark.filterwarnings("ignore:.*wild cell:tvmrf.DataWarning")
+@pytest.mark.parametrize("flaw", ["outages", "heavy rows", "holes"])
+def test_faint_states_are_counted_in_flawed_rows(flaw):
     """Each of three states has two links of its own, among series that are all linked."""
-    rng, state = np.random.default_rng(seed), np.arange(2 * N) // 75 % 3
+    rng, state = np.random.default_rng(0), np.arange(2 * N) // 75 % 3
     X = lfilter([1, 0.6], [1], rng.normal(size=(2 * N, 16)), axis=1)
     for k in range(6):
         X[:, k + 8] += 0.45 * X[:, k] * (state == k % 3)

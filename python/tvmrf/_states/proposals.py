@@ -67,7 +67,7 @@ def standard(terms: np.ndarray) -> np.ndarray:
 def _persistent_terms(whole: Fit) -> np.ndarray:
     """(n, at most _TERMS): the standardised terms of levels, scales, memories and links."""
     state, d = whole.model.states[0], whole.sample.width
-    u = standard(whole.sample.even_scores(state))
+    u = standard(whole.sample.scores(state))
     # Large rows would drown the links. The scales' terms need them as they are.
     tamed = standard(u * np.sqrt(whole.weights, dtype=np.float32))
     for each in (u, tamed):

@@ -102,20 +102,9 @@ class Sample:
         return z.reshape(-1, self.width), holed.astype(np.intp), noise.reshape(-1, self.width)
 
     def scores(self, state: State) -> np.ndarray:
-        """u = P z, (n, d), which is zero in the holes."""
+        """u = P z, (n, d), which is zero in the holes, and beside them swings as it does elsewhere."""
         found = _core.state_innovations(self._arrays(), state.arrays(), True, self.n_threads)
         return found[0].reshape(-1, self.width)
-
-    def even_scores(self, state: State) -> np.ndarray:
-        """As `scores`, but a cell's score swings as much whether or not its neighbours were seen.
-
-        It is taken after a draw has filled their holes. Otherwise an outage looks like a visit.
-        """
-        z, holed, noise = self.innovations(state)
-        z[holed] += noise
-        u = np.ascontiguousarray(z @ state.pilot.precision.astype(np.float32))
-        u[holed] *= noise == 0
-        return u
 
     def level_sums(self, weights: np.ndarray) -> np.ndarray:
         """(2, n_subjects, d): the weighted sums of the cells, and of their number."""

@@ -167,7 +167,10 @@ impl Sample<'_> {
         }))
     }
 
-    /// With `as_scores`, gives `u = P z` in place of `z`, and no noise.
+    /// With `as_scores`, gives `u = P z` in place of `z`, zero in the holes, and no noise.
+    ///
+    /// The holes are then filled with a draw, not the mean, so that a cell's score swings as much
+    /// whether or not its neighbours were seen. Otherwise an outage would look like a visit.
     pub fn innovations(
         &self,
         state: &State,
@@ -184,18 +187,21 @@ impl Sample<'_> {
                 state.innovations(&window, self.own(&gains, t), &mut z);
                 if seen == 0 {
                     z.fill(0.0);
+                } else if seen < d && as_scores {
+                    state.pilot.complete(&mut z, |i| coin(t * d + i));
                 } else if seen < d {
                     other.copy_from_slice(&z);
                     state.pilot.complete(&mut z, |_| 0.0);
-                    if !as_scores {
-                        state.pilot.complete(&mut other, |i| coin(t * d + i));
-                        out.holed.push(first + at);
-                        let noise = other.iter().zip(&z).map(|(a, b)| (a - b) as f32);
-                        out.noise.extend(noise);
-                    }
+                    state.pilot.complete(&mut other, |i| coin(t * d + i));
+                    out.holed.push(first + at);
+                    let noise = other.iter().zip(&z).map(|(a, b)| (a - b) as f32);
+                    out.noise.extend(noise);
                 }
                 if as_scores {
                     state.pilot.scores(&z, &mut other);
+                    for (score, cell) in other.iter_mut().zip(&window) {
+                        *score = if cell.is_nan() { 0.0 } else { *score };
+                    }
                 }
                 let values = if as_scores { &other } else { &z };
                 out.values.extend(values.iter().map(|&value| value as f32));
