@@ -57,3 +57,11 @@ def test_no_table_contradicts_another(seed, fit, chain):
     assert (changes["probability"] <= 1 - p_value + 1e-6).all()
     scales = shifts.query("kind == 'scale' and probability > 0.99")
     assert (np.abs(np.log(scales["after"] / scales["before"])) > 0.05).all()
+
+
+def test_wild_cells_that_are_far_apart_are_separate_anomalies(fit, chain):
+    X, rows = chain(1000, 4), [300, 315, 330, 345]
+    X[rows, range(4)] = [900, 800, 700, 600]
+    found = fit(X, warns=["wild"]).network_.anomalies()
+    assert found["start"].tolist() == found["end"].tolist() == rows
+    assert found["variables"].tolist() == [[0], [1], [2], [3]]

@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from tvmrf import PenalizedGMRF
+from tvmrf.datasets import make_event_network
 
 ROWS = np.arange(2400)
 
@@ -103,3 +104,10 @@ def test_skewed_and_steady_series_seldom_have_an_event_or_an_anomaly(fit, rng):
     for table in ("events", "anomalies"):
         alarms = [(getattr(one, table)()["p_value"] <= 0.05).any() for one in networks]
         assert sum(alarms) <= 2  # which a rate of 5% passes 98 times in 100
+
+
+@pytest.mark.parametrize("seed", [4, 11])
+def test_each_move_stands_at_its_own_date_and_no_event_is_split(fit, seed):
+    """These series have a false candidate a few rows from an event."""
+    X, truth = make_event_network(n_mean_shifts=3, n_scale_shifts=3, random_state=seed)
+    np.testing.assert_allclose(fit(X).network_.events()["time"], truth.times[1:], atol=3)

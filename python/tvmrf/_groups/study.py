@@ -47,6 +47,7 @@ def read_study(X: Any, groups: Any, subjects: Any, covariates: Any, is_timed: bo
     person = None if table.subjects is None else table.subjects.factorize()[0]
     notes: list[str] = []
     is_within = person is not None and bool(np.median(_rows_of_cells(person, group)) >= MIN_ROWS)
+    _refuse_small(labels, np.bincount(group, minlength=len(labels)))
     if person is not None and is_within:
         cell = _cells(person, group)
         is_kept = np.bincount(cell)[cell] >= MIN_ROWS
@@ -54,7 +55,7 @@ def read_study(X: Any, groups: Any, subjects: Any, covariates: Any, is_timed: bo
             notes.append(_left_out(table, person, is_kept))
             table, group = _some_rows(table, is_kept), group[is_kept]
             person = pd.factorize(person[is_kept])[0]
-    _refuse_small(labels, np.bincount(group, minlength=len(labels)))
+            _refuse_small(labels, np.bincount(group, minlength=len(labels)))
     if person is not None and not is_within and is_timed:
         both = Message(Option("lags"), " and ", Option("season"))
         raise ValueError(Message(both, f" need {MIN_ROWS} rows or more a person. Leave them out."))
@@ -168,7 +169,7 @@ def _refuse_small(labels: pd.Index, sizes: np.ndarray) -> None:
     if sizes.min() >= FEWEST_ROWS:
         return
     k = int(sizes.argmin())
-    remedy = "Drop it, or merge it with another."
+    remedy = "Check its spelling, drop it, or merge it with another."
     if np.median(sizes) < FEWEST_ROWS and len(labels) > FEWEST_ROWS:
         remedy = Message(f"There are {len(labels):,} groups: check ", Option("groups"), ".")
     problem = f"Group {show(labels[k])} has {counted(int(sizes[k]), 'row')}, too few to compare: "

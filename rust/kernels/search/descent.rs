@@ -76,6 +76,9 @@ impl<'a> Descent<'a> {
             for k in 0..self.dates.len() {
                 self.choose_again(k);
                 self.hand_over(k);
+            }
+            // Only now: a date would follow the moves that it holds for its neighbour.
+            for k in 0..self.dates.len() {
                 self.place_again(k);
             }
         }
@@ -120,7 +123,7 @@ impl<'a> Descent<'a> {
             strengths.remove(k);
             is_free.remove(k);
             is_fresh.fill(false);
-            for near in self.beside(k) {
+            for near in self.heirs(&dropped) {
                 let place = self.dates[near].place;
                 rise -= self.choose_again(near) + self.place_again(near);
                 if self.dates[near].place != place {
@@ -161,7 +164,8 @@ impl<'a> Descent<'a> {
     /// The dates on either side may take over its moves.
     fn strength(&mut self, k: usize) -> f64 {
         let (rise, dropped) = self.drop_date(k);
-        let taken_over: f64 = self.beside(k).map(|near| self.choose_again(near)).sum();
+        let heirs = self.heirs(&dropped).into_iter();
+        let taken_over: f64 = heirs.map(|near| self.choose_again(near)).sum();
         let handed_over = self.hand_over(k);
         self.put_back(dropped);
         rise - taken_over - handed_over
@@ -344,6 +348,14 @@ impl<'a> Descent<'a> {
     /// The dates on either side of one that was taken from position `k`.
     fn beside(&self, k: usize) -> std::ops::Range<usize> {
         k.saturating_sub(1)..(k + 1).min(self.dates.len())
+    }
+
+    /// The dates beside one that was dropped. The nearer is first, as it can best take its moves.
+    fn heirs(&self, dropped: &Dropped) -> Vec<usize> {
+        let rows = self.objective.rows;
+        let mut heirs: Vec<usize> = self.beside(dropped.at).collect();
+        heirs.sort_by_key(|&k| rows[self.dates[k].place].abs_diff(rows[dropped.date.place]));
+        heirs
     }
 
     /// The places that are free after the first `before` dates, and before date `next`.
