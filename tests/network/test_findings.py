@@ -202,6 +202,8 @@ def test_summary_tells_no_change_from_too_few_rows(quiet, findings):
     assert "above 0.08, lasting 12 rows, would" in assemble(**quiet, faintest_rows=12).summary()
     shifted = quiet | {name: findings[name] for name in ("shifts", "events")}
     assert "No link changed (changes above 0.08" in assemble(**shifted).summary()
+    brief = assemble(**quiet | {"faintest_change": np.inf}, faintest_rows=12).summary()
+    assert "No change of a link was found.\nToo few rows to tell in the shortest period" in brief
     for faintest in (0.4, np.inf):
         summary = assemble(**quiet | {"faintest_change": faintest}).summary()
         assert "Too few rows to tell" in summary and "Nothing changed" not in summary

@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from tvmrf import DataWarning, PenalizedGMRF, TemporalNetwork, plot
 from tvmrf._network.assemble import assemble
-from tvmrf._network.findings import Events, PairSeries
+from tvmrf._network.findings import Anomalies, Events, PairSeries
 from tvmrf._report import layout
 from tvmrf._report.routes import route_edges
 from tvmrf.plot._common import CHANGE_COLORS, NEGATIVE, NEUTRAL, POSITIVE
@@ -470,6 +470,17 @@ def test_data_show_a_spike_at_its_date(d, ax):
     assert place == pytest.approx(matplotlib.dates.date2num(days[1500]), abs=2)
     with pytest.raises(ValueError, match="holds no data"):
         plot.data(network.without_data())
+
+
+def test_an_anomaly_that_could_be_chance_is_hollow_and_hides_no_data(ax):
+    rows, at = np.random.default_rng(0).normal(size=(2, 100)), np.array([20, 60])
+    anomalies = Anomalies(at, at + 2, [9.0, 30.0], [0.001, 0.9], [[0], [1]], [[5.0], [9.0]])
+    links = PairSeries(np.arange(2), np.arange(2), np.ones((1, 2)))
+    given = {"labels": pd.RangeIndex(100), "anomalies": anomalies, "read": rows.__getitem__}
+    plot.data(assemble(links, times=[0], names=["a", "b"], **given), ax=ax)
+    solid, hollow = (line for line in ax.lines if line.get_marker() == "D")
+    assert (solid.get_xdata()[0], hollow.get_xdata()[0]) == pytest.approx((21, 61), abs=0.5)
+    assert hollow.get_markerfacecolor() == "w" and len(ax.patches) == 1
 
 
 def test_matrix_has_each_link_twice_and_keeps_groups_together(ax):

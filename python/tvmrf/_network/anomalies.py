@@ -67,7 +67,7 @@ def with_readings(anomalies: Anomalies, read: Reader, n_rows: int) -> Anomalies:
     leaders = np.unique(leader[leader >= 0])
     for part, block in blocks(read, leaders, n_rows):
         for variable, series in zip(leaders[part], block, strict=True):
-            for k in np.flatnonzero(leader == variable):
+            for k in np.flatnonzero(leader == variable).tolist():
                 start, stop = anomalies.start[k], anomalies.end[k] + 1
                 readings[k] = _usual_and_extreme(series, start, stop, anomalies.sizes[k][0])
     return replace(anomalies, readings=readings)

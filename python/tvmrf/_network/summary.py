@@ -201,6 +201,9 @@ def reach(record: Record) -> list[str]:
         return [f"{within}, {missed} could have been missed."]
     if faintest > _TOO_FAINT:
         seen = f"no change {lasting}" if beyond_reach else f"only changes above {size}, {lasting},"
+        if rows and record.n_times > 1:  # The other periods may have rows in plenty.
+            where = f"Too few rows to tell in the shortest period ({seen} would have shown)."
+            return ["No change of a link was found.", where]
         return [f"Too few rows to tell whether links changed ({seen} would have shown)."]
     n_anomalies = len(record.anomalies.start) if record.anomalies else 0
     eventful = len(shifts_of(record).row) or len(events_of(record)[0].row) or n_anomalies

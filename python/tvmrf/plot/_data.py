@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tvmrf._network.anomalies import NO_ANOMALIES
 from tvmrf._network.drawing.link_series import affinity_of
-from tvmrf._network.events import events_of
+from tvmrf._network.events import DOUBTFUL, events_of
 from tvmrf._network.record import Record
 from tvmrf._network.thinning import row_numbers
 from tvmrf._report.data_view import levels_move
@@ -95,14 +95,18 @@ def _mark_findings(ax: Axes, record: Record, events: NDArray) -> dict[str, Artis
     first, last = (row_places(record, number[end]) for end in (anomalies.start, anomalies.end))
     for k in np.argsort(-events_of(record)[0].strength)[:_MOST_RULES]:
         ax.axvline(events[k], color="0.15", linewidth=0.6, alpha=0.5)
-    for k in np.argsort(-anomalies.strength)[:_MOST_RULES]:
+    is_doubtful, middles = anomalies.p_value > DOUBTFUL, (first + last) / 2
+    ranked = np.argsort(-anomalies.strength)
+    for k in ranked[~is_doubtful[ranked]][:_MOST_RULES]:
         ax.axvspan(first[k], last[k], color=_ANOMALY, alpha=0.2)
     key: dict[str, Artist] = {}
     style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "ms": 4}
-    for name, places, marker, color in (
-        ("event", events, "v", "0.15"),
-        ("anomaly", (first + last) / 2, "D", _ANOMALY),
-    ):
+    marks: list[tuple[str, NDArray, str, dict[str, Any]]] = [
+        ("event", events, "v", {"color": "0.15", "zorder": 4}),
+        ("anomaly", middles[~is_doubtful], "D", {"color": _ANOMALY, "zorder": 3}),
+        ("could be chance", middles[is_doubtful], "D", {"color": _ANOMALY, "mfc": "w", "mew": 0.5}),
+    ]
+    for name, places, marker, look in marks:
         if len(places):
-            (key[name],) = ax.plot(places, np.ones(len(places)), marker, color=color, **style)
+            (key[name],) = ax.plot(places, np.ones(len(places)), marker, **look, **style)
     return key

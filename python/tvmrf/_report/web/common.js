@@ -74,8 +74,8 @@ function colorKey(names) {
 }
 
 // plotly.js draws a chart a second time if its labels need wider margins, so these are ample.
-const MARGIN = { l: 56, r: 14, t: 10, b: 44 };
-const roomFor = (labels) => 14 + 6 * Math.min(Math.max(4, ...labels.map((label) => label.length)), 16);
+const MARGIN = { l: 56, r: 14, t: 10, b: 50 };
+const roomFor = (labels) => 16 + 6.5 * Math.min(Math.max(4, ...labels.map((label) => label.length)), 16);
 
 /** Draw in the element `chart`. `onPoint` is given the `customdata` of a point that is clicked. */
 async function draw(chart, traces, layout, onPoint) {
@@ -98,7 +98,7 @@ async function draw(chart, traces, layout, onPoint) {
 
 const timeAxisStyle = {
   exponentformat: "none",
-  automargin: true,
+  automargin: "bottom",
   showgrid: false,
   zeroline: false,
   ticks: "outside",

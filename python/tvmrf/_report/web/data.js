@@ -159,7 +159,7 @@ function lineView(sketch, { variables, start, stop, levels }, top, pixels) {
     const domain = [top - (k + 1) * height, top - k * height - NAME_PIXELS / pixels].map((y) => Math.max(y, 0));
     view.traces.push(...lineTraces(sketch, variable, start, stop, levels, `y${k + 2}`));
     view.layout[`yaxis${k + 2}`] = {
-      domain, fixedrange: true, automargin: true, nticks: 3, zeroline: false, showgrid: false, tickfont: { size: 10 },
+      domain, fixedrange: true, automargin: "left", nticks: 3, zeroline: false, showgrid: false, tickfont: { size: 10 },
     };
     view.layout.annotations.push({
       text: literal(shortened(name, 40) + (suffix && ` (${suffix})`)),
@@ -245,7 +245,7 @@ function heatView(sketch, { variables, colorBy, groups }, top, pixels) {
   const every = Math.ceil((11 * variables.length) / (top * pixels));
   const ticks = (every > 1 && groups?.(variables)) || names.map((name, k) => [k, name]).filter(([k]) => k % every === 0);
   const yaxis2 = {
-    domain: [0, top], range: [variables.length - 0.5, -0.5], fixedrange: true, automargin: true,
+    domain: [0, top], range: [variables.length - 0.5, -0.5], fixedrange: true,
     tickvals: ticks.map(([k]) => k), ticktext: ticks.map(([, name]) => literal(shortened(name))),
     ticks: "", tickfont: { size: 10 }, showgrid: false, zeroline: false,
   };

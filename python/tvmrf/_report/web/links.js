@@ -170,7 +170,7 @@ function matrixView(scene, { pairs, changed, strongest }, pixels) {
   }));
   const axis = (range) => ({
     ...matrixTicks(scene, range, pixels),
-    range, automargin: true, showgrid: false, zeroline: false, mirror: true, linecolor: color("rule"), tickfont: { size: 9 },
+    range, showgrid: false, zeroline: false, mirror: true, linecolor: color("rule"), tickfont: { size: 9 },
   });
   const layout = { xaxis: { ...axis([-0.5, n - 0.5]), tickangle: -90 }, yaxis: axis([n - 0.5, -0.5]) };
   const room = roomFor(layout.yaxis.ticktext);
