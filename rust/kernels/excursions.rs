@@ -56,10 +56,9 @@ fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
     let scale = (variance(&distances) + f64::from(floor) * variance(seen)).sqrt() as f32;
     let gain_at = |scale: f32, distance: f32| (distance / scale).powi(2) / 2.0 - prices.cell;
     let least = scale * (2.0 * prices.cell).sqrt();
-    let (mut cells, mut start) = (Vec::new(), 0);
-    while start < seen.len() && scale > 0.0 {
-        if distances[start].abs() <= least {
-            start += 1;
+    let (mut cells, mut done) = (Vec::new(), 0);
+    for start in rows_beyond(&distances, least) {
+        if start < done || scale == 0.0 {
             continue;
         }
         // The best of the stretches that begin here and stay on one side of the median.
@@ -89,7 +88,7 @@ fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
                 gain,
             }));
         }
-        start = best.1;
+        done = best.1;
     }
     cells
 }
@@ -101,12 +100,42 @@ fn medians_beside(values: &[f32], start: usize, end: usize) -> Vec<f32> {
         .checked_sub(LONGEST)
         .map(|first| &values[first..start]);
     let sides = before.into_iter().chain(values.get(end..end + LONGEST));
-    sides.map(|side| median(side.to_vec())).collect()
+    sides.map(|side| median(side)).collect()
 }
 
-fn median(mut values: Vec<f32>) -> f32 {
-    let middle = values.len() / 2;
-    *values.select_nth_unstable_by(middle, f32::total_cmp).1
+/// Of at most `2 * WIDTH` values. So few are ranked fastest by counting, which has no branch.
+#[multiversion(targets("x86_64+avx2"))]
+fn median(values: &[f32]) -> f32 {
+    const ROOM: usize = (2 * WIDTH).next_multiple_of(LANES);
+    let (mut all, mut ranks) = ([0.0; ROOM], [0u32; ROOM]);
+    all[..values.len()].copy_from_slice(values);
+    for &other in values {
+        for (rank, &value) in ranks.iter_mut().zip(&all) {
+            *rank += u32::from(other < value);
+        }
+    }
+    let middle = values.len() as u32 / 2;
+    let lower = |(&value, rank): (&f32, u32)| if rank <= middle { value } else { f32::MIN };
+    values
+        .iter()
+        .zip(ranks)
+        .map(lower)
+        .fold(f32::MIN, |a, b| if b > a { b } else { a })
+}
+
+/// The rows whose distance exceeds `least` in size. They come at random, so no branch asks.
+fn rows_beyond(distances: &[f32], least: f32) -> Vec<usize> {
+    const RUN: usize = 256;
+    let (mut rows, mut found) = (Vec::new(), [0; RUN]);
+    for (first, run) in (0..).step_by(RUN).zip(distances.chunks(RUN)) {
+        let mut count = 0;
+        for (row, distance) in (first..).zip(run) {
+            found[count % RUN] = row;
+            count += usize::from(distance.abs() > least);
+        }
+        rows.extend_from_slice(&found[..count]);
+    }
+    rows
 }
 
 /// The robust scale of the louder side, so that the first rows of a loud stretch are no excursion.
@@ -115,7 +144,12 @@ fn scale_beside(distances: &[f32], start: usize, end: usize) -> f32 {
         if side.len() < WIDTH {
             return 0.0;
         }
-        median(side.iter().map(|distance| distance.abs()).collect()) / MEDIAN_SIZE
+        median(
+            &side
+                .iter()
+                .map(|distance| distance.abs())
+                .collect::<Vec<_>>(),
+        ) / MEDIAN_SIZE
     };
     let (before, after) = (&distances[..start], &distances[end..]);
     let before = &before[before.len().saturating_sub(2 * WIDTH)..];
@@ -147,4 +181,29 @@ fn from_running_median(values: &[f32]) -> Vec<f32> {
         *distance = value - *distance;
     }
     distances
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn a_median_matches_sorting(mut values in prop::collection::vec((-9i8..9).prop_map(f32::from), 1..=2 * WIDTH)) {
+            let found = median(&values);
+            values.sort_by(f32::total_cmp);
+            prop_assert_eq!(found, values[values.len() / 2]);
+        }
+
+        #[test]
+        fn a_spike_keeps_its_row_among_gaps(gaps in prop::collection::vec(0..600usize, 0..200), spike in 0..600usize) {
+            let mut values: Vec<f32> = (0..600).map(|row| (row as f32).sin()).collect();
+            gaps.iter().for_each(|&row| values[row] = f32::NAN);
+            values[spike] = 50.0;
+            let cells = excursions(&values, 0.0, Prices { cell: 2.0, excursion: 2.5 });
+            prop_assert_eq!(cells.iter().map(|cell| cell.row).collect::<Vec<_>>(), [spike]);
+        }
+    }
 }

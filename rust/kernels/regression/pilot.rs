@@ -7,7 +7,7 @@ use super::gram::{LocalGram, Moments};
 /// With fewer, the residual variance is too uncertain to divide by.
 const ROWS_PER_REGRESSOR: f64 = 4.0;
 /// Room is made for so many at the start.
-const USUAL_REGRESSORS: usize = 8;
+const USUAL_REGRESSORS: usize = 12;
 /// Of a variance: ten times the rounding error of the moments.
 const ROUNDING: f64 = 1e-6;
 /// A series has unit variance over all rows. With less than this in a stretch, it holds only the
@@ -79,7 +79,7 @@ impl Pilot {
             left: variance.clone(),
             variance,
             covariance: with_target.to_vec(),
-            regressors: Vec::new(),
+            regressors: Vec::with_capacity(USUAL_REGRESSORS),
             factor: Vec::with_capacity(room),
             projections: Vec::with_capacity(room),
             slope: vec![0.0; seen.len()],
@@ -153,9 +153,13 @@ impl Pilot {
 
     /// Solves `L y = right` in place, for the regressors' Cholesky factor `L`.
     pub fn forward(&self, right: &mut [f64]) {
-        for (a, &p) in self.regressors.iter().enumerate() {
-            let known: f64 = (0..a).map(|b| self.column(b)[p] * right[b]).sum();
-            right[a] = (right[a] - known) / self.column(a)[p];
+        let first = right.iter().take_while(|&&entry| entry == 0.0).count();
+        for a in first..right.len() {
+            let (column, (own, later)) = (self.column(a), right[a..].split_at_mut(1));
+            own[0] /= column[self.regressors[a]];
+            for (entry, &p) in later.iter_mut().zip(&self.regressors[a + 1..]) {
+                *entry -= own[0] * column[p];
+            }
         }
     }
 
