@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tvmrf import _constants as constants
+from tvmrf._runtime.tasks import Runner
 from tvmrf._search.dating import date_rows, series_likelihood
 from tvmrf._search.events import find_events
 from tvmrf._search.objective import Dates, Moves, Objective, apart_from
@@ -15,6 +16,8 @@ from tvmrf._search.prices import date_price
 from tvmrf._search.shifts import MEMORY, series_steps
 from tvmrf._sums.series import SeriesSums
 from tvmrf._sums.sums import column_medians
+
+_PANEL = 64  # series, whose fits in all blocks stay in the cache
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,38 @@ def _dispersion(found: SeriesSums, moves: Moves) -> np.ndarray:
     n_rows, d = found.series.n_rows, found.series.n_series
     length = int(np.clip(n_rows // constants.N_BLOCKS, constants.SHORTEST, constants.LONGEST_BLOCK))
     middles = np.arange(length, n_rows - length + 1, max(length // 2, n_rows // 256))[:, None]
-    a, b = (found.fits(np.arange(d), row, row + length) for row in (middles - length, middles))
+
+    def hold(moves: Moves) -> np.ndarray:
+        marks = np.zeros((len(middles) + 1, d), np.int16)
+        for edge, mark in ((moves.row - length + 1, 1), (moves.row + length, -1)):
+            np.add.at(marks, (np.searchsorted(middles[:, 0], edge), moves.parameter), mark)
+        return marks.cumsum(axis=0, out=marks)[:-1] > 0
+
+    has_jump, has_move = hold(moves.where(_are_jumps(found, moves))), hold(moves)
+
+    def of(some: np.ndarray) -> np.ndarray:
+        squares = _block_contrasts(found, some, middles, length)
+        # Blocks around a jump say nothing of the noise. Those around another move count as the
+        # series' median pair does, which is large only if it wanders, and so moves all the time.
+        squares[:, has_jump[:, some]] = np.nan
+        usual = column_medians(squares.transpose(1, 0, 2)) / constants.MEDIAN_SQUARE
+        squares = np.where(has_move[:, some] & ~np.isnan(squares), usual[:, None], squares)
+        return np.array([np.nansum(squares, axis=1), np.count_nonzero(~np.isnan(squares), axis=1)])
+
+    panels = np.array_split(np.arange(d), -(-d // _PANEL))
+    total, count = np.concatenate(Runner(found.series.n_threads).map("Shifts", of, panels), axis=2)
+    # Each series' few blocks are joined by half as many again, like those of the typical series.
+    prior = constants.N_BLOCKS
+    typical = np.median((total + 1) / (count + 1), axis=1, keepdims=True)
+    own = np.log((total + typical) / (count + 1))
+    return np.maximum(np.exp((count * own + prior * np.log(typical)) / (count + prior)).max(0), 1.0)
+
+
+def _block_contrasts(
+    found: SeriesSums, series: np.ndarray, middles: np.ndarray, length: int
+) -> np.ndarray:
+    """(2, n_middles, n): the squared z-scores of level and scale, between neighbouring blocks."""
+    a, b = (found.fits(series, row, row + length) for row in (middles - length, middles))
     variances = a.variance + constants.FLOOR, b.variance + constants.FLOOR
     squares = np.array(
         [
@@ -78,27 +112,10 @@ def _dispersion(found: SeriesSums, moves: Moves) -> np.ndarray:
         ]
     )
     # A slope or a long memory explains a difference of levels, and then no move would gain by it.
-    whole = found.fits(np.arange(d), middles - length, middles + length).variance + constants.FLOOR
+    whole = found.fits(series, middles - length, middles + length).variance + constants.FLOOR
     ratios = a.rows * np.log(whole / variances[0]) + b.rows * np.log(whole / variances[1])
     squares[0] = np.minimum(squares[0], np.maximum(ratios, 0.0))
-
-    def hold(moves: Moves) -> np.ndarray:
-        marks = np.zeros((len(middles) + 1, d), int)
-        for edge, mark in ((moves.row - length + 1, 1), (moves.row + length, -1)):
-            np.add.at(marks, (np.searchsorted(middles[:, 0], edge), moves.parameter), mark)
-        return marks.cumsum(axis=0)[:-1] > 0
-
-    # Blocks around a jump say nothing of the noise. Those around another move count as the series'
-    # median pair does, which is large only if it wanders, and so moves all the time.
-    squares[:, hold(moves.where(_are_jumps(found, moves)))] = np.nan
-    usual = column_medians(squares.transpose(1, 0, 2)) / constants.MEDIAN_SQUARE
-    squares = np.where(hold(moves) & ~np.isnan(squares), usual[:, None], squares)
-    total, count = np.nansum(squares, axis=1), np.count_nonzero(~np.isnan(squares), axis=1)
-    # Each series' few blocks are joined by half as many again, like those of the typical series.
-    prior = constants.N_BLOCKS
-    typical = np.median((total + 1) / (count + 1), axis=1, keepdims=True)
-    own = np.log((total + typical) / (count + 1))
-    return np.maximum(np.exp((count * own + prior * np.log(typical)) / (count + prior)).max(0), 1.0)
+    return squares
 
 
 def _are_jumps(found: SeriesSums, moves: Moves) -> np.ndarray:
