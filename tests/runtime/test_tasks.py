@@ -13,7 +13,7 @@ import pytest
 
 from tvmrf._runtime import blas, progress
 from tvmrf._runtime.backend import open_runner
-from tvmrf._runtime.tasks import Runner, single_threaded_blas, stop_if_cancelled
+from tvmrf._runtime.tasks import Runner, meanwhile, single_threaded_blas, stop_if_cancelled
 
 
 class Library:
@@ -119,3 +119,18 @@ def test_ctrl_c_stops_running_tasks_and_starts_no_more(ctrl_c):
         Runner(2).map("", task, range(50))
     assert stopped.wait(20)
     assert len(started) < 10
+
+
+def test_a_task_runs_beside_the_block_only_with_a_second_thread():
+    has_begun = threading.Event()
+    with meanwhile(lambda: has_begun.wait(60), 2) as result:
+        has_begun.set()
+    assert result()
+    with meanwhile(threading.get_ident, 1) as result:
+        assert result() == threading.get_ident()
+
+
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_an_error_beside_the_block_is_raised_though_no_result_is_asked_for(n_threads):
+    with pytest.raises(ZeroDivisionError), meanwhile(lambda: 1 / 0, n_threads):
+        pass

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from tvmrf import _constants as constants
 from tvmrf._sums.links import estimate_sums, scale_sums
 from tvmrf._sums.series import Series, series_sums
+from tvmrf._sums.sums import running_totals
 
 
 def sums_of(X):
@@ -67,3 +68,21 @@ def test_a_link_is_zero_unless_it_pays_its_price(rng):
     gain = np.average(estimates[:, 1], weights=weights) ** 2 * weights.sum() / 2
     price = constants.LINK_PRICE + np.log(10)
     np.testing.assert_allclose(sums.costs(np.arange(2), 0, 40), [0, price - gain])
+
+
+def test_the_fits_of_many_stretches_have_their_rows_means_and_variances(rng):
+    X = rng.uniform(-1, 1, (400, 3))
+    X[rng.random(X.shape) < 0.1] = np.nan
+    starts = np.array([0, 17, 60, 131, 300])[:, None]
+    fits = sums_of(X).fits(np.arange(3), starts, starts + 90)
+    parts = np.array([X[start : start + 90] for start in starts[:, 0]]) / np.nanstd(X, axis=0)
+    np.testing.assert_allclose(fits.rows, np.isfinite(parts).sum(axis=1))
+    np.testing.assert_allclose(fits.level, np.nanmean(parts, axis=1), atol=1e-6)
+    np.testing.assert_allclose(fits.spread, np.nanvar(parts, axis=1), atol=1e-6)
+
+
+@pytest.mark.parametrize("width", [3, 300])
+def test_running_totals_start_at_zero(width, rng):
+    terms = rng.standard_normal((2, 7, width))
+    expected = np.pad(terms.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)]).transpose(1, 2, 0)
+    np.testing.assert_array_equal(running_totals(*terms), expected)

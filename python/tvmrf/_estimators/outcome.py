@@ -101,6 +101,7 @@ def conclude(
         types=fit.table.types.names,
         read=read,
         residuals=residuals,
+        n_threads=fit.table.work.n_threads,
     )
     assert links.observed is not None and links.margin is not None
     unit = scale[:, i] * scale[:, j]

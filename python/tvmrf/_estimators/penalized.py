@@ -37,7 +37,7 @@ from tvmrf._prepare.marginals import joined, to_normal_scores
 from tvmrf._prepare.types import recognise, wrapped
 from tvmrf._runtime.messages import Message, Option, warn
 from tvmrf._runtime.options import is_auto
-from tvmrf._runtime.tasks import Runner
+from tvmrf._runtime.tasks import Runner, meanwhile
 from tvmrf._search.events import check_n_events
 from tvmrf._selection.grid import LONG_ROWS, Grid
 from tvmrf._selection.lags import check_lags, lagged_rows, short_subjects
@@ -239,8 +239,12 @@ class PenalizedGMRF(PooledEvidence, GaussianEstimator):
         means = take_out_means(table, n_events)
         lags = None if earlier is None else take_out_lags(table, means, earlier, penalties)
         left = lags or means
-        hidden = take_out_factors_and_scales(table, means.dates, left.unit, left.serial, n_factors)
-        search = search_links(table, means, hidden)
+        # The next two stages leave a core idle for much of their time, and the third needs this.
+        with meanwhile(lambda: periods.is_automatic and means.dates.alone, runner.n_threads):
+            hidden = take_out_factors_and_scales(
+                table, means.dates, left.unit, left.serial, n_factors
+            )
+            search = search_links(table, means, hidden)
         timing = find_and_time_events(table, means, search, lags, n_events)
         steps, scales = settle_shifts(table, means, hidden, timing, lags)
         if self._ranks_by_period(periods):

@@ -101,7 +101,9 @@ class Intaken:
         """The memory of the series as they are now."""
         work = work or self.work
         rows = sample_rows(work.n_rows, self.periods.rows.subjects)
-        found = autocorrelations(lambda series: work.sample(series, rows), work.n_series)
+        found = autocorrelations(
+            lambda series: work.sample(series, rows), work.n_series, work.n_threads
+        )
         return Serial(found, found)
 
 

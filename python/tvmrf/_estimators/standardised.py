@@ -163,7 +163,9 @@ def _remove_subject_scales(work: WorkingCopy, subjects: np.ndarray) -> np.ndarra
 
 def _serial(work: WorkingCopy, subjects: np.ndarray | None) -> Serial:
     rows = sample_rows(work.n_rows, subjects)
-    found = autocorrelations(lambda series: work.sample(series, rows), work.n_series)
+    found = autocorrelations(
+        lambda series: work.sample(series, rows), work.n_series, work.n_threads
+    )
     return Serial(found, found)
 
 

@@ -44,6 +44,7 @@ def assemble(
     types: Iterable[str] | None = None,
     read: Reader | None = None,
     residuals: Reader | None = None,
+    n_threads: int = 1,
 ) -> TemporalNetwork:
     """Build the network of T `times` and d `names`. Nothing that is given is kept or changed.
 
@@ -93,7 +94,7 @@ def assemble(
         arrays, times=times, names=names, kind=kind, info=info, row_labels=rows.labels, notes=notes
     )
     if read:
-        record = replace(record, excerpt=take_excerpt(record, labels, read, residuals))
+        record = replace(record, excerpt=take_excerpt(record, labels, read, residuals, n_threads))
     return network_of(record)
 
 

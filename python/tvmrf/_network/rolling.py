@@ -35,7 +35,7 @@ def rolling_links(record: Record, read: Reader | None, n_rows: int) -> Rolling:
     # The last column is the constant. A missing neighbour stands at its mean.
     sample = np.ones((len(columns) + 1, *rows.shape), np.float32)
     for part, block in blocks(read, columns, n_rows):
-        sample[:-1][part] = _scaled(block[:, rows.ravel()]).reshape(-1, *rows.shape)
+        sample[:-1][part] = _scaled(block.take(rows.ravel(), 1)).reshape(-1, *rows.shape)
     is_missing = np.isnan(sample)
     sample[is_missing] = 0
     values = []
@@ -53,15 +53,16 @@ def _with_neighbours(affinity: sparse.csr_array, pair: tuple[int, int]) -> NDArr
 
 
 def _scaled(block: NDArray) -> NDArray:
-    count = np.maximum(np.count_nonzero(~np.isnan(block), axis=1, keepdims=True), 1)
-    block = block - np.nansum(block / count, axis=1, keepdims=True)
-    size = np.nansum(np.abs(block) / count, axis=1, keepdims=True)
+    seen = ~np.isnan(block)
+    shares = seen / np.maximum(np.count_nonzero(seen, axis=1, keepdims=True), 1)
+    block = block - np.vecdot(np.where(seen, block, 0.0), shares)[:, None]
+    size = np.vecdot(np.where(seen, np.abs(block), 0.0), shares)[:, None]
     return block / np.where(size > 0, size, 1.0)
 
 
 def _correlation(design: NDArray, width: int) -> NDArray:
     """Of the first two of (k, n_blocks, n) columns, given the others, in each `width` blocks."""
-    design = design.transpose(1, 0, 2).astype(np.float64)
+    design = design.astype(np.float64).transpose(1, 0, 2)
     so_far = np.zeros((len(design) + 1, design.shape[1], design.shape[1]))
     np.cumsum(design @ design.transpose(0, 2, 1), axis=0, out=so_far[1:])
     gram = so_far[width:] - so_far[:-width]

@@ -13,6 +13,7 @@ from tvmrf._network.findings import SHIFT_KINDS
 from tvmrf._network.record import Record
 from tvmrf._network.rolling import rolling_links
 from tvmrf._report.sketch import Reader, Sketch, Window, blocks, sketch_of, standardised
+from tvmrf._runtime.tasks import meanwhile
 
 N_SHOWN = 4  # As many of a finding's variables as fit above each other in one panel.
 _N_CLOSE_UPS = 40  # for the strongest events, and as many for anomalies: 1 MB in all
@@ -21,7 +22,7 @@ _MEAN, _SCALE, _SLOPE = map(SHIFT_KINDS.index, ("mean", "scale", "slope"))
 
 
 def take_excerpt(
-    record: Record, labels: pd.Index, read: Reader, residuals: Reader | None
+    record: Record, labels: pd.Index, read: Reader, residuals: Reader | None, n_threads: int = 1
 ) -> Excerpt:
     """Thin the data. The arguments are those of `assemble`."""
     windows = [
@@ -34,14 +35,11 @@ def take_excerpt(
     ]
     leading = np.concatenate([np.zeros(0, dtype=int), *(window.columns for window in windows)])
     by_links = np.argsort(-affinity_of(record).sum(axis=1), kind="stable")
-    sketch = sketch_of(read, labels, np.append(leading, by_links), windows)
     # The links are those that remain after the factors, which the data themselves would not show.
     source = residuals or (None if record.factors else read)
-    return Excerpt(
-        sketch,
-        _levels(record, sketch, read, leading),
-        rolling_links(record, source, len(labels)),
-    )
+    with meanwhile(lambda: rolling_links(record, source, len(labels)), n_threads) as rolling:
+        sketch = sketch_of(read, labels, np.append(leading, by_links), windows)
+        return Excerpt(sketch, _levels(record, sketch, read, leading), rolling())
 
 
 def row_numbers(record: Record) -> NDArray:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvmrf._prepare.sampling import some_rows
+from tvmrf._runtime.tasks import Runner
 
 _PROBES = 64  # series; if none has heavy tails, no pair has bursts worth the time
 _MOST_VALUES, _FEWEST_ROWS, _MOST_ROWS = 1 << 23, 1000, 8192
@@ -27,25 +28,33 @@ class Bursts:
 
     @classmethod
     def measure(
-        cls, read: Callable[[np.ndarray, np.ndarray], np.ndarray], n_series: int, n_rows: int
+        cls,
+        read: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        n_series: int,
+        n_rows: int,
+        n_threads: int = 1,
     ) -> Bursts | None:
         """`read` gives some series' residuals at some rows. None if their tails are light."""
         rows = some_rows(n_rows, int(np.clip(_MOST_VALUES // n_series, _FEWEST_ROWS, _MOST_ROWS)))
-        parts: list[np.ndarray] = []
-        for panel in np.split(np.arange(n_series), range(_PROBES, n_series, _PROBES)):
-            values = read(panel, rows)
+        runner = Runner(n_threads)
+
+        def scaled(start: int) -> tuple[np.ndarray, np.ndarray]:
+            values = read(np.arange(start, min(start + _PROBES, n_series)), rows)
             seen = np.maximum(np.count_nonzero(values, axis=1), 1).astype(np.float32)
             values /= np.sqrt(np.maximum(np.vecdot(values, values) / seen, 1e-30))[:, None]
-            # A normal sample's kurtosis has a variance of 24 / n.
-            kurtosis = np.vecdot(values**2, values**2) / seen - 3 * np.sqrt(24 / seen)
-            if not parts and kurtosis.max() < _HEAVY:
-                return None
-            parts.append(values)
-        found = np.vstack(parts)
+            return values, seen
+
+        probes, seen = scaled(0)
+        # A normal sample's kurtosis has a variance of 24 / n.
+        if (np.vecdot(probes**2, probes**2) / seen - 3 * np.sqrt(24 / seen)).max() < _HEAVY:
+            return None
+        others = runner.map("Bursts", scaled, range(_PROBES, n_series, _PROBES))
+        found = np.vstack([probes, *(values for values, _ in others)])
         if n_series > _MATRIX_UP_TO:
             return cls(found)
-        terms = (found != 0).astype(np.float32), found, found**2
-        return cls(found[:, :0], _factor(*(term @ term.T for term in terms)))
+        terms = found, found**2, (found != 0).astype(np.float32)
+        total, squares, count = runner.map("Bursts", lambda term: term @ term.T, terms)
+        return cls(found[:, :0], _factor(count, total, squares))
 
     def inflation(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """The variance of the pairs' products, over that for normal residuals."""

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tvmrf import _core
 from tvmrf._data.windows import Periods
@@ -182,7 +183,7 @@ def _read(
     columns: np.ndarray,
     centre: np.ndarray,
     unit: np.ndarray,
-    dtype: type = np.float32,
+    dtype: DTypeLike = np.float32,
 ) -> np.ndarray:
     out, start = np.empty((len(columns), len(periods.rows)), dtype), 0
     for number, positions in periods.rows.pieces:

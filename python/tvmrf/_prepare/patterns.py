@@ -109,9 +109,13 @@ def _without_slow_moves(values: np.ndarray) -> np.ndarray:
     """Subtract what is slower than any cycle: a level, a trend, and a few lasting steps."""
     is_known = values != 0
     steps = np.diff(values, axis=1, prepend=values[:, :1]) * (is_known & np.roll(is_known, 1, 1))
-    is_jump = np.abs(steps) > _JUMP * np.median(np.abs(steps), axis=1, keepdims=True)
+    sizes, last = np.abs(steps), values.shape[1] - 1
+    # Sorting is several times quicker than numpy's median.
+    usual = np.sort(sizes)[:, [last // 2, (last + 1) // 2]].mean(axis=1, keepdims=True)
+    is_jump = sizes > _JUMP * usual
     is_jump &= is_jump.sum(axis=1, keepdims=True) < _LEAST_CYCLES  # more may be the cycle itself
-    values = (values - np.cumsum(steps * is_jump, axis=1)) * is_known
+    if is_jump.any():
+        values = (values - np.cumsum(steps * is_jump, axis=1)) * is_known
     mean = values.sum(axis=1, dtype=float) / np.maximum(is_known.sum(axis=1), 1)
     centred = ((values - mean[:, None]) * is_known).astype(np.float32)
     # Cosines, unlike a Fourier series, do not take the two ends of a trend for a jump.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from tvmrf._prepare.sampling import some_rows
 from tvmrf._prepare.working import WorkingCopy
@@ -72,16 +73,18 @@ def _distances(
     """The rows' squared Mahalanobis distances within the groups, and their degrees of freedom."""
     total, seen, rank = np.zeros(1), np.zeros(1), 0.0
     for sample, rows in zip(samples, groups, strict=True):
-        values, vectors = np.linalg.eigh((sample @ sample.T).astype(float) / sample.shape[1])
-        if values[-1] <= 0:
+        moments = (sample @ sample.T).astype(float) / sample.shape[1]
+        ridge, eye = _RIDGE * moments.trace() / len(moments), np.eye(len(moments))
+        if ridge <= 0:
             continue
-        shrunk = values + _RIDGE * values.mean()
-        kept = values / shrunk
-        whitened = (vectors / np.sqrt(shrunk) * np.sqrt(kept.sum() / (kept @ kept))).T
-        scores = whitened.astype(np.float32) @ rows
+        whitener = lapack.dtrtri(lapack.dpotrf(moments + ridge * eye, lower=True)[0], lower=True)[0]
+        # Its eigenvalues are the shares of each component's variance that the ridge leaves.
+        kept = eye - ridge * whitener.T @ whitener
+        gain = kept.trace() / np.vdot(kept, kept)
+        scores = (whitener * np.sqrt(gain)).astype(np.float32) @ rows
         total = total + np.einsum("ij,ij->j", scores, scores)
         seen = seen + (rows != 0).sum(axis=0, dtype=np.uint8)
-        rank += kept.sum() ** 2 / (kept @ kept)
+        rank += kept.trace() * gain
     return total * (seen.mean() / np.maximum(seen, 1)), float(rank)
 
 

@@ -10,12 +10,13 @@ import numpy as np
 import scipy.fft
 
 from tvmrf._prepare.bursts import Bursts
+from tvmrf._runtime.tasks import Runner
 
 _SAMPLE_ROWS = 8192
 _PIECES = 4  # unbroken stretches, from all over a series that is longer than the sample
 _PROBES = 16  # series that are searched at all lags even if their first three show nothing
 _SIGNIFICANT = 4.2  # standard errors, which one lag in 40,000 passes by chance
-_PANEL = 256
+_PANEL_VALUES = 1 << 18
 _MATRIX_UP_TO = 1 << 20  # pairs, for which all at once are quicker than the wanted ones
 _PRODUCTS = 256  # pairs whose products are measured
 _BLOCKS, _LONGEST_BLOCK = 32, 512
@@ -34,19 +35,28 @@ def sample_rows(n_rows: int, subjects: np.ndarray | None = None) -> np.ndarray:
     return rows if subjects is None else np.argsort(subjects, kind="stable")[rows]
 
 
-def autocorrelations(read: Reader, n_series: int) -> np.ndarray:
+def autocorrelations(read: Reader, n_series: int, n_threads: int = 1) -> np.ndarray:
     """(n_series, n_lags) from lag 1, tapered to zero beyond the last that is not chance.
 
     `read` gives some series at the `sample_rows`: (n_chosen, n_pieces, length).
     """
-    probes = _tapered(read(np.arange(min(_PROBES, n_series))))
-    parts = []
-    for start in range(0, n_series, _PANEL):
-        values = read(np.arange(start, min(start + _PANEL, n_series)))
+    first = read(np.arange(min(_PROBES, n_series)))
+    probes, width = _tapered(first), max(_PROBES, _PANEL_VALUES // first[0].size)
+
+    def of(start: int) -> np.ndarray:
+        is_probed = n_series <= _PROBES
+        values = first if is_probed else read(np.arange(start, min(start + width, n_series)))
         wanted = _any_at_short_lags(values) | (probes.any(axis=1).mean() > 0.2)
         part = np.zeros((len(values), probes.shape[1]), np.float32)
-        part[wanted] = _tapered(values[wanted])
-        parts.append(part[:, : np.flatnonzero(part.any(axis=0)).max(initial=-1) + 1])
+        if wanted.any():
+            part[wanted] = probes[wanted] if is_probed else _tapered(values[wanted])
+        return part[:, : np.flatnonzero(part.any(axis=0)).max(initial=-1) + 1]
+
+    parts = (
+        [of(0)]
+        if n_series <= width
+        else Runner(n_threads).map("Memory", of, range(0, n_series, width))
+    )
     n_lags = max(part.shape[1] for part in parts)
     return np.vstack([np.pad(part, [(0, 0), (0, n_lags - part.shape[1])]) for part in parts])
 

@@ -121,8 +121,9 @@ class WorkingCopy:
     def counts(self, bounds: np.ndarray) -> np.ndarray:
         """The observed values of each series between each two bounds: (n_periods, n_series)."""
         counts = np.repeat(np.diff(bounds)[:, None], self.n_series, axis=1)
-        for k in np.flatnonzero(self.has_holes):
-            counts[:, k] = np.add.reduceat(self.values[k] != 0, bounds[:-1], dtype=int)
+        holed, width = np.flatnonzero(self.has_holes), max(_PANEL_VALUES // self.n_rows, 1)
+        for some in (holed[k : k + width] for k in range(0, len(holed), width)):
+            counts[:, some] = np.add.reduceat(self.values[some] != 0, bounds[:-1], 1, np.uint32).T
         return counts
 
     def normalise(self) -> np.ndarray:

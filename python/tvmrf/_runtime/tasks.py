@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeVar
 
 from tvmrf._runtime.blas import blas_threads, set_blas_threads
@@ -26,6 +26,28 @@ def stop_if_cancelled() -> None:
 def single_threaded_blas() -> AbstractContextManager[int]:
     """Tasks bring the parallelism; BLAS threads on top of them would only fight for the cores."""
     return blas_threads(1)
+
+
+@contextmanager
+def meanwhile(task: Callable[[], Result], n_threads: int) -> Iterator[Callable[[], Result]]:
+    """Run `task` beside the block if there is a second thread, and yield what gives its result.
+
+    The block must not change what the task reads. The task is done when the block ends.
+    """
+    if n_threads == 1:
+        result = task()
+        yield lambda: result
+        return
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(1, initializer=_start, initargs=(cancelled, 1))
+    try:
+        with single_threaded_blas():
+            future = pool.submit(task)
+            yield future.result
+            future.result()
+    finally:
+        cancelled.set()
+        pool.shutdown(wait=False)
 
 
 class Runner:

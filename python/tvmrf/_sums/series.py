@@ -38,11 +38,17 @@ class Series:
     as_given: np.ndarray | None = None
 
     def map(
-        self, task: Callable[[np.ndarray, np.ndarray], Result], chosen: np.ndarray | None = None
+        self,
+        task: Callable[[np.ndarray, np.ndarray], Result],
+        chosen: np.ndarray | None = None,
+        size: int = 0,
     ) -> list[Result]:
-        """Call `task` with a few series and their values, until all or the `chosen` are done."""
+        """Call `task` with a few series and their values, until all or the `chosen` are done.
+
+        `size` is the number of values that the task makes of one series, if that is many.
+        """
         chosen = np.arange(self.n_series) if chosen is None else chosen
-        width = max(_LEAST_PANEL, _PANEL_VALUES // self.n_rows)
+        width = max(_LEAST_PANEL, _PANEL_VALUES // max(self.n_rows, size))
         panels = [np.sort(chosen[k : k + width]) for k in range(0, len(chosen), width)]
         return Runner(self.n_threads).map(
             "Shifts", lambda some: task(some, self.read(some)), panels
@@ -114,7 +120,7 @@ def series_sums(series: Series) -> SeriesSums:
         own *= varies[:, None] / unit[some, None] ** _POWERS
         totals[:, some] = own
 
-    calm.map(add_up, calm.as_given)
+    calm.map(add_up, calm.as_given, totals[:, 0].size)
     settings = [constants.FLOOR, constants.MOST_MEMORY, constants.PARAMETER_PRICE]
     sums = Sums("series", settings, totals, bounds, np.ones(d), _move_price(calm), d)
     return SeriesSums(calm, sums, unit, cells, np.zeros(d))

@@ -132,7 +132,9 @@ def _search(
     subjects = None if subjects is None else subjects[order]
     work = WorkingCopy.of(values[:, order], runner.n_threads)
     rows = sample_rows(work.n_rows, subjects)
-    found = autocorrelations(lambda series: work.sample(series, rows), work.n_series)
+    found = autocorrelations(
+        lambda series: work.sample(series, rows), work.n_series, work.n_threads
+    )
     search = _SetSearch(work, work.n_series, Serial(found, found), runner, subjects=subjects)
     if factors is not None and factors.count:
         doubt = factors.doubt()

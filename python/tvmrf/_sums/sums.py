@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from tvmrf import _constants as constants
 from tvmrf import _core
 
 _FEWEST_CELLS = 64
+_WIDE = 256  # totals of one cell, from which a loop over cells is quicker than numpy's cumsum
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,11 @@ def running_totals(*terms: np.ndarray) -> np.ndarray:
     """`Sums.totals` from each term's sums in each cell, (n_cells, n_parameters)."""
     totals = np.zeros((len(terms[0]) + 1, terms[0].shape[1], len(terms)))
     for k, term in enumerate(terms):
-        np.cumsum(term, axis=0, out=totals[1:, :, k])
+        totals[1:, :, k] = term
+    if totals[0].size < _WIDE:
+        return np.cumsum(totals, axis=0, out=totals)
+    for earlier, later in itertools.pairwise(totals):
+        later += earlier
     return totals
 
 

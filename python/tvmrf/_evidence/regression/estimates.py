@@ -15,6 +15,7 @@ from tvmrf._evidence.pairs import PairEvidence, compress
 from tvmrf._evidence.regression.design import Design
 from tvmrf._evidence.regression.neighbours import Neighbours
 from tvmrf._prepare.serial import Serial
+from tvmrf._runtime.tasks import Runner
 
 # A pair's unit is this quantile over time of sqrt(K[i, i] * K[j, j]) * (1 - rho^2): what the
 # diagonal would be without this link, and before any other has raised it.
@@ -24,6 +25,7 @@ _LEAST_VARIANCE = 1e-7  # of a residual, for series of unit variance: float32 sh
 _CROWDED = 1e-6  # the weight of a regression that could not hold all its neighbours
 # Between these partial correlations, a link's error becomes one in proportion to its value.
 _STRONG_FROM, _STRONG = 0.3, 0.6
+_ENTRIES_AT_ONCE = 1 << 15  # pairs times periods, whose many temporaries stay in the cache
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,28 @@ def link_evidence(
     i, j, pair = neighbours.pairs()
     ends = np.full((2, len(i)), -1)
     ends[(neighbours.target > neighbours.member).astype(int), pair] = np.arange(len(pair))
+    of_targets, step = diagonal[design.stretches[:-1]].T, max(_ENTRIES_AT_ONCE // len(diagonal), 1)
+
+    def of(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        some = slice(start, start + step)
+        return _from_both_ends(found, ends[:, some], of_targets[[i[some], j[some]]], design)
+
+    parts = Runner(n_threads).map("Evidence", of, range(0, max(len(i), 1), step))
+    estimates, errors, unit = map(np.concatenate, zip(*parts, strict=True))
+    return replace(_evidence(i, j, estimates, errors, unit, diagonal), variance=variance)
+
+
+def _from_both_ends(
+    found: _Slopes, ends: np.ndarray, diagonal: np.ndarray, design: Design
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Some pairs' estimates, errors and units.
+
+    `ends`, (2, n), are their entries or -1, and `diagonal`, (2, n, n_stretches), their variables'.
+    """
     stretch, starts = design.stretch_of, design.stretches[:-1]
 
     rows, leverage, own = found.rows[ends], found.leverage[ends], found.diagonal[ends]
-    own = np.where(ends[..., None] < 0, diagonal[starts].T[[i, j]], own)
+    own = np.where(ends[..., None] < 0, diagonal, own)
     spread = np.sqrt(own * leverage)  # of either end's estimate, for one row
     weight = found.trust[ends] / spread**2
     in_stretch = _shares(weight * np.add.reduceat(rows, starts, axis=2))
@@ -97,7 +117,7 @@ def link_evidence(
     alike = np.minimum(np.sqrt(leverage.prod(axis=0) / product) + pilot**2 / product, 1.0)
 
     def by_period(array: np.ndarray) -> np.ndarray:
-        return array.astype(np.float32)[..., stretch]
+        return array.astype(np.float32).take(stretch, -1)
 
     shares = _shares(by_period(weight) * rows)
     # K = -b / variance, to first order in the period's slope and residual variance.
@@ -115,13 +135,12 @@ def link_evidence(
         np.sqrt(product) - pilot**2 / np.sqrt(product), np.minimum(np.sqrt(product), 1.0)
     )
     sizes = np.sort(np.where(known, apart, np.inf), axis=1)
-    unit = sizes[np.arange(len(i)), (_UNIT_QUANTILE * known.sum(axis=1)).astype(int)]
+    unit = sizes[np.arange(len(sizes)), (_UNIT_QUANTILE * known.sum(axis=1)).astype(int)]
     unit = np.where(np.isfinite(unit), unit, 1.0)
     level, gain = _on_test_scale(pilot / unit[:, None], pilot / np.sqrt(product))
     gain = by_period(gain / unit[:, None])
     estimates = by_period(level) + gain * (estimates - by_period(pilot))
-    evidence = _evidence(i, j, estimates, gain * np.sqrt(variances), unit, diagonal)
-    return replace(evidence, variance=variance)
+    return estimates, gain * np.sqrt(variances), unit
 
 
 def lag_evidence(

@@ -49,7 +49,9 @@ def residual_noise(
     serial = Serial(serial.of_series, serial.of_residuals)
     if serial.of_series.shape[1]:
         rows = sample_rows(work.n_rows, subjects)
-        found = autocorrelations(lambda targets: residuals(targets, rows), n_targets)
+        found = autocorrelations(
+            lambda targets: residuals(targets, rows), n_targets, work.n_threads
+        )
         serial = Serial.of(serial.of_series, found)
     members = range(n_targets if is_lagged else 0, work.n_series)
     target, member = sample_pairs(n_targets, members)
@@ -58,5 +60,7 @@ def residual_noise(
     right = work.values[member.min() :, middle].astype(np.float32)
     expected = serial.inflation(target, member)
     excess = measure_excess(left, right, target, member - member.min(), expected)
-    bursts = None if is_lagged else Bursts.measure(residuals, n_targets, work.n_rows)
+    bursts = (
+        None if is_lagged else Bursts.measure(residuals, n_targets, work.n_rows, work.n_threads)
+    )
     return replace(serial, excess=excess, bursts=bursts)
