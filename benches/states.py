@@ -6,10 +6,10 @@ The peers are told the number of states. Their results are cached; --peers runs 
 import contextlib
 import io
 import os
-import time
-import tracemalloc
+import tempfile
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,11 @@ from scipy.signal import lfilter
 import tvmrf
 from arguments import Settings, run_parts
 from cache import cached
+from scale import isolated, memory
 from tables import print_table
 
 CASES = [(20, 50), (20, 300), (50, 50), (50, 300)]
-PEER_SEEDS = 1  # They are slow.
+PEER_SEEDS = 2  # They are slow.
 
 
 def with_links(
@@ -98,14 +99,14 @@ def hmmlearn(X: np.ndarray, count: int) -> list[int]:
     return best.predict_proba(X).argmax(axis=1).tolist()
 
 
-def ticc(X: np.ndarray, count: int, window: int = 1) -> list[int]:
-    """One row a window suits independent rows. A switching cost of 8 beat those of 3 and 20."""
+def ticc(X: np.ndarray, count: int, sparsity: float = 0.01) -> list[int]:
+    """One row a window suits independent rows. The rest is the best of five settings tried."""
     import fast_ticc
 
     np.random.seed(0)  # noqa: NPY002
     with contextlib.redirect_stdout(io.StringIO()):
         found = fast_ticc.ticc_labels(
-            X, window_size=window, num_clusters=count, label_switching_cost=8, iteration_limit=100
+            X, 1, count, sparsity_weight=sparsity, label_switching_cost=8, iteration_limit=100
         )
     return [int(label) for label in found.point_labels]
 
@@ -121,7 +122,7 @@ def true_model(X: np.ndarray, precisions: np.ndarray, visit: int) -> np.ndarray:
     return model.predict_proba(X).argmax(axis=1)
 
 
-def peer(method: Callable[..., list[int]], X: np.ndarray, settings: Settings, *more: int) -> Any:
+def peer(method: Callable[..., list[int]], X: np.ndarray, settings: Settings, *more: float) -> Any:
     """Its labels and CPU seconds, or None if they are not cached."""
     name = "-".join(map(str, ["states", method.__name__, *more]))
     return cached(name, X, lambda: timed(lambda: method(X, *more)), settings.run_peers)
@@ -159,6 +160,32 @@ def accuracy(settings: Settings) -> None:
     header = ["d, rows a visit", "TICC", "hmmlearn", "true model", "tvmrf", "its worst seed"]
     header += ["count right", "F1 of differences"]
     print_table("Rows in the right state", header, (row(*case) for case in CASES))
+
+
+def flaws(settings: Settings) -> None:
+    def outages(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        since = np.arange(len(X))[:, None] - rng.integers(len(X) - 1000, size=X.shape[1])
+        return np.where((since >= 0) & (since < 1000) & (np.arange(X.shape[1]) < 8), np.nan, X)
+
+    kinds: dict[str, Callable[[np.ndarray, np.random.Generator], np.ndarray]] = {
+        "a quarter of the cells missing": lambda X, rng: np.where(
+            rng.random(X.shape) < 0.25, np.nan, X
+        ),
+        "8 sensors out for 1,000 rows each": outages,
+        "t(4) rows": lambda X, rng: X / np.sqrt(rng.chisquare(4, (len(X), 1))),
+    }
+
+    def row(name: str) -> list[str]:
+        counts, rights = [], []
+        for seed in settings.seeds(5):
+            X, state, _ = design(20, 50, seed)
+            model = fitted(kinds[name](X, np.random.default_rng(seed)))
+            counts.append(model.n_states_)
+            rights.append(agreement(state, model.labels_))
+        return [name, f"{counts.count(4)} of {len(counts)}", mean_text(rights)]
+
+    title = "Flawed rows, with 20 variables and 50 rows a visit"
+    print_table(title, ["flaw", "count right", "rows right"], map(row, kinds))
 
 
 def steady(settings: Settings) -> None:
@@ -217,35 +244,41 @@ def phones(settings: Settings) -> None:
 
 
 def speed(settings: Settings) -> None:
-    X, _, _ = design(50, 50, settings.first_seed)
-    fitted(X[:200])  # imports
-    rows = [["tvmrf", f"{timed(lambda: fitted(X))[1]:.1f}"]]
-    for name, method, *more in (
-        ("hmmlearn", hmmlearn),
-        ("TICC, window 1", ticc),
-        ("TICC, window 3", ticc, 3),
-    ):
-        result = peer(method, X, settings, 4, *more)
-        rows.append([name, f"{result[1]:.1f}" if result else "not run"])
+    def row(name: str, method: Callable[..., list[int]], *more: float) -> list[str]:
+        results = [peer(method, X, settings, 4, *more) for X in tables]
+        return [name, f"{np.mean([r[1] for r in results]):.1f}" if all(results) else "not run"]
+
+    seeds = settings.seeds(PEER_SEEDS)[:PEER_SEEDS]
+    tables = [design(50, visit, seed)[0] for visit in (50, 300) for seed in seeds]
+    fitted(tables[0][:200])  # imports
+    seconds = timed(lambda: [fitted(X) for X in tables])[1] / len(tables)
+    rows = [["tvmrf", f"{seconds:.1f}"], row("hmmlearn", hmmlearn), row("TICC", ticc)]
+    rows.append(row("TICC with its default sparsity", ticc, 0.11))
     print_table("50 variables by 6,000 rows", ["method", "CPU seconds"], rows)
+
+
+def measured(path: Path) -> tuple[np.ndarray, float, float]:
+    """The labels, the CPU seconds, and the peak of memory beyond the input, over the input's."""
+    X = np.load(path)
+    before = memory("VmRSS")
+    model, seconds = timed(lambda: fitted(X))
+    return model.labels_, seconds, (memory("VmHWM") - before) * 2**30 / X.nbytes
 
 
 def sizes(settings: Settings) -> None:
     def row(d: int, n_rows: int) -> list[str]:
         X, state, _ = design(d, 300, settings.first_seed, n_rows)
-        tracemalloc.start()
-        start = time.process_time()
-        model = fitted(X)
-        seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        right = agreement(state, model.labels_)
-        found = [f"{seconds:.0f}", f"{peak / X.nbytes:.1f}", model.n_states_, f"{right:.3f}"]
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(path := Path(folder) / "X.npy", X)
+            labels, seconds, peak = isolated(measured, path)
+        right = agreement(state, labels)
+        found = [f"{seconds:.0f}", f"{peak:.1f}", labels.max() + 1, f"{right:.3f}"]
         return [f"{d} by {n_rows:,}", *map(str, found)]
 
     header = ["size", "CPU seconds", "memory beyond the input, over the input's", "states", "right"]
-    shapes = [(50, 25_000), (50, 100_000), (500, 100_000)]
+    shapes = [(50, 25_000), (50, 100_000), (50, 400_000), (500, 100_000)]
     print_table("Size", header, (row(*shape) for shape in shapes))
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [accuracy, steady, task_and_rest, phones, speed, sizes])
+    run_parts(__doc__, [accuracy, flaws, steady, task_and_rest, phones, speed, sizes])

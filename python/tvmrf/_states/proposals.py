@@ -236,5 +236,5 @@ def _cleanest_cuts(values: np.ndarray, is_first: np.ndarray | bool) -> list[_Way
         cut = between[:, k].argmax()
         is_above = columns[k] > ordered[cut : cut + 2, k].mean()
         visits = np.count_nonzero(np.diff(is_above, prepend=~is_above[0]) | is_first)
-        ways.append((is_above.astype(float), len(values) / visits))
+        ways.append((is_above.astype(float), len(values) / int(visits)))
     return ways

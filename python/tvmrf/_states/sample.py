@@ -102,7 +102,7 @@ class Sample:
         return z.reshape(-1, self.width), holed.astype(np.intp), noise.reshape(-1, self.width)
 
     def scores(self, state: State) -> np.ndarray:
-        """u = P z, (n, d), which is zero in the holes, and beside them swings as it does elsewhere."""
+        """u = P z, (n, d): zero in the holes, and beside them with its usual variance."""
         found = _core.state_innovations(self._arrays(), state.arrays(), True, self.n_threads)
         return found[0].reshape(-1, self.width)
 
