@@ -6,7 +6,8 @@ import pytest
 from scipy import signal, stats
 
 import tvmrf
-from tvmrf._evidence.hidden import Cuts
+from tvmrf._evidence.hidden import Cuts, uncut
+from tvmrf._evidence.pairs import PairEvidence
 from tvmrf._prepare.readings import N_TERMS, Readings
 
 RARE = "one value in nearly all rows"
@@ -228,3 +229,13 @@ def test_compare_gives_the_hidden_strength_too(chain):
     assert len(links) == 5
     np.testing.assert_allclose(links["partial_correlation"], 0.35, atol=0.08)
     assert "Taken as ordinal: column 0." in result.summary().replace("\n", " ")
+
+
+def test_links_of_continuous_columns_pass_unchanged_though_the_draft_is_not_definite():
+    """Near copies often have a draft beyond a partial correlation of one."""
+    i, j, estimates = np.array([0, 1]), np.array([1, 2]), np.array([[-5.0, 0.3], [-5.5, 0.2]])
+    diagonal = np.tile([600.0, 600.0, 1.0], (2, 1))
+    evidence = PairEvidence(i, j, estimates, np.full((2, 2), 0.1), np.ones(2), diagonal)
+    found = uncut(evidence, estimates, np.eye(4)[[0, 0, 0]])
+    np.testing.assert_allclose(found.estimates, estimates)
+    np.testing.assert_allclose(found.diagonal, diagonal)

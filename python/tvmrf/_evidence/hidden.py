@@ -33,6 +33,7 @@ _FLATTEST = 1 / 3
 # share of the variance of the same sum of series, as two switches do at a correlation of 0.95.
 _LEAST_VARIANCE = 0.25
 _MARGIN = 0.01  # the smallest eigenvalue to which a draft that is not definite is lifted
+_SINGULAR = 1e-9  # a smaller one is lost in the rounding of the inverse
 
 
 @dataclass(frozen=True)
@@ -80,13 +81,23 @@ class Cuts:
         most = np.maximum(np.abs(seen), _LARGEST)
         return np.clip(values, -most, most) * (seen != 0), ratio
 
+    def definite(self, seen: np.ndarray) -> np.ndarray:
+        """The networks `seen`, each shrunk as far as `uncover` would have to shrink it."""
+        if len(seen) * len(self.hermite) ** 3 > _MOST_WORK:
+            return seen
+        return np.array([-self._precision(own)[self.i, self.j] for own in seen])
+
+    def _precision(self, seen: np.ndarray) -> np.ndarray:
+        precision = np.eye(len(self.hermite))
+        precision[self.i, self.j] = precision[self.j, self.i] = -seen
+        if is_definite(precision, _SINGULAR):
+            return precision
+        lift = _MARGIN - scipy.linalg.eigvalsh(precision, subset_by_index=[0, 0])[0]
+        return (precision + lift * np.eye(len(precision))) / (1 + lift)
+
     def _uncover(self, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         d, i, j = len(self.hermite), self.i, self.j
-        precision = np.eye(d)
-        precision[i, j] = precision[j, i] = -seen
-        if (solved := invert_definite(precision)) is None:
-            lift = _MARGIN - scipy.linalg.eigvalsh(precision, subset_by_index=[0, 0])[0]
-            solved = invert_definite((precision + lift * np.eye(d)) / (1 + lift))
+        solved = invert_definite(self._precision(seen))
         assert solved is not None
         variances = solved[0].diagonal()
         own, upper = solved[0] / np.sqrt(np.outer(variances, variances)), np.triu_indices(d, 1)
@@ -136,7 +147,8 @@ def uncut(evidence: PairEvidence, draft: np.ndarray, hermite: np.ndarray) -> Pai
     runs = itertools.pairwise([*starts, len(draft)])
     diagonal = np.array([evidence.diagonal[a:b].mean(axis=0) for a, b in runs])
     size = -np.sqrt(diagonal[:, i] * diagonal[:, j])  # an entry over its partial correlation
-    seen = evidence.expand(draft[starts])[0] / size
+    # Shrunk first, or the offset would hold the shrinking too, and cancel the strongest links.
+    seen = cuts.definite(evidence.expand(draft[starts])[0] / size)
     hidden, ratio = cuts.uncover(seen)
 
     usual = ratio.mean(axis=0)
