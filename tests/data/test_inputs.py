@@ -62,8 +62,13 @@ def test_automatic_period_and_bandwidth_are_reported(estimator):
     blocks = estimator().fit(ROWS)
     again = estimator(period=blocks.period_).fit(ROWS)
     assert len(again.times_) == 1200 // blocks.period_ > 1
-    if estimator is PenalizedGMRF:  # It goes on from those blocks to the planted cuts that show.
-        np.testing.assert_allclose(blocks.times_[:3], [0, 300, 600], atol=30)
+    if estimator is PenalizedGMRF:  # It goes on from those blocks to the planted cuts.
+        np.testing.assert_allclose(
+            estimator(n_events=3).fit(ROWS).times_, range(0, 1200, 300), atol=30
+        )
+        longer, _ = make_changing_network(8, 4, 900, n_edges=7, n_swaps=2, random_state=0)
+        found = estimator().fit(longer.reshape(-1, 8)).times_
+        np.testing.assert_allclose(found, range(0, 3600, 900), atol=30)
     else:
         np.testing.assert_array_equal(again.precision_, blocks.precision_)
     smooth = estimator(kernel="epanechnikov").fit(ROWS)

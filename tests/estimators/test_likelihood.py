@@ -28,9 +28,25 @@ def test_covariance_is_on_the_selected_graph(model):
     for t in range(3):
         precision = np.linalg.inv(model.covariance(t))
         np.testing.assert_allclose(precision[off], model.precision_[t][off], atol=1e-9)
-        # The paper's diagonal is refitted to the period. The other is pooled between changes.
-        tolerance = 1e-4 if isinstance(model, ConstrainedGMRF) else 0.15
-        np.testing.assert_allclose(np.diagonal(model.covariance(t)), X[t].var(axis=0), tolerance)
+
+
+def test_the_papers_covariance_has_each_periods_variances():
+    model = ConstrainedGMRF().fit(X)
+    for t in range(3):
+        np.testing.assert_allclose(np.diagonal(model.covariance(t)), X[t].var(axis=0), 1e-4)
+
+
+def test_the_penalized_diagonal_is_the_likeliest_between_a_variables_changes():
+    """With variance S, and Q that of the neighbours' weighted sum, that is S k^2 - k = Q."""
+    model, centred = PenalizedGMRF().fit(X), X - X.mean(axis=(0, 1))
+    K = np.linalg.inv([model.covariance(t) for t in range(3)])
+    diagonal = np.einsum("tkk->tk", K)
+    pulled = centred @ K - centred * diagonal[:, None]
+    for t, k in np.ndindex(3, 10):
+        run = np.isclose(diagonal[:, k], diagonal[t, k], rtol=1e-6)
+        S, Q = (np.mean(part[run, :, k] ** 2) for part in (centred, pulled))
+        # The fit adds two imagined rows of the usual variance to the 700 or more of a run.
+        assert diagonal[t, k] == pytest.approx((1 + np.sqrt(1 + 4 * S * Q)) / (2 * S), rel=2 / 700)
 
 
 def test_score_is_the_mean_log_density(model):
