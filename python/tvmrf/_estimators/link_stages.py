@@ -117,10 +117,9 @@ def time_events(
             if is_first:
                 search.run(bounds, measure_noise=False)
             changes, of_links = _weigh_changes(search, bounds, windows(rows, n_rows))
-            likelihood, rewired = (
-                likelihood + of_links,
-                rewired if search.is_lagged else changes[1:],
-            )
+            # Tempered as the series' is, or the links alone would date a rough table's events.
+            likelihood = likelihood + np.median(found.sums.weights) * of_links
+            rewired = rewired if search.is_lagged else changes[1:]
         when = date_rows(rows, likelihood, ticks, groups)
         bounds[1:-1] = when.row
     when = Intervals(*(column[dates.is_event] for column in when))
