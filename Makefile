@@ -20,7 +20,7 @@ demo: $(VENV)/installed-demo
 
 test: $(VENV)/installed-dev
 	cargo test --locked
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check $(PYTHON_SOURCES)
@@ -38,7 +38,7 @@ floors:
 	$(PYTHON) -m venv $(FLOORS)
 	grep -oE '"[^" ]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(FLOORS)/floors.txt
 	$(FLOORS)/bin/pip install --quiet --disable-pip-version-check --constraint $(FLOORS)/floors.txt \
-		--editable ".[dask,files,graph,plot,report]" hypothesis polars pytest "python-dateutil<3"
+		--editable ".[dask,files,graph,plot,report,science]" hypothesis polars pytest "python-dateutil<3"
 	$(FLOORS)/bin/python -m pytest $(FLOOR_TESTS)
 
 # DATA names the folder of real recordings. Without it, only generated data are scored.
