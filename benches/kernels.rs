@@ -12,8 +12,9 @@ use rand_distr::StandardNormal;
 use tvmrf::kernels::chain::{self, Chain};
 use tvmrf::kernels::columns::Selection;
 use tvmrf::kernels::regression::{self, Candidates, Design};
+use tvmrf::kernels::residuals::Combinations;
 use tvmrf::kernels::stored::{Stored, Values};
-use tvmrf::kernels::{Workers, coarse, peaks, residuals, summaries};
+use tvmrf::kernels::{Workers, coarse, peaks, summaries};
 use tvmrf::ndarray::{Array2, s};
 
 const N_SERIES: usize = 500;
@@ -129,8 +130,14 @@ fn combine(criterion: &mut Criterion) {
         ("combine/f32", Values::Single(single.as_slice().unwrap())),
         ("combine/f16", Values::Half(half.as_slice().unwrap())),
     ] {
+        let combinations = Combinations {
+            stored: stored(values),
+            starts: &starts,
+            members: &members,
+            weights: &weights,
+        };
         time(criterion, name, members.len() * 1000, || {
-            residuals::combine(stored(values), 0..1000, &starts, &members, &weights).unwrap()
+            combinations.at(0..1000).unwrap()
         });
     }
 }
@@ -138,12 +145,19 @@ fn combine(criterion: &mut Criterion) {
 /// An element is one product.
 fn coarse_products(criterion: &mut Criterion) {
     let values = noise((N_SERIES, N_ROWS));
+    let (starts, ones): (Vec<usize>, _) = ((0..=N_SERIES).collect(), vec![1.0; N_SERIES]);
+    let series = Combinations {
+        stored: stored(Values::Single(values.as_slice().unwrap())),
+        starts: &starts,
+        members: &starts[..N_SERIES],
+        weights: &ones,
+    };
     let mut out = Array2::zeros((N_SERIES, N_SERIES));
     time(
         criterion,
         "coarse_products",
         N_SERIES * values.len(),
-        || coarse::add_products(values.view(), values.view(), false, out.view_mut()).unwrap(),
+        || coarse::add_products(&series, Some(&series), 0..N_ROWS, out.view_mut()).unwrap(),
     );
 }
 

@@ -9,6 +9,7 @@ _Singles = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
 _Positions = NDArray[np.uintp]
 _Stored = NDArray[np.float32] | NDArray[np.float16]  # a series a row, in C order; 0 is missing
+_Terms = tuple[_Positions, _Positions, _Singles]
 
 __version__: str
 STRAIGHT: float
@@ -83,13 +84,7 @@ def standardize(
     missing: float,
     out: _Floats,
 ) -> None: ...
-def combine(
-    stored: _Stored,
-    rows: tuple[int, int],
-    starts: _Positions,
-    members: _Positions,
-    weights: _Singles,
-) -> _Singles: ...
+def combine(stored: _Stored, rows: tuple[int, int], terms: _Terms) -> _Singles: ...
 def raise_peaks(
     scores: _Singles,
     decays: Sequence[float],
@@ -122,7 +117,9 @@ def steady_precision(
 def forward_backward(
     estimates: _Singles, weights: _Singles, chain: _Chain, n_threads: int
 ) -> list[NDArray[Any]]: ...
-def add_coarse_products(left: _Singles, right: _Singles, upper: bool, out: _Singles) -> None: ...
+def add_coarse_products(
+    stored: _Stored, rows: tuple[int, int], left: _Terms, right: _Terms | None, out: _Singles
+) -> None: ...
 def to_single(values: NDArray[np.float16]) -> _Singles: ...
 def to_half(values: _Singles) -> NDArray[np.float16]: ...
 def stuck_rows(series: _Floats) -> NDArray[np.intp]: ...

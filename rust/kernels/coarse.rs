@@ -4,9 +4,12 @@
 //! the products correlate at 0.99 with the exact ones, and one instruction takes 32 of them with
 //! AVX2, or 64 with AVX-512 VNNI. The sums are exact integers, so every processor gives the same.
 
-use multiversion::multiversion;
-use ndarray::{ArrayView2, ArrayViewMut2, s};
+use std::ops::Range;
 
+use multiversion::multiversion;
+use ndarray::ArrayViewMut2;
+
+use super::residuals::Combinations;
 use super::{Misfit, require};
 
 const LEVELS_A_UNIT: f32 = 4.0;
@@ -64,21 +67,38 @@ struct Rounded {
 }
 
 impl Rounded {
-    fn new(values: ArrayView2<f32>, lift: i8, width: usize) -> Self {
-        let length = values.ncols().next_multiple_of(width);
-        let mut bytes = vec![lift; values.nrows().next_multiple_of(SIDE) * length + CACHE_LINE];
-        let start = bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE;
-        for (series, out) in values.outer_iter().zip(bytes[start..].chunks_mut(length)) {
-            match series.as_slice() {
-                Some(series) => round(series, lift, out),
-                None => round(&series.to_vec(), lift, out),
-            }
+    /// Each is rounded as soon as it is made, so none leaves the cache in single precision.
+    fn new(series: &Combinations, count: usize, rows: Range<usize>, width: usize) -> Self {
+        let mut rounded = Self::zeros(count, rows.len().next_multiple_of(width));
+        let mut values = vec![0.0; rows.len()];
+        let each = rounded.bytes[rounded.start..].chunks_mut(rounded.length);
+        for (k, out) in each.take(count).enumerate() {
+            values.fill(0.0);
+            series.add_to(&mut values, k, rows.clone());
+            round(&values, out);
         }
+        rounded
+    }
+
+    fn zeros(count: usize, length: usize) -> Self {
+        let bytes = vec![0; count.next_multiple_of(SIDE) * length + CACHE_LINE];
+        let start = bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE;
         Self {
             bytes,
             start,
             length,
         }
+    }
+
+    fn copy(&self, count: usize) -> Self {
+        let (mut copy, size) = (Self::zeros(count, self.length), count * self.length);
+        copy.bytes[copy.start..][..size].copy_from_slice(&self.bytes[self.start..][..size]);
+        copy
+    }
+
+    fn lifted(mut self) -> Self {
+        self.bytes.iter_mut().for_each(|level| *level += TOP);
+        self
     }
 
     fn sides(&self, n_series: usize) -> Vec<Side<'_>> {
@@ -91,47 +111,51 @@ impl Rounded {
 }
 
 #[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
-fn round(series: &[f32], lift: i8, out: &mut [i8]) {
+fn round(series: &[f32], out: &mut [i8]) {
     const ROUNDER: f32 = 12_582_912.0; // 1.5 * 2^23: adding it leaves an integer in the low bits
     let top = f32::from(TOP);
     for (out, &value) in out.iter_mut().zip(series) {
         let level = value * LEVELS_A_UNIT;
         let level = if level < top { level } else { top };
         let level = if level > -top { level } else { -top };
-        *out = (level + ROUNDER).to_bits() as i8 + lift;
+        *out = (level + ROUNDER).to_bits() as i8;
     }
 }
 
-/// Adds about `left * right'` to `out`, for series of about unit variance.
+/// Adds about `left * right'` at `rows` to `out`, for series of about unit variance.
 ///
-/// With `upper`, entries below the diagonal may be left as they are.
+/// Without `right` it is `left` again, and entries below the diagonal may be left as they are.
 pub fn add_products(
-    left: ArrayView2<f32>,
-    right: ArrayView2<f32>,
-    upper: bool,
+    left: &Combinations,
+    right: Option<&Combinations>,
+    rows: Range<usize>,
     out: ArrayViewMut2<f32>,
 ) -> Result<(), Misfit> {
-    add_products_by(Instructions::available()[0], left, right, upper, out)
+    add_products_by(Instructions::available()[0], left, right, rows, out)
 }
 
 fn add_products_by(
     instructions: Instructions,
-    left: ArrayView2<f32>,
-    right: ArrayView2<f32>,
-    upper: bool,
+    left: &Combinations,
+    right: Option<&Combinations>,
+    rows: Range<usize>,
     mut out: ArrayViewMut2<f32>,
 ) -> Result<(), Misfit> {
-    let (n_left, n_right) = out.dim();
-    let fits = left.ncols() == right.ncols() && (n_left, n_right) == (left.nrows(), right.nrows());
-    require(
-        fits && out.is_standard_layout(),
-        "the two sides and their products",
-    )?;
-    let out = out.as_slice_mut().unwrap_or_default();
-    for start in (0..left.ncols()).step_by(MOST_ROWS) {
-        let rows = s![.., start..left.ncols().min(start + MOST_ROWS)];
-        let a = Rounded::new(left.slice(rows), TOP, instructions.width);
-        let b = Rounded::new(right.slice(rows), 0, instructions.width);
+    let (n_left, n_right) = (
+        left.count_checked(&rows)?,
+        right.unwrap_or(left).count_checked(&rows)?,
+    );
+    let fits = out.dim() == (n_left, n_right) && out.is_standard_layout();
+    require(fits, "the two sides and their products")?;
+    let (out, upper) = (out.as_slice_mut().unwrap_or_default(), right.is_none());
+    for start in rows.clone().step_by(MOST_ROWS) {
+        let rows = start..rows.end.min(start + MOST_ROWS);
+        let a = Rounded::new(left, n_left, rows.clone(), instructions.width);
+        let b = match right {
+            Some(right) => Rounded::new(right, n_right, rows, instructions.width),
+            None => a.copy(n_left),
+        };
+        let a = a.lifted();
         let band = BYTES_AT_ONCE.div_ceil(SIDE * b.length);
         let (a, b) = (a.sides(n_left), b.sides(n_right));
         // What the lift adds to every product with each series of the right side.
@@ -270,9 +294,10 @@ mod x86 {
 
 #[cfg(test)]
 mod tests {
-    use ndarray::Array2;
+    use ndarray::{Array2, s};
 
     use super::*;
+    use crate::kernels::stored::{Stored, Values};
 
     #[test]
     fn all_of_this_processors_instructions_give_the_exact_products_of_the_levels() {
@@ -285,10 +310,20 @@ mod tests {
             let levels = values.mapv(|v| (v * 4.0).round_ties_even().clamp(-11.0, 11.0) / 4.0);
             let left = s![..n_series.min(9), ..];
             let expected = levels.slice(left).dot(&levels.t());
+            let (starts, ones): (Vec<usize>, _) = ((0..=n_series).collect(), vec![1.0; n_series]);
+            let first = |count: usize| Combinations {
+                stored: Stored {
+                    values: Values::Single(values.as_slice().unwrap()),
+                    length: n_rows,
+                },
+                starts: &starts[..=count],
+                members: &starts[..n_series],
+                weights: &ones,
+            };
+            let (a, b) = (first(n_series.min(9)), first(n_series));
             for instructions in Instructions::available() {
                 let mut out = Array2::zeros(expected.dim());
-                let (a, b) = (values.slice(left), values.view());
-                add_products_by(instructions, a, b, false, out.view_mut()).unwrap();
+                add_products_by(instructions, &a, Some(&b), 0..n_rows, out.view_mut()).unwrap();
                 assert_eq!(out, expected, "{} bytes at once", instructions.width);
             }
         }

@@ -100,27 +100,12 @@ fn medians_beside(values: &[f32], start: usize, end: usize) -> Vec<f32> {
         .checked_sub(LONGEST)
         .map(|first| &values[first..start]);
     let sides = before.into_iter().chain(values.get(end..end + LONGEST));
-    sides.map(|side| median(side)).collect()
+    sides.map(|side| median(side.to_vec())).collect()
 }
 
-/// Of at most `2 * WIDTH` values. So few are ranked fastest by counting, which has no branch.
-#[multiversion(targets("x86_64+avx2"))]
-fn median(values: &[f32]) -> f32 {
-    const ROOM: usize = (2 * WIDTH).next_multiple_of(LANES);
-    let (mut all, mut ranks) = ([0.0; ROOM], [0u32; ROOM]);
-    all[..values.len()].copy_from_slice(values);
-    for &other in values {
-        for (rank, &value) in ranks.iter_mut().zip(&all) {
-            *rank += u32::from(other < value);
-        }
-    }
-    let middle = values.len() as u32 / 2;
-    let lower = |(&value, rank): (&f32, u32)| if rank <= middle { value } else { f32::MIN };
-    values
-        .iter()
-        .zip(ranks)
-        .map(lower)
-        .fold(f32::MIN, |a, b| if b > a { b } else { a })
+fn median(mut values: Vec<f32>) -> f32 {
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f32::total_cmp).1
 }
 
 /// The rows whose distance exceeds `least` in size. They come at random, so no branch asks.
@@ -144,12 +129,7 @@ fn scale_beside(distances: &[f32], start: usize, end: usize) -> f32 {
         if side.len() < WIDTH {
             return 0.0;
         }
-        median(
-            &side
-                .iter()
-                .map(|distance| distance.abs())
-                .collect::<Vec<_>>(),
-        ) / MEDIAN_SIZE
+        median(side.iter().map(|distance| distance.abs()).collect()) / MEDIAN_SIZE
     };
     let (before, after) = (&distances[..start], &distances[end..]);
     let before = &before[before.len().saturating_sub(2 * WIDTH)..];
@@ -190,13 +170,6 @@ mod tests {
     use super::*;
 
     proptest! {
-        #[test]
-        fn a_median_matches_sorting(mut values in prop::collection::vec((-9i8..9).prop_map(f32::from), 1..=2 * WIDTH)) {
-            let found = median(&values);
-            values.sort_by(f32::total_cmp);
-            prop_assert_eq!(found, values[values.len() / 2]);
-        }
-
         #[test]
         fn a_spike_keeps_its_row_among_gaps(gaps in prop::collection::vec(0..600usize, 0..200), spike in 0..600usize) {
             let mut values: Vec<f32> = (0..600).map(|row| (row as f32).sin()).collect();

@@ -12,7 +12,9 @@ use pyo3::prelude::*;
 use super::arrays::StoredArray;
 use crate::kernels::columns::Selection;
 use crate::kernels::inverse::{self, OffDiagonal};
-use crate::kernels::{coarse, peaks, residuals, summaries};
+use crate::kernels::residuals::Combinations;
+use crate::kernels::stored::Stored;
+use crate::kernels::{coarse, peaks, summaries};
 
 #[derive(FromPyObject)]
 pub(super) enum Input<'py> {
@@ -85,20 +87,36 @@ pub(super) fn inverse_columns<'py>(
     Ok(solved.map(|out| out.into_pyarray(py)))
 }
 
+/// The starts, members and weights of `Combinations`.
+#[derive(FromPyObject)]
+pub(super) struct Terms<'py>(
+    PyReadonlyArray1<'py, usize>,
+    PyReadonlyArray1<'py, usize>,
+    PyReadonlyArray1<'py, f32>,
+);
+
+impl Terms<'_> {
+    fn of<'a>(&'a self, stored: Stored<'a>) -> PyResult<Combinations<'a>> {
+        Ok(Combinations {
+            stored,
+            starts: self.0.as_slice()?,
+            members: self.1.as_slice()?,
+            weights: self.2.as_slice()?,
+        })
+    }
+}
+
 #[pyfunction]
 pub(super) fn combine<'py>(
     py: Python<'py>,
     stored: StoredArray<'py>,
     rows: (usize, usize),
-    starts: PyReadonlyArray1<'py, usize>,
-    members: PyReadonlyArray1<'py, usize>,
-    weights: PyReadonlyArray1<'py, f32>,
+    terms: Terms<'py>,
 ) -> PyResult<Bound<'py, PyArray2<f32>>> {
-    let (stored, starts) = (stored.view()?, starts.as_slice()?);
-    let (members, weights) = (members.as_slice()?, weights.as_slice()?);
-    let sums =
-        py.detach(|| residuals::combine(stored, rows.0..rows.1, starts, members, weights))?;
-    Ok(sums.into_pyarray(py))
+    let combinations = terms.of(stored.view()?)?;
+    Ok(py
+        .detach(|| combinations.at(rows.0..rows.1))?
+        .into_pyarray(py))
 }
 
 #[pyfunction]
@@ -142,13 +160,18 @@ pub(super) fn sums_between<'py>(
 #[pyfunction]
 pub(super) fn add_coarse_products<'py>(
     py: Python<'py>,
-    left: PyReadonlyArray2<'py, f32>,
-    right: PyReadonlyArray2<'py, f32>,
-    upper: bool,
+    stored: StoredArray<'py>,
+    rows: (usize, usize),
+    left: Terms<'py>,
+    right: Option<Terms<'py>>,
     mut out: PyReadwriteArray2<'py, f32>,
 ) -> PyResult<()> {
-    let (left, right, out) = (left.as_array(), right.as_array(), out.as_array_mut());
-    Ok(py.detach(|| coarse::add_products(left, right, upper, out))?)
+    let (stored, out) = (stored.view()?, out.as_array_mut());
+    let (left, right) = (
+        left.of(stored)?,
+        right.as_ref().map(|terms| terms.of(stored)).transpose()?,
+    );
+    Ok(py.detach(|| coarse::add_products(&left, right.as_ref(), rows.0..rows.1, out))?)
 }
 
 /// By the processor's own instruction where it has one, as is the next. numpy does not use it.

@@ -55,6 +55,10 @@ def test_standardize_refuses_misfits(selection, fault):
         _core.standardize(**selection | fault)
 
 
+def combine(stored, rows, starts, members, weights):
+    return _core.combine(stored, rows, (starts, members, weights))
+
+
 @pytest.fixture
 def combination():
     return {
@@ -70,7 +74,7 @@ def combination():
 def test_combine(combination, dtype):
     stored = combination["stored"].astype(dtype)
     matrix = np.array([[1, 0, 0, 0, -0.5], [0, 0, 0, 0, 0], [0, 2.25, 0, 0, 0]])
-    found = _core.combine(**combination | {"stored": stored})
+    found = combine(**combination | {"stored": stored})
     np.testing.assert_allclose(found, matrix @ stored[:, 3:74], atol=1e-6)
 
 
@@ -89,7 +93,7 @@ def test_combine(combination, dtype):
 )
 def test_combine_refuses_misfits(combination, fault):
     with pytest.raises(ValueError, match="do not fit|C order"):
-        _core.combine(**combination | fault)
+        combine(**combination | fault)
 
 
 @pytest.mark.parametrize("size", [5, 2500])

@@ -35,9 +35,15 @@ def test_sums_between_refuse_bad_bounds(bounds):
         _core.sums_between(np.ones((2, 10), np.float32), np.array(bounds, np.uintp), False)
 
 
-def coarse_products(left, right, upper):
-    out = np.ones((len(left), len(right)), np.float32)
-    _core.add_coarse_products(left, right, upper, out)
+def coarse_products(left, right=None, beyond=0):
+    def terms(first, count):
+        starts = np.arange(count + 1, dtype=np.uintp)
+        return starts, starts[:-1] + first, np.full(count, 2, np.float32)
+
+    stored = np.pad(np.vstack([left] if right is None else [left, right]) / 2, [(0, 0), (3, 0)])
+    sides = terms(0, len(left)), None if right is None else terms(len(left), len(right))
+    out = np.ones((len(left), len(left if right is None else right)), np.float32)
+    _core.add_coarse_products(stored, (3, stored.shape[1] + beyond), *sides, out)
     return out - 1
 
 
@@ -46,16 +52,16 @@ def test_coarse_products_are_those_of_the_rounded_values(shape):
     rng = np.random.default_rng(0)
     left, right = (2 * rng.normal(size=(n, shape[2])).astype(np.float32) for n in shape[:2])
     a, b = (np.clip(np.rint(4 * side), -11, 11).astype(float) / 4 for side in (left, right))
-    np.testing.assert_array_equal(coarse_products(left, right, False), a @ b.T)
+    np.testing.assert_array_equal(coarse_products(left, right), a @ b.T)
 
 
 def test_coarse_products_follow_the_exact_ones_above_the_diagonal():
     values = np.random.default_rng(0).normal(size=(203, 2000)).astype(np.float32)
     upper = np.triu_indices(len(values), 1)
-    found, exact = coarse_products(values, values, True), values @ values.T
+    found, exact = coarse_products(values), values @ values.T
     assert np.corrcoef(found[upper], exact[upper])[0, 1] > 0.99
     with pytest.raises(ValueError, match="do not fit"):
-        coarse_products(values, values[:, 1:], False)
+        coarse_products(values, beyond=1)
 
 
 def test_conversions_of_half_precision_match_numpy():

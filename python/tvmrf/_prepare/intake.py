@@ -24,7 +24,6 @@ from tvmrf._prepare.moments import check_range, find_copies, refuse_infinity
 from tvmrf._prepare.sampling import some_rows
 from tvmrf._prepare.working import WorkingCopy
 
-_COLUMNS_AT_ONCE = 8  # neighbours in a row share a cache line
 _SAMPLE_ROWS = 128  # enough for a rough centre and unit
 # The centre is put this many units off the median, so that no value becomes exactly zero.
 _OFF_CENTRE = 0.0137
@@ -125,7 +124,7 @@ def take_in(
         work.write(panel, values)
         return _sketch(values, probes)
 
-    sketch = np.hstack(work.map("Reading", fill, _COLUMNS_AT_ONCE))
+    sketch = np.hstack(work.map("Reading", fill, columns_at_once(d)))
     if not (sketch[0] > 0).any() and is_incomplete.any():
         raise ValueError("The table has too few observed values: nearly all are missing (NaN).")
     # Of two equal columns the user's first is kept, so they are compared in the user's order.
@@ -133,6 +132,11 @@ def take_in(
     copy_of = np.where(original >= 0, back[original], -1)
     work.values[copy_of >= 0], work.has_holes[copy_of >= 0] = 0.0, True
     return work, Intake(order, centre, unit, resolution, is_incomplete, wild, stuck, copy_of)
+
+
+def columns_at_once(d: int) -> int:
+    """The fewest that are worth a pass over the rows: neighbours there share lines of the cache."""
+    return int(np.clip(d // 32, 8, 32))
 
 
 def _are_plain(values: np.ndarray) -> np.ndarray:

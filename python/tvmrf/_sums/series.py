@@ -11,13 +11,13 @@ import numpy as np
 from tvmrf import _constants as constants
 from tvmrf import _core
 from tvmrf._prepare.excursions import Cells, find_excursions
+from tvmrf._prepare.intake import columns_at_once
 from tvmrf._runtime.tasks import Runner
 from tvmrf._sums.sums import Sums, choose_bounds
 
 Result = TypeVar("Result")
 
 _PANEL_VALUES = 1 << 18
-_LEAST_PANEL = 8  # series; neighbours in a row of the input share a cache line
 _MOST_ENTRIES = 1 << 19  # cells times series; the totals then take 40 MiB
 _PROBES, _PROBE_ROWS = 64, 2000  # which show how much the series move together
 # The powers of a series' unit in its terms: 1, x, l, xx, xl, ll, tx, tl, and the next x and l.
@@ -48,7 +48,7 @@ class Series:
         `size` is the number of values that the task makes of one series, if that is many.
         """
         chosen = np.arange(self.n_series) if chosen is None else chosen
-        width = max(_LEAST_PANEL, _PANEL_VALUES // max(self.n_rows, size))
+        width = max(columns_at_once(self.n_series), _PANEL_VALUES // max(self.n_rows, size))
         panels = [np.sort(chosen[k : k + width]) for k in range(0, len(chosen), width)]
         return Runner(self.n_threads).map(
             "Shifts", lambda some: task(some, self.read(some)), panels

@@ -137,9 +137,11 @@ class ResidualWeights:
 
     def residuals(self, stored: np.ndarray, stretch: int, start: int, stop: int) -> np.ndarray:
         """(n_targets, stop - start), for the targets that `of` picked."""
-        return _core.combine(
-            stored, (start, stop), self.starts, self.members, self.weights[stretch]
-        )
+        return _core.combine(stored, (start, stop), self.terms(stretch))
+
+    def terms(self, stretch: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As the crate takes them."""
+        return self.starts, self.members, self.weights[stretch]
 
     def regressions(self) -> scipy.sparse.csr_array:
         """In the first stretch, ``(I - slopes) / residual variance``: rows of the precision."""

@@ -21,7 +21,7 @@ from tvmrf._runtime.tasks import Runner, stop_if_cancelled
 
 _NOMINEES = 10  # the most new candidates that one variable may bring in a scan
 _FALSE_NOMINEES = 2.0  # expected for each variable where there is nothing to find
-_CHUNK_VALUES = 1 << 22
+_ROWS_AT_ONCE = 1 << 14  # between looks for Ctrl-C
 
 _Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -62,17 +62,15 @@ def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
     )
     sides = scan.residuals.of(left), others.of(right)
     averages = _MovingAverages(len(left) * len(right), len(scan.looks))
-    step = max(256, _CHUNK_VALUES // (len(left) + len(right)))
     products = np.empty((len(left), len(right)), np.float32)
     for look in scan.looks:
         products.fill(0.0)
         for stretch, first, end in look:
-            for start in range(first, end, step):
+            a, b = sides[0].terms(stretch), None if is_square else sides[1].terms(stretch)
+            for start in range(first, end, _ROWS_AT_ONCE):
                 stop_if_cancelled()
-                rows = stretch, start, min(start + step, end)
-                a = sides[0].residuals(stored, *rows)
-                b = a if is_square else sides[1].residuals(stored, *rows)
-                _core.add_coarse_products(a, b, bool(is_square), products)
+                rows = start, min(start + _ROWS_AT_ONCE, end)
+                _core.add_coarse_products(stored, rows, a, b, products)
         averages.add(products, sum(end - first for _, first, end in look))
     peak = averages.peak.reshape(len(left), len(right))
     del averages, products  # before the sorting below needs the room
