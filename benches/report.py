@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from plotly.offline import get_plotlyjs
 from selenium import webdriver
 from selenium.webdriver.support.ui import WebDriverWait
 
@@ -28,6 +29,12 @@ performance.mark = () => (window.setTimeout = (resume) => {
   window.resume = resume;
 });
 """
+# What any page with plotly.js costs on this machine, to set the reports against.
+BARE = """<!doctype html><meta charset="utf-8"><body><script>{}</script><script type="module">
+performance.mark("first screen");
+await new Promise((resume) => setTimeout(resume));
+document.body.dataset.ready = "true";
+</script>"""
 
 
 def long_series() -> pd.DataFrame:
@@ -57,6 +64,11 @@ def seconds_to_open(path: Path) -> list[float]:
     return seconds
 
 
+def measure(path: Path, repeats: int) -> list[str]:
+    times = np.min([seconds_to_open(path) for _ in range(repeats)], axis=0)
+    return [f"{figure:.1f}" for figure in (path.stat().st_size / 1e6, *times)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="the folder that recordings.py describes")
@@ -72,8 +84,9 @@ def main() -> None:
         path = Path(folder) / "report.html"
         for name, table in tables.items():
             tvmrf.PenalizedGMRF().fit(table).network_.report(path)
-            times = np.min([seconds_to_open(path) for _ in range(arguments.repeats)], axis=0)
-            rows.append([name, f"{path.stat().st_size / 1e6:.1f}", *(f"{t:.1f}" for t in times)])
+            rows.append([name, *measure(path, arguments.repeats)])
+        path.write_text(BARE.format(get_plotlyjs()), "utf-8")
+        rows.append(["an empty page with plotly.js", *measure(path, arguments.repeats)])
     print_table("Reports", ["data", "MB", "first screen, s", "every chart, s"], rows)
 
 

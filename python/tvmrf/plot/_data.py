@@ -104,7 +104,12 @@ def _mark_findings(ax: Axes, record: Record, events: NDArray) -> dict[str, Artis
     marks: list[tuple[str, NDArray, str, dict[str, Any]]] = [
         ("event", events, "v", {"color": "0.15", "zorder": 4}),
         ("anomaly", middles[~is_doubtful], "D", {"color": _ANOMALY, "zorder": 3}),
-        ("could be chance", middles[is_doubtful], "D", {"color": _ANOMALY, "mfc": "w", "mew": 0.5}),
+        (
+            "doubtful anomaly",
+            middles[is_doubtful],
+            "D",
+            {"color": _ANOMALY, "mfc": "w", "mew": 0.5},
+        ),
     ]
     for name, places, marker, look in marks:
         if len(places):
