@@ -8,13 +8,14 @@ from scipy import sparse
 from tvmrf._network.drawing.link_series import affinity_of, most_changed_pairs
 from tvmrf._network.excerpt import Rolling
 from tvmrf._network.record import Record
-from tvmrf._report.sketch import Reader, blocks
+from tvmrf._report.sketch import Reader
 
 _MAX_LINKS = 30  # those with the clearest changes
 _N_HELD_FIXED = 6  # The pair's strongest neighbours. Weaker ones hardly move the correlation.
 _N_BLOCKS, _BLOCKS_IN_WINDOW = 80, 4  # A window is a twentieth of the series,
 _LEAST_ROWS = 60  # or so many rows: with fewer, the error of a correlation is above 0.14.
 _ROWS_IN_BLOCK = 250  # Longer blocks are sampled: a window then has an error of 0.03.
+_CELLS_AT_ONCE = 1 << 17  # few, since the sketch is made meanwhile
 _RIDGE = 1e-6  # keeps the matrix invertible when a neighbour is constant or a copy
 
 
@@ -34,8 +35,10 @@ def rolling_links(record: Record, read: Reader | None, n_rows: int) -> Rolling:
     rows = np.arange(n_rows // length)[:, None] * length + inside
     # The last column is the constant. A missing neighbour stands at its mean.
     sample = np.ones((len(columns) + 1, *rows.shape), np.float32)
-    for part, block in blocks(read, columns, n_rows):
-        sample[:-1][part] = _scaled(block.take(rows.ravel(), 1)).reshape(-1, *rows.shape)
+    step = max(_CELLS_AT_ONCE // n_rows, 1)
+    for part in (slice(k, k + step) for k in range(0, len(columns), step)):
+        block = np.take(read(columns[part]), rows.ravel(), 1).astype(np.float64)
+        sample[:-1][part] = _scaled(block).reshape(-1, *rows.shape)
     is_missing = np.isnan(sample)
     sample[is_missing] = 0
     values = []

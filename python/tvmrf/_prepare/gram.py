@@ -103,7 +103,7 @@ def per_shared_row(gram: np.ndarray, shared: np.ndarray, size: float) -> np.ndar
     return np.clip(gram, -1.0, 1.0, out=gram)
 
 
-def column_panels(d: int) -> list[slice]:
+def column_panels(d: int, fewest: int = 1) -> list[slice]:
     """Panels of columns. They depend on d alone, so results do not depend on the workers."""
-    count = max(-(-d // PANEL_COLUMNS), 1 if d < _SPLIT_FROM else 2)
+    count = max(-(-d // PANEL_COLUMNS), fewest, 1 if d < _SPLIT_FROM else 2)
     return [slice(k * d // count, (k + 1) * d // count) for k in range(count)]

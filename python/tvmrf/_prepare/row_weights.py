@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import lapack
 
 from tvmrf._prepare.sampling import some_rows
 from tvmrf._prepare.working import WorkingCopy
+from tvmrf._runtime.tasks import Runner
 
 _GROUP = 32  # series that are whitened together
 _MOST_SERIES = 1024  # which give a row's size to within 2%
@@ -20,6 +21,7 @@ _LEAST_EXCESS = 0.05  # of Mardia's kurtosis over a Gaussian's; below it, weight
 # large rows would move all means the same way, which links every pair.
 _MOST_LOPSIDED = 0.2
 _ITERATIONS = 2
+_GROUPS_AT_ONCE = 4
 LARGEST_CELL = 5.0  # standard deviations, which a normal value passes once in 1.7 million
 
 
@@ -39,22 +41,22 @@ def row_weights(work: WorkingCopy) -> np.ndarray | None:
     order = order[:_MOST_SERIES]
     groups = np.array_split(order, -(-len(order) // size))
     samples = [work.read(groups[0]).take(rows, 1)]
-    if _excess(*_distances(samples, samples)) < _LEAST_EXCESS / 2:
+    if _excess(*_distances(samples, samples.__getitem__, 1)) < _LEAST_EXCESS / 2:
         return None
     samples += [work.read(group).take(rows, 1) for group in groups[1:]]
     seen = np.concatenate([np.count_nonzero(sample, axis=1) for sample in samples])
     sides = np.concatenate([np.sign(sample).sum(axis=1) for sample in samples])
     if np.median(np.abs(sides[seen > 0]) / seen[seen > 0]) > _MOST_LOPSIDED:
         return None
-    distances, rank = _distances(samples, samples)
+    distances, rank = _distances(samples, samples.__getitem__, work.n_threads)
     excess = _excess(distances, rank)
     if excess < _LEAST_EXCESS:
         return None
     freedom = 4.0 + 2.0 / excess  # of the t distribution with this kurtosis
     for turn in reversed(range(_ITERATIONS)):
         weights = np.sqrt((freedom + rank) / (freedom + distances), dtype=np.float32)
-        weighted = (sample * weights for sample in samples)
-        distances, _ = _distances(weighted, samples if turn else map(work.read, groups))
+        read = samples.__getitem__ if turn else lambda group: work.read(groups[group])
+        distances, _ = _distances(samples, read, work.n_threads, weights)
     return np.sqrt((freedom + rank) / (freedom + distances), dtype=np.float32)
 
 
@@ -68,24 +70,46 @@ def _excess(distances: np.ndarray, rank: float) -> float:
 
 
 def _distances(
-    samples: Iterable[np.ndarray], groups: Iterable[np.ndarray]
+    samples: list[np.ndarray],
+    read: Callable[[int], np.ndarray],
+    n_threads: int,
+    weights: np.ndarray | None = None,
 ) -> tuple[np.ndarray, float]:
-    """The rows' squared Mahalanobis distances within the groups, and their degrees of freedom."""
-    total, seen, rank = np.zeros(1), np.zeros(1), 0.0
-    for sample, rows in zip(samples, groups, strict=True):
-        moments = (sample @ sample.T).astype(float) / sample.shape[1]
-        ridge, eye = _RIDGE * moments.trace() / len(moments), np.eye(len(moments))
-        if ridge <= 0:
-            continue
-        whitener = lapack.dtrtri(lapack.dpotrf(moments + ridge * eye, lower=True)[0], lower=True)[0]
-        # Its eigenvalues are the shares of each component's variance that the ridge leaves.
-        kept = eye - ridge * whitener.T @ whitener
-        gain = kept.trace() / np.vdot(kept, kept)
-        scores = (whitener * np.sqrt(gain)).astype(np.float32) @ rows
-        total = total + np.einsum("ij,ij->j", scores, scores)
-        seen = seen + (rows != 0).sum(axis=0, dtype=np.uint8)
-        rank += kept.trace() * gain
+    """The rows' squared Mahalanobis distances within the groups, and their degrees of freedom.
+
+    Each group's moments are those of its sample times the `weights`, and `read` gives its rows.
+    """
+
+    def of(groups: range) -> tuple[np.ndarray, np.ndarray, float]:
+        total, seen, rank = np.zeros(1), np.zeros(1), 0.0
+        for group in groups:
+            sample = samples[group] if weights is None else samples[group] * weights
+            if (found := _whitener(sample)) is not None:
+                rows = read(group)
+                scores = found[0] @ rows
+                total = total + np.einsum("ij,ij->j", scores, scores)
+                seen = seen + (rows != 0).sum(axis=0, dtype=np.uint8)
+                rank += found[1]
+        return total, seen, rank
+
+    everyone = range(len(samples))
+    shares = [everyone[k : k + _GROUPS_AT_ONCE] for k in everyone[::_GROUPS_AT_ONCE]]
+    parts = Runner(n_threads).map("Tails", of, shares)
+    total, seen, rank = (sum(part, np.zeros(())) for part in zip(*parts, strict=True))
     return total * (seen.mean() / np.maximum(seen, 1)), float(rank)
+
+
+def _whitener(sample: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The matrix that whitens these series, and their degrees of freedom; None if all are empty."""
+    moments = (sample @ sample.T).astype(float) / sample.shape[1]
+    ridge, eye = _RIDGE * moments.trace() / len(moments), np.eye(len(moments))
+    if ridge <= 0:
+        return None
+    inverse = lapack.dtrtri(lapack.dpotrf(moments + ridge * eye, lower=True)[0], lower=True)[0]
+    # Its eigenvalues are the shares of each component's variance that the ridge leaves.
+    kept = eye - ridge * inverse.T @ inverse
+    gain = kept.trace() / np.vdot(kept, kept)
+    return (inverse * np.sqrt(gain)).astype(np.float32), kept.trace() * gain
 
 
 def tame_tails(work: WorkingCopy) -> np.ndarray:

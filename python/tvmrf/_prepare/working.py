@@ -54,7 +54,7 @@ class WorkingCopy:
     @classmethod
     def of(cls, values: np.ndarray, n_threads: int = 1) -> WorkingCopy:
         """From series, (n_series, n_rows), with NaN where a value is missing."""
-        work = cls.empty(*values.shape, n_threads)
+        work = cls.empty(len(values), values.shape[1], n_threads)
         holes = np.isnan(values)
         work.has_holes[:] = holes.any(axis=1)
         work.write(slice(None), np.where(holes, 0.0, np.where(values == 0, _TINY, values)))

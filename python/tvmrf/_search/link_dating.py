@@ -16,7 +16,7 @@ from tvmrf._prepare.working import WorkingCopy
 from tvmrf._search import dating
 from tvmrf._search.objective import Moves
 from tvmrf._selection.posterior import Posterior
-from tvmrf._selection.runs import contrast, sides
+from tvmrf._selection.runs import contrast, sides_at
 from tvmrf._sums.sums import Sums
 
 _LEAST_LIKELY = 0.05  # a pair that is less likely to have changed adds noise alone
@@ -96,7 +96,7 @@ def _ratio(
     pairs = np.argsort(-changed[t], kind="stable")[:_MOST_PAIRS]
     pairs = pairs[changed[t, pairs] >= min(_LEAST_LIKELY, changed[t].max())]
     some = evidence.of(pairs)
-    pooled = sides(changed[:, pairs] > 0.5, some.estimates, some.errors)[:, t]
+    pooled = sides_at(t, changed[:, pairs] > 0.5, some.estimates, some.errors)
     before, after = some.expand(pooled[1::2] / np.maximum(pooled[::2], 1e-100))[0]
     chance = np.maximum(changed[t, pairs], 1e-9)
     # Given a change, a link that is doubtful on one side is probably zero there.

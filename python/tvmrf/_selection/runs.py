@@ -55,6 +55,20 @@ def sides(is_change: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> n
     return np.array([*before, *after])
 
 
+def sides_at(
+    t: int, is_change: np.ndarray, estimates: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    """``sides(...)[:, t]``, for a period after the first."""
+    is_before = ~np.logical_or.accumulate(is_change[t - 1 : 0 : -1])[::-1]
+    is_after = ~np.logical_or.accumulate(is_change[t + 1 :])
+    own = np.ones((2, is_change.shape[1]), bool)
+    information = np.vstack([is_before, own, is_after]) / errors**2
+    terms = information, information * estimates
+    return np.array(
+        [term[side].sum(axis=0) for side in (slice(t), slice(t, None)) for term in terms]
+    )
+
+
 def contrast(pooled: np.ndarray) -> np.ndarray:
     """After minus before, as a z-score, from `sides`."""
     before, after = np.maximum(pooled[0], 1e-100), np.maximum(pooled[2], 1e-100)

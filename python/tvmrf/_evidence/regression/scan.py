@@ -21,6 +21,7 @@ from tvmrf._runtime.tasks import Runner, stop_if_cancelled
 
 _NOMINEES = 10  # the most new candidates that one variable may bring in a scan
 _FALSE_NOMINEES = 2.0  # expected for each variable where there is nothing to find
+_THREE_PANELS_FROM = 2000  # targets; the tiles of two would be the peak of the fit's memory
 _ROWS_AT_ONCE = 1 << 14  # between looks for Ctrl-C
 
 _Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -42,7 +43,8 @@ def scan_pairs(scan: Scan, targets: np.ndarray, runner: Runner) -> _Pairs:
     If there are more series than residuals, targets pair with those others, the lagged ones.
     """
     d, n_series = len(scan.residuals.starts) - 1, scan.residuals.n_series
-    panels = [targets[part] for part in column_panels(len(targets))]
+    fewest = 3 if len(targets) > _THREE_PANELS_FROM else 1
+    panels = [targets[part] for part in column_panels(len(targets), fewest)]
     others = np.arange(d, n_series) if n_series > d else np.setdiff1d(np.arange(d), targets)
     tiles = [(a, others[b]) for a in panels for b in column_panels(len(others)) if len(others)]
     if n_series == d:  # the larger tiles first, so that the workers finish together
@@ -66,11 +68,11 @@ def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
     for look in scan.looks:
         products.fill(0.0)
         for stretch, first, end in look:
-            a, b = sides[0].terms(stretch), None if is_square else sides[1].terms(stretch)
+            terms = sides[0].terms(stretch), None if is_square else sides[1].terms(stretch)
             for start in range(first, end, _ROWS_AT_ONCE):
                 stop_if_cancelled()
                 rows = start, min(start + _ROWS_AT_ONCE, end)
-                _core.add_coarse_products(stored, rows, a, b, products)
+                _core.add_coarse_products(stored, rows, *terms, products)
         averages.add(products, sum(end - first for _, first, end in look))
     peak = averages.peak.reshape(len(left), len(right))
     del averages, products  # before the sorting below needs the room
