@@ -33,6 +33,11 @@ from tvmrf._report.words import listed, move_texts, variable_texts
         ([Move("a", "slope", -2, 0.1)], [], "a stopped falling."),
         ([Move("a", "slope", 2, -1)], [], "a turned from climbing to falling."),
         ([Move("a", "slope", -2, -1)], [], "a began to fall more slowly."),
+        (
+            [Move("a", "slope", 0, 1), Move("b", "slope", 3, 0), Move("c", "slope", 0, 2)],
+            [],
+            "a and c began to climb, and b stopped climbing.",
+        ),
         ([Move("a", "memory", 0.1, 0.9)], [], "a became smoother."),
         (
             [Move(name, "mean", 2, 1) for name in "abcd"],

@@ -133,14 +133,19 @@ def _clauses(group: list[Move], n_variables: int | None) -> Iterator[_Clause]:
         steadier = "slower to switch" if first.is_categorical else "smoother"
         became = steadier if first.after > first.before else "more erratic"
         yield _Clause(total, f"{listed(names, 2)} became {became}", listed(names, 2))
+    elif first.kind == "slope" and len(alike := [m for m in group if _way(m) == _way(first)]) > 1:
+        subject = listed([move.name for move in alike], 2)
+        yield _Clause(total, subject + _way(first), subject)
+        if others := [move for move in group if _way(move) != _way(first)]:
+            yield from _clauses(others, n_variables)
     else:
         tell, noun = (_level, "levels") if first.kind == "mean" else (_bend, "trends")
         for move in group[:_MOST_TOLD_SINGLY]:
             yield _Clause(total if move is first else move.importance, tell(move), move.name)
         if rest := group[_MOST_TOLD_SINGLY:]:
             # The rest come after both that are named, however many they are.
-            others = f"the {noun} of {counted(len(rest), 'more column')} moved"
-            text, subject = (tell(rest[0]), rest[0].name) if len(rest) == 1 else (others, "")
+            counts = f"the {noun} of {counted(len(rest), 'more column')} moved"
+            text, subject = (tell(rest[0]), rest[0].name) if len(rest) == 1 else (counts, "")
             yield _Clause(group[_MOST_TOLD_SINGLY - 1].importance, text, subject)
 
 
@@ -163,6 +168,10 @@ def _bend(move: Move) -> str:
     if was != now:
         return f"{move.name} turned from {was}ing to {now}ing"
     return f"{move.name} began to {now} {'faster' if abs(after) > abs(before) else 'more slowly'}"
+
+
+def _way(move: Move) -> str:
+    return _bend(move).removeprefix(move.name)
 
 
 def _by_ratio(group: list[Move]) -> str:

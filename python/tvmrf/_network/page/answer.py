@@ -33,7 +33,7 @@ def answer(record: Record) -> list[str]:
     if record.events is None and len(events.row):
         sentences.append("Each time with a change counts as an event, untested against chance.")
     if not any(len(changes.time) for changes in all_changes(record)):
-        sentences += reach(record)
+        sentences += reach(record)[:1]
     if len(events.row) > _N_EVENTS or n_anomalies > _N_ANOMALIES:
         sentences.append("The strongest findings are:")
     return sentences
