@@ -121,5 +121,5 @@ def test_a_bad_count_is_named(factors, shape, message, rng):
 @pytest.mark.parametrize("seed", [0, 3])
 def test_the_many_links_of_a_small_changing_network_make_no_factor(fit, seed):
     X, truth = make_changing_network(12, 10, 1000, random_state=seed)
-    model = fit(X)
+    model = fit(X, warns=...)
     assert model.loadings_.shape[1] == 0 and edge_scores(truth, model.network_).f1 > 0.95
