@@ -13,6 +13,7 @@ pub mod excursions;
 mod gaps;
 pub mod glitches;
 pub mod inverse;
+pub mod jumps;
 mod medians;
 pub mod monitor;
 pub mod peaks;

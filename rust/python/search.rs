@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 
 use super::arrays::{by_rows, run};
 use crate::kernels::excursions::{self, Prices};
+use crate::kernels::jumps::jumps;
 use crate::kernels::require;
 use crate::kernels::search::{Descent, Kind, Objective, propose};
 use crate::kernels::sums::counts::Counts;
@@ -20,6 +21,7 @@ use crate::kernels::sums::{Costs, Sums};
 pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("LONGEST_EXCURSION", excursions::LONGEST)?;
     module.add_function(wrap_pyfunction!(find_excursions, module)?)?;
+    module.add_function(wrap_pyfunction!(find_jumps, module)?)?;
     module.add_function(wrap_pyfunction!(series_totals, module)?)?;
     module.add_function(wrap_pyfunction!(series_fits, module)?)?;
     module.add_function(wrap_pyfunction!(date_likelihoods, module)?)?;
@@ -118,6 +120,18 @@ fn find_excursions<'py>(
         py,
         py.detach(|| all.enumerate().flat_map(own).collect()),
     ))
+}
+
+/// (n_rows,): the largest score of a step into each row.
+#[pyfunction]
+fn find_jumps<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f32>,
+    reach: usize,
+) -> PyResult<Bound<'py, PyArray1<f32>>> {
+    let (all, n_rows) = (by_rows(&values)?, values.as_array().ncols());
+    require(reach <= n_rows, "the reach and the rows")?;
+    Ok(py.detach(|| jumps(all, n_rows, reach)).into_pyarray(py))
 }
 
 fn are_subjects(subjects: Option<&[usize]>, n_rows: usize) -> bool {

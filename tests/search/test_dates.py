@@ -111,3 +111,11 @@ def test_each_move_stands_at_its_own_date_and_no_event_is_split(fit, seed):
     """These series have a false candidate a few rows from an event."""
     X, truth = make_event_network(n_mean_shifts=3, n_scale_shifts=3, random_state=seed)
     np.testing.assert_allclose(fit(X).network_.events()["time"], truth.times[1:], atol=3)
+
+
+def test_a_step_inside_a_long_cell_is_one_event(fit, rng, monkeypatch):
+    monkeypatch.setattr("tvmrf._sums.series._MOST_ENTRIES", 6 * 200)  # cells of 60 rows
+    X, rows = rng.standard_normal((12_000, 6)), [2010, 4050, 6030, 8070, 10_050]
+    for k, row in enumerate(rows):
+        X[row:, k] += 2
+    np.testing.assert_allclose(times(fit(X, warns=...)), rows, atol=3)

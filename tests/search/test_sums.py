@@ -1,10 +1,12 @@
 """The cost of a stretch from the crate's running totals, against least squares on its rows."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 from tvmrf import _constants as constants
+from tvmrf import _core
 from tvmrf._sums.links import estimate_sums, scale_sums
 from tvmrf._sums.series import Series, series_sums
 from tvmrf._sums.sums import running_totals
@@ -86,3 +88,16 @@ def test_running_totals_start_at_zero(width, rng):
     terms = rng.standard_normal((2, 7, width))
     expected = np.pad(terms.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)]).transpose(1, 2, 0)
     np.testing.assert_array_equal(running_totals(*terms), expected)
+
+
+@pytest.mark.parametrize("reach", [0, 1, 6])
+def test_jumps_are_differences_of_rows_and_of_moving_sums(rng, reach):
+    values = rng.standard_normal((3, 50)).astype(np.float32)
+    values[0, :2] = values[1, 20:24] = np.nan
+    filled = pd.DataFrame(values.T).ffill().bfill().to_numpy(float).T
+    padded = np.pad(filled, [(0, 0), (reach, reach)], "edge")
+    single = np.abs(np.diff(filled, prepend=filled[:, :1]))
+    sums = np.stack([padded[:, k : k + reach].sum(axis=1) for k in range(50 + reach)], axis=1)
+    summed = np.abs(sums[:, reach:] - sums[:, :50])
+    scores = sum(part / (part.mean(axis=1, keepdims=True) + 1e-30) for part in (single, summed))
+    np.testing.assert_allclose(_core.find_jumps(values, reach), scores.max(axis=0), rtol=1e-4)

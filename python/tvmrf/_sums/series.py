@@ -13,7 +13,7 @@ from tvmrf import _core
 from tvmrf._prepare.excursions import Cells, find_excursions
 from tvmrf._prepare.intake import columns_at_once
 from tvmrf._runtime.tasks import Runner
-from tvmrf._sums.sums import Sums, choose_bounds
+from tvmrf._sums.sums import Sums, cell_length, choose_bounds
 
 Result = TypeVar("Result")
 
@@ -100,14 +100,17 @@ class SeriesSums:
 
 def series_sums(series: Series) -> SeriesSums:
     """One pass finds the excursions and the jumps, and a second adds up what is left."""
+    d = series.n_series
+    length = cell_length(series.n_rows, series.ticks, _MOST_ENTRIES // d)
 
     def screen(some: np.ndarray, values: np.ndarray) -> tuple[Cells, np.ndarray]:
         cells = find_excursions(some, values, series.subjects)
-        return cells, _jumps(cells.where(cells.gain > constants.SET_ASIDE).blank(some, values))
+        values = cells.where(cells.gain > constants.SET_ASIDE).blank(some, values)
+        return cells, _core.find_jumps(values, length // 2)
 
     parts, jumps = zip(*series.map(screen, series.as_given), strict=True)
     cells = Cells.joined(parts)
-    calm, d = series.without(cells.where(cells.gain > constants.SET_ASIDE)), series.n_series
+    calm = series.without(cells.where(cells.gain > constants.SET_ASIDE))
     bounds = choose_bounds(np.max(jumps, axis=0), series.ticks, _MOST_ENTRIES // d)
     totals, unit = np.empty((len(bounds), d, len(_POWERS))), np.empty(d)
 
@@ -124,14 +127,6 @@ def series_sums(series: Series) -> SeriesSums:
     settings = [constants.FLOOR, constants.MOST_MEMORY, constants.PARAMETER_PRICE]
     sums = Sums("series", settings, totals, bounds, np.ones(d), _move_price(calm), d)
     return SeriesSums(calm, sums, unit, cells, np.zeros(d))
-
-
-def _jumps(values: np.ndarray) -> np.ndarray:
-    """(n_rows,): the largest step into each row, over its series' usual one."""
-    steps = np.abs(np.diff(values, prepend=values[:, :1]))
-    steps[np.isnan(steps)] = 0.0
-    steps /= np.maximum(steps.mean(axis=1, keepdims=True), 1e-30)
-    return steps.max(axis=0)
 
 
 def _move_price(series: Series) -> float:

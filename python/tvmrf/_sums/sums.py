@@ -60,6 +60,11 @@ def running_totals(*terms: np.ndarray) -> np.ndarray:
     return totals
 
 
+def cell_length(n_rows: int, ticks: np.ndarray | None, most: int) -> int:
+    """The rows in each of about `most` cells."""
+    return n_rows // min(n_rows if ticks is None else len(ticks), max(most, _FEWEST_CELLS))
+
+
 def choose_bounds(jumps: np.ndarray, ticks: np.ndarray | None, most: int) -> np.ndarray:
     """The bounds of about `most` cells: of every few rows, the one with the largest of `jumps`.
 
