@@ -388,6 +388,7 @@ def main() -> None:
     parser.add_argument("--reuse", action="store_true", help="take others' times from out/")
     parser.add_argument("--small", action="store_true", help="a tenth of the sizes, as a check")
     arguments = parse_with_names(parser, "part", WITH_TARGETS | OTHERS)
+    warnings.simplefilter("ignore", tvmrf.DataWarning)
     is_named = arguments.names is not parser.get_default("names")
     ratios: list[Ratio] = []
     for name in arguments.names if is_named else WITH_TARGETS:
