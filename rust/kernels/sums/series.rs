@@ -18,6 +18,8 @@ use crate::kernels::gaps::without_gaps;
 pub type Terms = [f64; N_TERMS];
 pub const N_TERMS: usize = 10;
 
+/// Rows whose totals stay in the first-level cache.
+const ROWS_AT_ONCE: usize = 256;
 const N_PARAMETERS: f64 = 4.0;
 /// The parameters could fit fewer rows almost exactly.
 const FEWEST_ROWS: f64 = 2.0 * N_PARAMETERS;
@@ -233,7 +235,18 @@ impl Seen {
 
     /// The totals before each of `bounds`, which ascend to at most the number of rows.
     pub fn totals(&self, bounds: impl IntoIterator<Item = usize>) -> impl Iterator<Item = Terms> {
-        let (mut sums, mut done, mut n_gaps) = ([0.0; 8], 0, 0);
+        self.totals_from(0, &[0.0; N_TERMS], bounds)
+    }
+
+    /// The same for bounds from a `row` on, before which the totals are `known`.
+    fn totals_from<B: IntoIterator<Item = usize>>(
+        &self,
+        row: usize,
+        known: &Terms,
+        bounds: B,
+    ) -> impl Iterator<Item = Terms> + use<'_, B> {
+        let mut n_gaps = self.gaps.partition_point(|&gap| gap < row);
+        let (mut sums, mut done): ([f64; 8], _) = (from_fn(|k| known[k]), row - n_gaps);
         bounds.into_iter().map(move |bound| {
             while self.gaps.get(n_gaps).is_some_and(|&gap| gap < bound) {
                 n_gaps += 1;
@@ -270,23 +283,28 @@ pub fn date_likelihoods(
     subjects: Option<&[usize]>,
     moves: &[Undated],
 ) -> Vec<Vec<f64>> {
-    let mut is_bound = vec![false; values.len() + 1];
-    for one in moves {
-        is_bound[one.rows.clone()].fill(true);
-        one.ends.iter().for_each(|&row| is_bound[row] = true);
-    }
-    is_bound[values.len()] = true;
-    let bounds: Vec<usize> = (0..is_bound.len()).filter(|&row| is_bound[row]).collect();
-    let totals: Vec<Terms> = Seen::new(values, subjects)
-        .totals(bounds.iter().copied())
-        .collect();
+    let mut bounds = vec![values.len()];
+    bounds.extend(
+        moves
+            .iter()
+            .flat_map(|one| [one.ends[0], one.rows.start, one.ends[1]]),
+    );
+    bounds.sort_unstable();
+    let seen = Seen::new(values, subjects);
+    let totals: Vec<Terms> = seen.totals(bounds.iter().copied()).collect();
     let [rows, x, _, xx, ..] = totals[bounds.len() - 1];
     let floor = family.floor * (xx / rows - (x / rows).powi(2)).max(1e-30);
     let family = Series { floor, ..family };
-    let from = |row: usize| &totals[bounds.partition_point(|&bound| bound < row)..];
+    let before = |row: usize| &totals[bounds.partition_point(|&bound| bound < row)];
     let curve = |one: &Undated| {
-        let ends = one.ends.map(|row| &from(row)[0]);
-        let split = costs_apart(&family, ends, &from(one.rows.start)[..one.rows.len()]);
+        let first = one.rows.start;
+        let mut each = seen.totals_from(first, before(first), one.rows.clone());
+        let (mut split, mut middles) = (Vec::with_capacity(one.rows.len()), Vec::new());
+        while split.len() < one.rows.len() {
+            middles.clear();
+            middles.extend(each.by_ref().take(ROWS_AT_ONCE));
+            split.extend(costs_apart(&family, one.ends.map(before), &middles));
+        }
         let known = || split.iter().copied().filter(|cost| cost.is_finite());
         let least = known().reduce(f64::min).unwrap_or(0.0);
         let most = known().fold(least, f64::max);
