@@ -72,6 +72,13 @@ def marked(found: pd.DataFrame, true: pd.DataFrame, tolerance: int = 0) -> pd.Da
     return pd.DataFrame({"probability": found["probability"], "right": np.array(right, bool)})
 
 
+def marked_by_interval(found: pd.DataFrame, true: pd.DataFrame) -> pd.DataFrame:
+    """As `marked`, where a change is right if its own interval holds a true one."""
+    pairs = found.reset_index().merge(true, on=["source", "target"], suffixes=("", "_true"))
+    holds = pairs.loc[pairs["time_true"].between(pairs["earliest"], pairs["latest"]), "index"]
+    return pd.DataFrame({"probability": found["probability"], "right": found.index.isin(holds)})
+
+
 def fdr(settings: Settings) -> None:
     def rows(items: Any) -> Iterator[list[object]]:
         for case in CASES:
@@ -104,7 +111,9 @@ def probabilities(settings: Settings) -> None:
     found = {
         "links": [marked(links(network), links(truth)) for truth, network in fits],
         "changes": [marked(network.changes(), truth.changes()) for truth, network in fits],
-        "changes, periods not given": [marked(n.changes(), t.changes(), REACH) for t, n in series],
+        "changes, periods not given": [
+            marked_by_interval(n.changes(), t.changes()) for t, n in series
+        ],
         "shifts": [marked(network.shifts(), truth.shifts(), REACH) for truth, network in series],
     }
 
