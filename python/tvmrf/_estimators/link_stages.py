@@ -94,8 +94,8 @@ def find_and_time_events(
     if len(timing.dates.rows) == 0 or len(bounds) < 3:
         return timing
     first, last = (np.searchsorted(bounds[:-1], rows, "right") for rows in timing.dated.when[1:])
-    sums = np.cumsum(_weigh_changes(search, bounds)[0], axis=0)
-    around = sums[np.minimum(last, len(sums) - 1)] - sums[np.maximum(first - 2, 0)]
+    totals = np.cumsum(_weigh_changes(search, bounds)[0], axis=0)
+    around = totals[np.minimum(last, len(totals) - 1)] - totals[np.maximum(first - 2, 0)]
     return replace(timing, rewired=around)
 
 

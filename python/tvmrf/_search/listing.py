@@ -81,7 +81,7 @@ def strength_of_changes(evidence: PairEvidence, selection: Selection, n_pairs: i
     if len(starts):
         some, periods = values.any(axis=0), np.arange(len(values) + 1)
         errors = selection.widen(estimates, evidence.errors)
-        n_links = np.count_nonzero(values) // len(values)
+        n_links = int(np.count_nonzero(values)) // len(values)
         sums = estimate_sums(estimates[:, some], errors[:, some], periods, n_links, n_pairs)
         strength[starts] = Objective([sums], periods, shortest=1).weigh(starts).strength
     return np.maximum(strength, 0.0)

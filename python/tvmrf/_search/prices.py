@@ -20,7 +20,7 @@ def date_price(n_rows: int, rank: np.ndarray | int = 1) -> np.ndarray:
 class Roughness(NamedTuple):
     """The strongest of the dates that do not pay, which show what chance does in this table."""
 
-    count: int
+    n_dates: int
     mean: float
     median: float  # which a faint event among them does not raise
 
@@ -63,7 +63,7 @@ def p_values(strength: np.ndarray, n_places: float, rough: Roughness | None = No
     strength = np.maximum(strength, 0.0)
     expected = n_places * np.exp(-strength)
     if rough is not None and rough.mean > constants.BY_CHANCE:
-        expected = np.maximum(expected, rough.count * np.exp(-strength / rough.mean))
+        expected = np.maximum(expected, rough.n_dates * np.exp(-strength / rough.mean))
     return -np.expm1(-expected)
 
 
