@@ -282,12 +282,17 @@ fn propose_dates(
     })
 }
 
-type Outcome<'py> = (Vec<usize>, Vec<f64>, Bound<'py, PyArray2<f64>>, Vec<f64>);
+type Outcome<'py> = (
+    Vec<usize>,
+    [Vec<f64>; 2],
+    Bound<'py, PyArray2<f64>>,
+    Vec<f64>,
+);
 
 /// From dates at `places` down to `count` besides the `fixed` ones, or until all pay `price`.
 ///
 /// `choose` is then given the rises, the last first, and says how many of those dates to restore.
-/// Returns the places and strengths of the dates; a line for each move, with its kind,
+/// Returns the dates' places; their strengths and gains; a line for each move, with its kind,
 /// parameter, three places and gain; and the rises.
 #[pyfunction]
 fn descend<'py>(
@@ -316,7 +321,7 @@ fn descend<'py>(
             descent.settle();
             Ok((
                 descent.places(),
-                descent.strengths(),
+                [descent.strengths(), descent.gains()],
                 descent.all_moves(),
                 rises,
             ))

@@ -66,6 +66,14 @@ def test_a_strength_is_the_rise_without_the_date(rng):
     assert dates.strength == pytest.approx([value(squares, {}) - value(squares, movers_of(dates))])
 
 
+def test_a_gain_is_the_rise_without_the_date_and_its_moves(rng):
+    squares = squares_with_two_dates(rng)
+    dates = objective_of(squares).weigh(BOUNDS[[3, 6, 8]])
+    movers = movers_of(dates)
+    without = [value(squares, {k: v for k, v in movers.items() if k != cell}) for cell in movers]
+    assert dates.gain == pytest.approx(np.array(without) - value(squares, movers))
+
+
 def test_a_count_from_the_rises_gives_the_same_dates_as_that_count(rng):
     objective = objective_of(squares_with_two_dates(rng))
     for count in range(5):

@@ -42,11 +42,13 @@ class EventDates:
 
     @property
     def strength(self) -> np.ndarray:
-        return np.maximum(self.dates.strength[self.is_event], 0.0)
+        """As users see it. A crash stays large though a date a year earlier could half tell it."""
+        return np.maximum(self.dates.gain[self.is_event], 0.0)
 
     @property
     def p_value(self) -> np.ndarray:
-        return p_values(self.strength, self.objective.rows[-1] / constants.SHORTEST, self.rough)
+        n_places = self.objective.rows[-1] / constants.SHORTEST
+        return p_values(self.dates.strength[self.is_event], n_places, self.rough)
 
 
 def check_n_events(n_events: Any, periods: Periods) -> int | None:

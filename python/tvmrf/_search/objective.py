@@ -40,6 +40,7 @@ class Moves(NamedTuple):
 class Dates:
     rows: np.ndarray
     strength: np.ndarray  # how much the objective would rise without each, its own price aside
+    gain: np.ndarray  # the same if its moves go with it, so that no other date takes them over
     moves: Moves
     rises: np.ndarray  # the objective's rise at each date that was dropped, the last first
 
@@ -82,13 +83,15 @@ class Objective:
         start, kept = (
             np.searchsorted(self.rows, part) for part in (np.union1d(rows, fixed), fixed)
         )
-        places, strength, table, rises = _core.descend(
+        places, sizes, table, rises = _core.descend(
             self, start.tolist(), kept.tolist(), fewest, price, restored
         )
         kind, parameter, *ends = table[:, :5].astype(int).T
         left, row, right = self.rows[np.array(ends)]
         moves = Moves(kind, parameter, left, row, right, table[:, 5])
-        return Dates(self.rows[places], np.array(strength), moves, np.array(rises))
+        return Dates(
+            self.rows[places], np.array(sizes[0]), np.array(sizes[1]), moves, np.array(rises)
+        )
 
     def weigh(self, rows: np.ndarray) -> Dates:
         """The moves and the strengths of dates that are given."""

@@ -156,6 +156,17 @@ impl<'a> Descent<'a> {
         (0..self.dates.len()).map(|k| self.strength(k)).collect()
     }
 
+    /// The same if its moves go with it, so that no other date takes them over.
+    pub fn gains(&mut self) -> Vec<f64> {
+        let count = self.dates.len();
+        let gain = |k| {
+            let (gain, date) = self.remove(k);
+            self.insert(k, date);
+            gain
+        };
+        (0..count).map(gain).collect()
+    }
+
     pub fn all_moves(&self) -> Vec<Move> {
         let dates = self.dates.iter();
         dates.flat_map(|date| self.moves_of(date)).collect()
