@@ -22,7 +22,7 @@ OTHERS = {
     "FLOOR": (0.003, 0.03),
     "MOVE_PRICE": (2.0, 5.0),
     "ROUGHNESS": (_constants.ROUGHNESS / 1.5, _constants.ROUGHNESS * 1.5),
-    "STANDS_OUT": (30.0, 300.0),
+    "STANDS_OUT": (10.0, 90.0),
 }
 
 

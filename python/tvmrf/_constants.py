@@ -62,8 +62,8 @@ SET_ASIDE = 8.0
 # The chance of a false anomaly in a steady table, below which one is always listed.
 LEVEL = 0.05
 # An anomaly is also listed if it is this many times as strong as the peak that is expected once in
-# so many rows. With tails like those of a t with 4 degrees of freedom, one in a million is.
-STANDS_OUT, ROWS_A_PEAK = 100.0, 100
+# so many rows. With tails like those of a t with 4 degrees of freedom, one in 90,000 rows is.
+STANDS_OUT, ROWS_A_PEAK = 30.0, 100
 # What is under this share of a whole does not count as a part of it: a row beside the peak of an
 # anomaly, or the difference that is left after a long one.
 MINOR = 0.1
