@@ -233,7 +233,7 @@ def bins(table: pd.DataFrame) -> Iterator[str]:
 def faint_changes(seed: int) -> pd.DataFrame:
     X, starts, truth = in_one_series(FAMILIES["Ising"], seed, n_swaps=3, coupling=0.15)
     true = truth.changes().assign(time=lambda table: starts[table["time"]])
-    return calibration.marked(fit(X).changes(), true, REACH)
+    return calibration.marked_by_interval(fit(X).changes(), true)
 
 
 def faint_shifts(seed: int) -> pd.DataFrame:

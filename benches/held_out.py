@@ -1,17 +1,21 @@
 """Choose the objective's constants on eight families of recordings, and score the ninth.
 
-    python benches/held_out.py --data FOLDER
+    python benches/held_out.py [families] [ruptures] --data FOLDER
 
 Each setting moves one constant from its default. For each family, the setting with the best mean
-of recall and F1 on the others is chosen.
+of recall and F1 on the others is chosen. The part `ruptures` needs the `bench` extra.
 """
 
 import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 import labelled
+import peers
 import tvmrf
 from arguments import Settings, run_parts
 from scorecard import strongest
@@ -24,6 +28,15 @@ OTHERS = {
     "ROUGHNESS": (_constants.ROUGHNESS / 1.5, _constants.ROUGHNESS * 1.5),
     "STANDS_OUT": (10.0, 90.0),
 }
+
+SEARCHES = [
+    *(partial(peers.ruptures_events, cost=cost, min_gap=10) for cost in ("l2", "normal", "rank")),
+    *(
+        partial(peers.kernel_events, kernel=kernel, min_gap=gap)
+        for kernel in ("linear", "rbf")
+        for gap in (5, 20)
+    ),
+]
 
 
 def scores(some: list[labelled.Labelled]) -> tuple[float, float]:
@@ -59,6 +72,28 @@ def families(settings: Settings) -> None:
     print_table("Held out", ["family", "chosen on the others", "with it", "with defaults"], table)
 
 
+def ruptures(settings: Settings) -> None:
+    """With the search and the penalty that serve each family best. It lists no anomalies."""
+    everything = [one for one in labelled.load(settings.folder) if not one.is_anomalous]
+    names = list(dict.fromkeys(one.family for one in everything))
+
+    def of(some: list[labelled.Labelled], search: Callable[..., Any]) -> tuple[float, float]:
+        try:
+            found = [search(one.table, one.count) for one in some]
+        except (IndexError, np.linalg.LinAlgError):  # too many columns for this cost
+            return 0.0, 0.0
+        by_penalty = zip(*(answer["not told"] for answer in found), strict=True)
+        return (
+            labelled.recall_and_f1(some, [answer["told"] for answer in found])[0],
+            max(labelled.recall_and_f1(some, list(rows))[1] for rows in by_penalty),
+        )
+
+    groups = ([one for one in everything if one.family == name] for name in names)
+    best = np.array([np.max([of(some, search) for search in SEARCHES], axis=0) for some in groups])
+    rows = zip([*names, "mean"], (pair(*own) for own in [*best, best.mean(axis=0)]), strict=True)
+    print_table("ruptures, tuned on each family", ["family", "recall told / F1 not told"], rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tvmrf.DataWarning)
-    run_parts(__doc__, [families])
+    run_parts(__doc__, [families, ruptures])

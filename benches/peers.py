@@ -134,6 +134,21 @@ def ruptures_events(X: ArrayLike, count: int, cost: str, min_gap: int = 2) -> di
     return {"told": path[count][:-1], "not told": [path[stop][:-1] for stop in stops]}
 
 
+def kernel_events(X: ArrayLike, count: int, kernel: str, min_gap: int) -> dict[str, Any]:
+    """As `ruptures_events`, by ruptures' exact search with a kernel."""
+    from ruptures import KernelCPD
+    from scipy.spatial.distance import pdist
+
+    rows = np.asarray(X, dtype=float)
+    rows = (rows - rows.mean(0)) / rows.std(0)
+    # ruptures' own rule for the width, on fewer rows than its matrix of all pairs would hold.
+    gamma = 1 / np.median(pdist(rows[:: 1 + len(rows) // 2000], "sqeuclidean"))
+    search = KernelCPD(kernel, min_gap, params={"gamma": gamma}).fit(rows)
+    unit = np.log(len(rows)) * (rows.shape[1] if kernel == "linear" else 1)
+    listed = [search.predict(pen=penalty)[:-1] for penalty in unit * 2 ** np.arange(-3, 7, 0.5)]
+    return {"told": search.predict(n_bkps=count)[:-1], "not told": listed}
+
+
 def changeforest_events(X: ArrayLike, count: int) -> dict[str, Any]:
     """The splits that changeforest's test accepts, and the `count` of them that gain most."""
     from changeforest import changeforest
