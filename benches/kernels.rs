@@ -83,8 +83,8 @@ fn regressions(criterion: &mut Criterion) {
             has_holes: &[missing > 0.0; N_SERIES],
             bounds: &bounds,
             stretches: &stretches,
-            doubt: no_factors.view(),
-            doubt_gain: no_factors.view(),
+            uncertainty: no_factors.view(),
+            uncertainty_gain: no_factors.view(),
         };
         let choose = || {
             regression::choose(&design, &candidates, &inflation, 12.0, N_CANDIDATES, ALONE).unwrap()

@@ -21,8 +21,8 @@ pub(super) struct DesignArrays<'py> {
     has_holes: PyReadonlyArray1<'py, bool>,
     bounds: Vec<usize>,
     stretches: Vec<usize>,
-    doubt: PyReadonlyArray2<'py, f64>,
-    doubt_gain: PyReadonlyArray2<'py, f64>,
+    uncertainty: PyReadonlyArray2<'py, f64>,
+    uncertainty_gain: PyReadonlyArray2<'py, f64>,
 }
 
 #[derive(FromPyObject)]
@@ -40,8 +40,8 @@ fn views<'a>(
         has_holes: design.has_holes.as_slice()?,
         bounds: &design.bounds,
         stretches: &design.stretches,
-        doubt: design.doubt.as_array(),
-        doubt_gain: design.doubt_gain.as_array(),
+        uncertainty: design.uncertainty.as_array(),
+        uncertainty_gain: design.uncertainty_gain.as_array(),
     };
     let (starts, members) = (lists.starts.as_slice()?, lists.members.as_slice()?);
     Ok((design, Candidates { starts, members }))

@@ -53,7 +53,7 @@ def test_subjects_share_one_time_axis(read, X, y, subjects):
     np.testing.assert_array_equal(in_order(periods), POOLED)
     np.testing.assert_array_equal(periods.values(1), POOLED[30:60])
     assert list(rows.subjects) == [0, 1, 2] * 40
-    assert list(rows.ticks) == list(range(0, 120, 3))
+    assert list(rows.time_starts) == list(range(0, 120, 3))
     assert list(rows.boundaries) == [0, 30, 60, 90, 120]
     assert list(rows.previous()) == [-1] * 3 + list(range(117))
     assert list(periods.times) in (list(DAYS[::10]), [0, 10, 20, 30])

@@ -30,8 +30,8 @@ def design(stored, **changes):
         "has_holes": (stored == 0).any(axis=1),
         "bounds": BOUNDS,
         "stretches": STRETCHES,
-        "doubt": np.zeros((D, 0)),
-        "doubt_gain": np.ones((5, D)),
+        "uncertainty": np.zeros((D, 0)),
+        "uncertainty_gain": np.ones((5, D)),
     }
     return SimpleNamespace(**fields | changes)
 
@@ -147,13 +147,16 @@ def test_a_stretch_too_short_for_its_regressors_says_so():
 def test_spreads(n_factors):
     rng, values = np.random.default_rng(1), series()
     values[0, ::5] = 0.0
-    doubt, gain = rng.normal(0, 0.3, (D, n_factors)), rng.uniform(0.5, 2, (5, D))
+    uncertainty, gain = rng.normal(0, 0.3, (D, n_factors)), rng.uniform(0.5, 2, (5, D))
     weights = rng.standard_normal((5, D, D - 1))
     found = _core.spreads(
-        design(values, doubt=doubt, doubt_gain=gain), EVERYONE, weights.reshape(5, -1), 1
+        design(values, uncertainty=uncertainty, uncertainty_gain=gain),
+        EVERYONE,
+        weights.reshape(5, -1),
+        1,
     ).reshape(D, 5, 3)
     for t, (first, end) in enumerate(pairwise(BOUNDS)):
-        rows, hidden = values[:, first:end].astype(float), gain[t, :, None] * doubt
+        rows, hidden = values[:, first:end].astype(float), gain[t, :, None] * uncertainty
         for target, others in enumerate(OTHERS):
             # A moment is the mean over the target's rows that have both members.
             own = rows[:, rows[target] != 0]
@@ -185,8 +188,8 @@ def test_threads_give_the_same_bits():
         ({"bounds": []}, {}, 30),
         ({"stretches": [0, 3, 6]}, {}, 30),
         ({"has_holes": np.zeros(D - 1, bool)}, {}, 30),
-        ({"doubt": np.ones((D - 1, 1))}, {}, 30),
-        ({"doubt": np.ones((D, 1)), "doubt_gain": np.ones((4, D))}, {}, 30),
+        ({"uncertainty": np.ones((D - 1, 1))}, {}, 30),
+        ({"uncertainty": np.ones((D, 1)), "uncertainty_gain": np.ones((4, D))}, {}, 30),
         ({}, {"members": EVERYONE.members + 1}, 30),
         ({}, {"starts": EVERYONE.starts[:-1]}, 30),
         ({}, {"starts": EVERYONE.starts[:0]}, 30),

@@ -51,7 +51,7 @@ def test_factors_are_told_from_the_slow_waves_of_a_band(d, strengths, rng):
     model = factors_of(X)
     assert model.count == 4
     assert distance(model.loadings, loadings / X.std(axis=0)[:, None]) < 0.15
-    np.testing.assert_allclose(model.pull, model.precision @ model.loadings, atol=1e-9)
+    np.testing.assert_allclose(model.weighted_loadings, model.precision @ model.loadings, atol=1e-9)
 
 
 def test_a_hub_is_no_factor_even_if_it_is_stronger_than_one(rng):
@@ -130,7 +130,7 @@ def test_odd_tables_get_a_finite_model(seed):
         model = factors_of(X, count)
         assert count in (None, model.count)
         if model.count:
-            assert np.isfinite([model.loadings, model.weights(), model.doubt()]).all()
+            assert np.isfinite([model.loadings, model.weights(), model.uncertainty()]).all()
             assert np.isfinite(model.hidden_shares()).all()
 
 

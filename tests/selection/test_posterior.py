@@ -13,4 +13,4 @@ def test_posterior_learns_the_rates_and_the_dispersion():
     chain, _ = learn(estimates, np.ones(alive.shape), 20_000)
     assert chain.density == pytest.approx(0.0475, rel=0.05)
     assert chain.rates[2] == pytest.approx(0.05, rel=0.15)
-    assert chain.dispersion + 64 * chain.wobble == pytest.approx(1.4**2, rel=0.2)
+    assert chain.dispersion + 64 * chain.fluctuation == pytest.approx(1.4**2, rel=0.2)

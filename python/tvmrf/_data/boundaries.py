@@ -41,11 +41,11 @@ def regular_boundaries(count: int, period: int, unit: str = "rows") -> np.ndarra
     return np.append(np.arange(count // period) * period, count)
 
 
-def at_ticks(boundaries: np.ndarray, ticks: np.ndarray | None) -> np.ndarray:
+def at_time_starts(boundaries: np.ndarray, time_starts: np.ndarray | None) -> np.ndarray:
     """Move each boundary to the nearest row before which time can be cut."""
-    if ticks is None:
+    if time_starts is None:
         return boundaries
-    allowed = np.append(ticks, boundaries[-1])
+    allowed = np.append(time_starts, boundaries[-1])
     nearest = np.searchsorted((allowed[:-1] + allowed[1:]) / 2, boundaries)
     return np.unique(allowed[nearest])
 

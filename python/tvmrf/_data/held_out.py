@@ -88,8 +88,8 @@ def _place_blocks(
 
 def _share_out(timeline: Timeline, shares: np.ndarray) -> np.ndarray:
     """Give each row the period at the same relative position. Rows of one moment go together."""
-    n_rows, ticks = len(timeline.order), timeline.ticks
-    edges = np.arange(n_rows + 1) if ticks is None else np.append(ticks, n_rows)
+    n_rows, time_starts = len(timeline.order), timeline.time_starts
+    edges = np.arange(n_rows + 1) if time_starts is None else np.append(time_starts, n_rows)
     place = (edges[:-1] + edges[1:]) / 2 / n_rows
     return np.repeat(np.searchsorted(np.cumsum(shares)[:-1] / shares.sum(), place), np.diff(edges))
 

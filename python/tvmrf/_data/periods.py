@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvmrf._data.boundaries import at_ticks, calendar_boundaries, join_short, regular_boundaries
+from tvmrf._data.boundaries import (
+    at_time_starts,
+    calendar_boundaries,
+    join_short,
+    regular_boundaries,
+)
 from tvmrf._data.kernels import (
     Kernel,
     bandwidth_for,
@@ -141,9 +146,9 @@ class _Series:
 
     def unit_boundaries(self) -> np.ndarray:
         """The first row of each unit, and the end."""
-        if self.table.subjects is None or self.rows.ticks is None:
+        if self.table.subjects is None or self.rows.time_starts is None:
             return np.arange(len(self.rows) + 1)
-        return np.append(self.rows.ticks, len(self.rows))
+        return np.append(self.rows.time_starts, len(self.rows))
 
     def automatic_length(self) -> int:
         previous = None if self.table.subjects is None else self.rows.previous()
@@ -175,7 +180,9 @@ class _Series:
             return calendar_boundaries(self.timeline.labels, period)
         units = self.unit_boundaries()
         unit = "rows" if len(units) > len(self.rows) else "times"
-        return at_ticks(units[regular_boundaries(len(units) - 1, period, unit)], self.rows.ticks)
+        return at_time_starts(
+            units[regular_boundaries(len(units) - 1, period, unit)], self.rows.time_starts
+        )
 
 
 def _unused(cause: str | Wording, period: int | str, rest: str = "") -> Message:
@@ -220,7 +227,7 @@ def _kernel_periods(
         used, ends = period, series.cut(period)
         if isinstance(period, int):  # the rows left over make no period longer
             last = np.array([0, units[n_units // period * period], n_rows])
-            ends = np.union1d(ends[:-1], at_ticks(last, series.rows.ticks)[1])
+            ends = np.union1d(ends[:-1], at_time_starts(last, series.rows.time_starts)[1])
         centres = ends[1:] - 1
     check_periods(len(centres))
 

@@ -34,12 +34,12 @@ class Timeline:
     guesses: tuple[str, ...]  # for the user
 
     @property
-    def ticks(self) -> np.ndarray | None:
+    def time_starts(self) -> np.ndarray | None:
         """The first row of each moment, or None if no two rows share one."""
         if self.moments is None:
             return None
-        ticks = np.flatnonzero(np.diff(self.moments, prepend=-1))
-        return ticks if len(ticks) < len(self.order) else None
+        time_starts = np.flatnonzero(np.diff(self.moments, prepend=-1))
+        return time_starts if len(time_starts) < len(self.order) else None
 
     def regrouped(self, groups: np.ndarray) -> Timeline:
         """The rows sorted by other groups, given for each row in the present order."""

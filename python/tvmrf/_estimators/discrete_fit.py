@@ -132,7 +132,7 @@ def time_events(
         likelihood += score_likelihood(
             pilot, parts, sums[0], events.rows, moves.where(moves.kind == 1)
         )
-    when = date_rows(events.rows, likelihood, periods.rows.ticks, grid.groups(periods))
+    when = date_rows(events.rows, likelihood, periods.rows.time_starts, grid.groups(periods))
     steps = frequency_steps(found, moves.where(moves.kind == 0))
     steps = steps._replace(row=when.row[np.searchsorted(events.rows, steps.row)])
     anomalies = list(_of_variables(long_anomalies(found, events, when.row), found.series))
@@ -183,7 +183,7 @@ def select_links(
         estimates, errors = people.applied(estimates, errors)
         lasting = np.bincount(layout.pair, people.lasting) / np.maximum(np.bincount(layout.pair), 1)
     # In its components' unit no link is large, so none needs wider errors to stay steady.
-    penalties = replace(penalties, n_pairs=len(layout.i), allows_wobble=False)
+    penalties = replace(penalties, n_pairs=len(layout.i), allows_fluctuation=False)
     parts = Components(layout.pair, estimates, errors, periods.sizes / periods.overlap / inflation)
     if lasting is not None:
         penalties = replace(penalties, lasting=lasting[parts.pair[parts.is_leading]])

@@ -32,10 +32,10 @@ def with_factors(
     precision: np.ndarray, covariance: np.ndarray, log_determinant: float, loadings: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The same three with factors of unit variance added, by Woodbury's identity."""
-    pull = precision @ loadings
-    inner = np.eye(loadings.shape[1]) + loadings.T @ pull
+    weighted_loadings = precision @ loadings
+    inner = np.eye(loadings.shape[1]) + loadings.T @ weighted_loadings
     return (
-        precision - pull @ np.linalg.solve(inner, pull.T),
+        precision - weighted_loadings @ np.linalg.solve(inner, weighted_loadings.T),
         covariance + loadings @ loadings.T,
         log_determinant - np.linalg.slogdet(inner)[1],
     )

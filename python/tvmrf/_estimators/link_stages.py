@@ -15,7 +15,7 @@ from tvmrf._estimators.stages import (
     take_out_means,
 )
 from tvmrf._evidence.coarse import Coarseness
-from tvmrf._prepare.factor_removal import doubt_gains
+from tvmrf._prepare.factor_removal import uncertainty_gains
 from tvmrf._prepare.marginals import joined, to_normal_scores
 from tvmrf._prepare.scales import Scales, rescale
 from tvmrf._prepare.serial import Serial
@@ -75,7 +75,10 @@ def search_links(table: Intaken, means: Means, hidden: Hidden) -> GraphSearch:
     )
     if model.count:
         scales, own = hidden.of_series.scales, hidden.own_loadings
-        search.doubt = lambda bounds: (model.doubt(), doubt_gains(model, scales, own, bounds))
+        search.uncertainty = lambda bounds: (
+            model.uncertainty(),
+            uncertainty_gains(model, scales, own, bounds),
+        )
         search.hidden = model.hidden_shares()
     search.coarseness = Coarseness.of(work, table.types, table.intake.order)
     search.run(table.grid.bounds)
@@ -106,8 +109,8 @@ def time_events(
     found, n_rows = means.dates.found, table.work.n_rows
     dates = find_events(means.dates, sums, count)
     rows, of_series = dates.dates.rows, series_likelihood(found, dates.dates)
-    ticks, groups = table.periods.rows.ticks, table.grid.groups(table.periods)
-    when = date_rows(rows, of_series, ticks, groups)
+    time_starts, groups = table.periods.rows.time_starts, table.grid.groups(table.periods)
+    when = date_rows(rows, of_series, time_starts, groups)
     bounds, rewired = np.array([0, *rows, n_rows]), np.zeros((len(rows), table.work.n_series))
     # The networks on either side were fitted to the date, and so hold it back: hence a second turn.
     for is_first in (True, False) if len(rows) and searches else ():
@@ -120,7 +123,7 @@ def time_events(
             # Tempered as the series' is, or the links alone would date a rough table's events.
             likelihood = likelihood + np.median(found.sums.weights) * of_links
             rewired = rewired if search.is_lagged else changes[1:]
-        when = date_rows(rows, likelihood, ticks, groups)
+        when = date_rows(rows, likelihood, time_starts, groups)
         bounds[1:-1] = when.row
     when = Intervals(*(column[dates.is_event] for column in when))
     for search in searches:

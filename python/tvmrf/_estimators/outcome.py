@@ -217,9 +217,9 @@ def _factors(fit: Fitted, own_variance: np.ndarray) -> tuple[Factors | None, np.
     if fit.hidden.of_factors is None:
         return None, own_variance
     model, scales = fit.hidden.model, fit.hidden.of_factors.scales
-    doubt = model.doubt_of_factors().diagonal()
-    usual = scales.unit**2 + doubt
-    variance = (scales.over(fit.grid.bounds) ** 2 + doubt) / usual
+    uncertainty = model.posterior_covariance().diagonal()
+    usual = scales.unit**2 + uncertainty
+    variance = (scales.over(fit.grid.bounds) ** 2 + uncertainty) / usual
     loadings = (model.loadings * np.sqrt(usual * model.real_shares()) * fit.unit[:, None])[
         np.argsort(fit.table.intake.order)
     ]

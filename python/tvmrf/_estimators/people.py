@@ -60,7 +60,7 @@ def search_peoples_frequencies(
         return np.where(indicators.seen[some], indicators.values[some], np.nan)
 
     shape = len(indicators), indicators.n_rows
-    series = Series(read, *shape, subjects, indicators.ticks, indicators.n_threads)
+    series = Series(read, *shape, subjects, indicators.time_starts, indicators.n_threads)
 
     def turn(panel: Panel, cuts: Cuts) -> FrequencyDates:
         def fit(some: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -94,7 +94,7 @@ def _in_turns(series: Series, is_scaled: np.ndarray, turn: Callable[[Panel, Cuts
 
 
 def _times(series: Series) -> np.ndarray:
-    return np.arange(series.n_rows) if series.ticks is None else series.ticks
+    return np.arange(series.n_rows) if series.time_starts is None else series.time_starts
 
 
 def _echoes(dates: SeriesDates, times: np.ndarray) -> np.ndarray:

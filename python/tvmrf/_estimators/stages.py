@@ -95,7 +95,9 @@ class Intaken:
             return values
 
         shape, as_given = (self.work.n_series, self.work.n_rows), np.argsort(intake.order)
-        return Series(read, *shape, rows.subjects, rows.ticks, self.runner.n_threads, as_given)
+        return Series(
+            read, *shape, rows.subjects, rows.time_starts, self.runner.n_threads, as_given
+        )
 
     def serial(self, work: WorkingCopy | None = None) -> Serial:
         """The memory of the series as they are now."""

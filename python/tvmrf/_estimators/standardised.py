@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tvmrf._data.rows import describe_fitted_rows
-from tvmrf._data.table import Table, join_blocks
-from tvmrf._data.timeline import order_rows
-from tvmrf._data.windows import Periods, block_windows
+from tvmrf._data.windows import Periods
 from tvmrf._prepare.checkup import Checkup
 from tvmrf._prepare.effects import (
     Effects,
@@ -34,7 +31,6 @@ from tvmrf._selection.grid import Grid
 from tvmrf._selection.lags import check_lags, lag_search, lagged_rows, remove_lags
 from tvmrf._selection.links import select_links
 from tvmrf._selection.penalties import Penalties
-from tvmrf._selection.search import steady_network
 
 # Imagined rows of the usual size in each subject, so that a few rows are not scaled by themselves.
 _PRIOR_ROWS = 10.0
@@ -58,16 +54,6 @@ class Standardised:
     intake: Intake
     types: Types
     notes: list[str]  # warnings, for the caller to issue
-
-
-def one_period(table: Table) -> Periods:
-    """All rows of a table in time order. Tables in a list count as recordings, end to end."""
-    if table.is_split:
-        table = replace(table, blocks=[join_blocks(table.blocks)], is_split=False)
-    timeline = order_rows(table, None)
-    rows = describe_fitted_rows(table, timeline, timeline.labels)
-    windows = block_windows(timeline.order, np.array([0, len(rows)]))
-    return Periods(table.blocks, windows, timeline.labels[:1], table.names, rows)
 
 
 def standardise(
@@ -118,7 +104,7 @@ def standardise(
         _remove_lags(work, earlier, rows.subjects, runner)
         unit *= work.normalise()
 
-    model = fit_factors(work, n_factors, _serial(work, rows.subjects).typical(), steady_network)
+    model = fit_factors(work, n_factors, _serial(work, rows.subjects).typical())
     if model.count:
         _remove_factors(work, model)
         size = work.normalise()
@@ -194,4 +180,6 @@ def _in_units_of(model: FactorModel, size: np.ndarray) -> FactorModel:
     assert model.precision is not None
     size = size[:, None]
     precision = model.precision * size * size.T
-    return FactorModel(model.loadings / size, model.pull * size, precision, model.n_rows)
+    return FactorModel(
+        model.loadings / size, model.weighted_loadings * size, precision, model.n_rows
+    )

@@ -65,15 +65,15 @@ def _of_people(study: Study) -> Units:
 
 def _of_blocks(study: Study, memory: float) -> Units:
     """Groups that take turns share whatever drifts, so they share their blocks of time."""
-    group, worth = study.group, np.bincount(study.group) / memory
-    counts = np.clip(worth // _MEMORIES_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS).astype(int)
+    group, effective_rows = study.group, np.bincount(study.group) / memory
+    counts = np.clip(effective_rows // _MEMORIES_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS).astype(int)
     n_shared = int(np.clip(counts.sum(), 2 * _FEWEST_BLOCKS, _MOST_BLOCKS))
     n_turns = np.count_nonzero(np.diff(group[np.argsort(study.time, kind="stable")]))
     if n_turns > n_shared + len(counts):
         block = np.unique(study.time * n_shared // (study.time.max() + 1), return_inverse=True)[1]
     else:
         block = _cut(group, counts)
-    short = study.labels[worth[study.codes] < _FEWEST_BLOCKS * _MEMORIES_A_BLOCK / 2]
+    short = study.labels[effective_rows[study.codes] < _FEWEST_BLOCKS * _MEMORIES_A_BLOCK / 2]
     problem = (
         f"About {memory:.0f} rows are worth one independent row, which leaves too few in "
         f"{listing(map(show, short))} for the p-value to hold. Difference the series, or pass "

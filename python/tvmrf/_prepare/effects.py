@@ -38,7 +38,7 @@ def check_seasons(season: Any, n_times: int) -> list[float]:
 
 
 def count_times(rows: Rows) -> int:
-    return len(rows) if rows.ticks is None else len(rows.ticks)
+    return len(rows) if rows.time_starts is None else len(rows.time_starts)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,11 @@ class Terms:
             if times is not None and times.dtype.kind == pd.Index([first]).dtype.kind:
                 return np.asarray((times - first) / step, float)
         count = np.arange(len(rows))
-        return count if rows.ticks is None else np.searchsorted(rows.ticks, count, "right") - 1
+        return (
+            count
+            if rows.time_starts is None
+            else np.searchsorted(rows.time_starts, count, "right") - 1
+        )
 
 
 @dataclass(frozen=True)

@@ -92,29 +92,29 @@ def reweigh_factors(
             if one.rows.start <= start < one.rows.stop:
                 loadings[one.series] = one.loadings
         loadings *= (left.any(axis=1) / scale)[:, None]
-        pull = precision @ loadings
-        values, axes = np.linalg.eigh(loadings.T @ pull)
-        slope = pull.T.astype(np.float32) @ left - scores[:, start:end]
+        weighted_loadings = precision @ loadings
+        values, axes = np.linalg.eigh(loadings.T @ weighted_loadings)
+        slope = weighted_loadings.T.astype(np.float32) @ left - scores[:, start:end]
         moved = (axes / (1 + np.maximum(values, 0)) @ axes.T) @ slope
         left -= (loadings.astype(np.float32) @ moved.astype(np.float32)) * (left != 0)
         work.write((slice(None), slice(start, end)), left)
 
 
-def doubt_gains(
+def uncertainty_gains(
     model: FactorModel, scales: Scales, own: list[OwnLoadings], bounds: np.ndarray
 ) -> np.ndarray:
-    """The factor on each series' `doubt` in each period: (n_periods, d).
+    """The factor on each series' `uncertainty` in each period: (n_periods, d).
 
     What is unknown of the factors grows with the noise of the series that carry them.
     """
     assert model.precision is not None
-    gains, doubt = scales.unit / scales.over(bounds), model.doubt()
+    gains, uncertainty = scales.unit / scales.over(bounds), model.uncertainty()
     middles = (bounds[:-1] + bounds[1:]) // 2
     for k, rows, loadings in own:
         usual = model.loadings[k]
         during = slice(*np.searchsorted(middles, [rows.start, rows.stop]))
         gains[during, k] *= np.clip(loadings @ usual / max(usual @ usual, 1e-12), 0, _GAIN**2)
-    weights = np.vecdot(doubt, doubt) * model.precision.diagonal() + 1e-12
+    weights = np.vecdot(uncertainty, uncertainty) * model.precision.diagonal() + 1e-12
     common = np.maximum(gains**2 @ weights / weights.sum(), 1e-6) ** -0.5
     return common[:, None] * gains / scales.unit
 
@@ -127,7 +127,7 @@ def _own_loadings(series: np.ndarray, scores: np.ndarray, usual: np.ndarray) -> 
     if n_rows < _ROWS_PER_LOADING * count or 1 / _GAIN**2 < series @ series / expected < _GAIN**2:
         return None
     left = series - explained
-    pull = scores @ left
-    more = np.linalg.lstsq(scores @ scores.T, pull)[0]
+    weighted_loadings = scores @ left
+    more = np.linalg.lstsq(scores @ scores.T, weighted_loadings)[0]
     chance = (count + 3 * np.sqrt(2 * count)) / n_rows
-    return usual + more if more @ pull > (_OWN_FROM + chance) * (left @ left) else None
+    return usual + more if more @ weighted_loadings > (_OWN_FROM + chance) * (left @ left) else None

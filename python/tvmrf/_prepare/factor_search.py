@@ -79,7 +79,10 @@ class FactorSearch:
             last = min(trials, key=lambda fit: fit.cost)
             best = min(last, best, key=lambda fit: fit.cost)
         model = best.model
-        if np.linalg.eigvalsh(model.loadings.T @ model.pull).max(initial=0.0) < _LEAST_STRENGTH:
+        if (
+            np.linalg.eigvalsh(model.loadings.T @ model.weighted_loadings).max(initial=0.0)
+            < _LEAST_STRENGTH
+        ):
             return FactorModel.without_links(model.loadings[:, :0])
         while model.count and (linked := self._with_hub(model)) is not None:
             model = linked
@@ -105,7 +108,7 @@ class FactorSearch:
             precision = residuals.T @ model.precision @ residuals + own.T @ own / variance
             kept = loadings @ scipy.linalg.null_space(loadings[None, hub])
             linked = FactorModel(kept, precision @ kept, precision.tocsr(), self.n_rows)
-            probe = precision @ slopes - linked.weights() @ (linked.pull.T @ slopes)
+            probe = precision @ slopes - linked.weights() @ (linked.weighted_loadings.T @ slopes)
             left = (probe @ moments @ probe - RIDGE * probe[hub] ** 2) / (probe @ slopes) - 1
             if self.n_rows / 2 * max(left, 0.0) ** 2 / (1 + max(left, 0.0)) < self.factor_price:
                 return linked
@@ -120,13 +123,18 @@ class FactorSearch:
     def _ranked(self, model: FactorModel) -> tuple[np.ndarray, int]:
         """The loadings, the most useful factor first, and how many could pay their price.
 
-        Without a factor, series i's regression leaves the share ``pull[i]^2 / K[i, i]`` more. The
-        sum of these is the most that it gains, since new links may take its place. A factor that
-        mimics links has little pull once they are learnt, however much variance it carries.
+        Without a factor, series i's regression leaves the share ``w[i]^2 / K[i, i]`` more, for the
+        weighted loadings w. The sum of these is the most that it gains, since new links may take
+        its place. A factor that mimics links has a small w once they are learnt, however much
+        variance it carries.
         """
         assert model.precision is not None
-        gains, axes = np.linalg.eigh(model.pull.T / model.precision.diagonal() @ model.pull)
-        strengths = np.maximum(np.vecdot((model.loadings @ axes).T, (model.pull @ axes).T), 0.0)
+        gains, axes = np.linalg.eigh(
+            model.weighted_loadings.T / model.precision.diagonal() @ model.weighted_loadings
+        )
+        strengths = np.maximum(
+            np.vecdot((model.loadings @ axes).T, (model.weighted_loadings @ axes).T), 0.0
+        )
         gains *= self.n_rows / 2 * strengths / (1 + strengths)
         return model.loadings @ axes[:, np.argsort(-gains)], int((gains > self.factor_price).sum())
 
@@ -194,8 +202,10 @@ class FactorSearch:
         """
         assert model.precision is not None
         weights, diagonal = model.weights(), model.precision.diagonal()
-        inverse = model.precision.toarray() - weights @ model.pull.T
-        images = model.precision @ self.moments - weights @ (model.pull.T @ self.moments)
+        inverse = model.precision.toarray() - weights @ model.weighted_loadings.T
+        images = model.precision @ self.moments - weights @ (
+            model.weighted_loadings.T @ self.moments
+        )
         variances = (
             np.vecdot(inverse, images) / np.maximum(inverse.diagonal(), 1e-9 * diagonal) ** 2
         )

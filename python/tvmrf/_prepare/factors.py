@@ -48,9 +48,7 @@ def check_factors(factors: Any, d: int, n_rows: int) -> int | None:
     return int(factors)
 
 
-def fit_factors(
-    work: WorkingCopy, count: int | None, inflation: float, fit_network: object = None
-) -> FactorModel:
+def fit_factors(work: WorkingCopy, count: int | None, inflation: float) -> FactorModel:
     """`count` factors, or as many as pay their price. The series must have unit variance.
 
     `inflation` is the number of rows that are worth one independent row.
@@ -58,45 +56,49 @@ def fit_factors(
     d = work.n_series
     none = FactorModel.without_links(np.zeros((d, 0)))
     rows = some_rows(work.n_rows, int(np.clip(_SAMPLE_VALUES // d, _FEWEST_ROWS, _MOST_ROWS)))
-    worth = min(len(rows), work.n_rows / inflation)
-    most = int(min(_MOST_FACTORS, d // _SERIES_PER_FACTOR, worth // _ROWS_PER_FACTOR))
+    effective_rows = min(len(rows), work.n_rows / inflation)
+    most = int(min(_MOST_FACTORS, d // _SERIES_PER_FACTOR, effective_rows // _ROWS_PER_FACTOR))
     if count is not None:
         most = count
-    if most == 0 or (count is None and not _has_component(work, worth)):
+    if most == 0 or (count is None and not _has_component(work, effective_rows)):
         return none
     sample, unit = _tamed(work, rows)
     chosen = _carriers(sample.values, most)
     values = sample.values[chosen]
-    start = _start(values, sample.has_holes[chosen], most, worth if count is None else None)
+    start = _start(
+        values, sample.has_holes[chosen], most, effective_rows if count is None else None
+    )
     if not start.size:
         return none
     moments, share = moments_of(values, start)
-    search = FactorSearch(moments, max(worth * share, _ROWS_PER_FACTOR), work.n_threads)
+    search = FactorSearch(moments, max(effective_rows * share, _ROWS_PER_FACTOR), work.n_threads)
     model = search.choose(start) if count is None else search.fit(start)
     if not model.count:
         return none
     if len(chosen) < d:
         model = _with_the_rest(model, chosen, sample)
     assert model.precision is not None
-    scaled = _in_order(FactorModel(model.loadings * unit, model.pull / unit))
+    scaled = _in_order(FactorModel(model.loadings * unit, model.weighted_loadings / unit))
     return replace(scaled, precision=model.precision / unit / unit.T, n_rows=model.n_rows)
 
 
-def _has_component(work: WorkingCopy, worth: float) -> bool:
+def _has_component(work: WorkingCopy, effective_rows: float) -> bool:
     """A quick look, which spares most tables without factors all further work."""
     values = _rows_of(work, some_rows(work.n_rows, _FEWEST_ROWS))
-    return _start(values, work.has_holes, 1, worth).size > 0
+    return _start(values, work.has_holes, 1, effective_rows).size > 0
 
 
-def _start(values: np.ndarray, has_holes: np.ndarray, most: int, worth: float | None) -> np.ndarray:
-    """Loadings of `most` components or, given the rows' `worth`, of those that stand out."""
+def _start(
+    values: np.ndarray, has_holes: np.ndarray, most: int, effective_rows: float | None
+) -> np.ndarray:
+    """Loadings of `most` components or, given `effective_rows`, of those that stand out."""
     d, n_rows = values.shape
     variances, axes = components(values, most)
     total = np.vecdot(values, values).sum(dtype=float) / n_rows
     noise = np.maximum((total - np.cumsum(variances)) / (d - 1 - np.arange(most)), 1e-6)
-    if worth is not None:
+    if effective_rows is not None:
         # A factor of strength m lowers the deviance by less than n * m / 2, and pays d * log(n).
-        bar = max(_STANDS_OUT, 1 + 2 * d * np.log(worth) / worth)
+        bar = max(_STANDS_OUT, 1 + 2 * d * np.log(effective_rows) / effective_rows)
         bar *= 1 + d / n_rows / (bar - 1)  # as a sample overstates it: the spiked covariance model
         most = int(np.flatnonzero(variances > bar * noise).max(initial=-1)) + 1
     loadings = (axes * np.sqrt(np.maximum(variances - noise, 1e-6)))[:, :most]

@@ -72,14 +72,14 @@ class Panel:
         shares, usual = self._shares()
         strengths, axes = np.linalg.eigh(self.whose.T @ self._information() @ self.whose)
         strengths = np.maximum(strengths, 0.0)[:, None]
-        doubt = between / (1 + between * strengths)
+        uncertainty = between / (1 + between * strengths)
         rows = self.counts.sum(axis=0)
         precision = of_periods[1] ** -2.0
         spread = np.sqrt(rows @ (precision > 0) / np.maximum(precision.sum(axis=0), 1e-300))
         # Where the rows say nothing, as between people who share no period, a score is only the
-        # margins' slight disagreement, which the doubt would magnify.
+        # margins' slight disagreement, which the uncertainty would magnify.
         is_told = strengths / (strengths + _FAINT * rows.sum() / len(strengths))
-        offsets = shares @ axes @ (doubt * is_told * (axes.T @ scores)) * spread
+        offsets = shares @ axes @ (uncertainty * is_told * (axes.T @ scores)) * spread
 
         contrasts = np.sqrt(rows)[:, None] * (shares - usual) @ axes
         gram = contrasts.T @ contrasts
@@ -89,7 +89,7 @@ class Panel:
         widening = 1 + between * np.exp(
             np.interp(np.log(between + 1e-300), np.log(grid), np.log(widest / grid + 1e-12))
         )
-        lasting = (1 + rows.sum() * (usual @ axes) ** 2 @ doubt) / widening
+        lasting = (1 + rows.sum() * (usual @ axes) ** 2 @ uncertainty) / widening
         return Adjustment(offsets / of_periods[1], noise * widening, np.maximum(lasting, 1.0))
 
     def inflation(self, terms: np.ndarray, is_centred: bool = False) -> np.ndarray:

@@ -105,8 +105,8 @@ def _tail(strength: np.ndarray, n_rows: int, is_heavy: bool) -> tuple[np.ndarray
     shape = np.clip(shape, 1e-6, 1.0)
     scale = max(median * shape / (2**shape - 1), 1.0)  # ties among the peaks could hide it
     excess = np.log1p(shape * np.maximum(strength - least, 0.0) / scale) / shape
-    worth = count / 2  # a median has about half the information of a mean
-    return count * (1 + excess / worth) ** -worth, least if is_heavy else np.inf
+    effective_count = count / 2  # a median has about half the information of a mean
+    return count * (1 + excess / effective_count) ** -effective_count, least if is_heavy else np.inf
 
 
 def _members(

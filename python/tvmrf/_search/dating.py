@@ -64,17 +64,17 @@ def series_likelihood(found: SeriesSums, dates: Dates) -> np.ndarray:
 def date_rows(
     rows: np.ndarray,
     likelihood: np.ndarray,
-    ticks: np.ndarray | None,
+    time_starts: np.ndarray | None,
     likely: np.ndarray | None = None,
 ) -> Intervals:
     """Read each date's likelihood as a posterior, and take its median and its interval.
 
-    Only `ticks` can be dates, if they are given. The rows `likely` share half of the prior.
+    Only `time_starts` can be dates, if they are given. The rows `likely` share half of the prior.
     """
     n_rows = len(likelihood)
-    prior = np.zeros(n_rows) if ticks is None else np.full(n_rows, -np.inf)
-    if ticks is not None:
-        prior[ticks] = 0.0
+    prior = np.zeros(n_rows) if time_starts is None else np.full(n_rows, -np.inf)
+    if time_starts is not None:
+        prior[time_starts] = 0.0
     if likely is not None:
         prior[likely] += np.log(n_rows / len(likely))
     found = np.zeros((len(rows), 3), int)

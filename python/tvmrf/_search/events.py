@@ -63,8 +63,11 @@ def check_n_events(n_events: Any, periods: Periods) -> int | None:
             "table with no period, kernel or labels of periods."
         )
         raise ValueError(Message(Option("n_events", n_events), problem))
-    n_rows, ticks = len(periods.rows), periods.rows.ticks
-    most = max(min(n_rows // constants.SHORTEST, n_rows if ticks is None else len(ticks)) - 1, 0)
+    n_rows, time_starts = len(periods.rows), periods.rows.time_starts
+    most = max(
+        min(n_rows // constants.SHORTEST, n_rows if time_starts is None else len(time_starts)) - 1,
+        0,
+    )
     if n_events > most:
         problem = (
             f" is more than {n_rows} rows can hold, as a period has at least {constants.SHORTEST} "

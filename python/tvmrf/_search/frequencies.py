@@ -33,7 +33,7 @@ def search_frequencies(
     least = 0 if n_events is None else 4 * n_events + constants.SHORTEST
     candidates = objective.propose(least)
     dates = objective.descend(candidates, price=float(date_price(series.n_rows)))
-    rows = date_rows(dates.rows, frequency_likelihood(found, dates), series.ticks, likely).row
+    rows = date_rows(dates.rows, frequency_likelihood(found, dates), series.time_starts, likely).row
     cuts = dates.moves._replace(row=rows[np.searchsorted(dates.rows, dates.moves.row)]).cuts()
     candidates = np.union1d(dates.rows, apart_from(candidates, dates.rows))
     return FrequencyDates(found, candidates, NO_ROWS, dates.rows, cuts)

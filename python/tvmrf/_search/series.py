@@ -59,7 +59,7 @@ def search_series(
         weights = np.minimum(1 / _dispersion(found, significant().moves), found.sums.weights)
         found = replace(found, sums=replace(found.sums, weights=weights))
     dates = significant()
-    rows = date_rows(dates.rows, series_likelihood(found, dates), series.ticks, likely).row
+    rows = date_rows(dates.rows, series_likelihood(found, dates), series.time_starts, likely).row
     cuts = dates.moves._replace(row=rows[np.searchsorted(dates.rows, dates.moves.row)]).cuts()
     candidates = np.union1d(dates.rows, apart_from(candidates, dates.rows))
     return SeriesDates(found, candidates, _settling(found, dates), n_events, dates, rows, cuts)

@@ -12,7 +12,7 @@ import numpy as np
 
 from tvmrf._selection.null import without_lasting_error, without_peoples_error
 from tvmrf._selection.posterior import Chain, Posterior, learn
-from tvmrf._selection.prices import LENIENT, Pricing, reporting_worth
+from tvmrf._selection.prices import LENIENT, Pricing, reporting_utility
 from tvmrf._selection.runs import pool, running_sums
 from tvmrf._solvers.exact import solve_penalized
 
@@ -33,12 +33,12 @@ class Selection:
     nearby_probability: np.ndarray  # of a change within the tolerance
     dispersion: float = 1.0  # how much noisier than their errors the estimates are, in variance
     is_capped: bool = False  # whether a learnt penalty would have gone higher
-    wobble: float = 0.0  # a link's own variance from period to period, over its squared value
+    fluctuation: float = 0.0  # a link's own variance from period to period, over its squared value
 
     def widen(self, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """The errors with all the noise that was found beyond them."""
         errors = errors * np.sqrt(self.dispersion)
-        return _with_wobble(estimates, errors, self.edge_probability, self.wobble)
+        return _with_fluctuation(estimates, errors, self.edge_probability, self.fluctuation)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Penalties:
     n_pairs: int  # all pairs of variables, candidates or not
     n_threads: int
     nearby: tuple[np.ndarray, np.ndarray] | None = None  # as `Grid.nearby`: where a change counts
-    allows_wobble: bool = True
+    allows_fluctuation: bool = True
     coarse: np.ndarray | None = None  # as `Grid.coarse`
     has_lasting_error: bool = False  # whether factors were fitted, and all pairs are here
     lasting: np.ndarray | None = None  # as `PairEvidence.lasting`
@@ -70,16 +70,16 @@ class Penalties:
             judged = without_lasting_error(judged, errors)
         likely = self._plausible(judged, errors)
         linked, changed = np.zeros((2, n_periods, n), np.float32)
-        discount, dispersion, wobble = np.zeros(n_periods - 1), 1.0, 0.0
+        discount, dispersion, fluctuation = np.zeros(n_periods - 1), 1.0, 0.0
         if likely.any():
             chain, posterior = self._learn(judged, errors, likely)
             linked[:, likely], changed[:, likely] = posterior.edge, posterior.change
             likely[likely], dispersion = posterior.ever > 0.5, chain.dispersion
             # A change costs twice the log of the odds against it, which a busy period lowers.
             discount = 2 * dispersion * np.log(chain.activity)
-            if self.change is None and self.allows_wobble:
-                wobble = chain.wobble
-                errors = _with_wobble(estimates, errors, linked, wobble)
+            if self.change is None and self.allows_fluctuation:
+                fluctuation = chain.fluctuation
+                errors = _with_fluctuation(estimates, errors, linked, fluctuation)
         # A number from the user applies to every candidate. "auto" sets aside the pairs that are
         # probably never linked.
         pairs = np.flatnonzero(likely | (self.edge is not None))
@@ -88,8 +88,8 @@ class Penalties:
         pricing = Pricing(
             estimates.take(pairs, 1),
             errors.take(pairs, 1),
-            reporting_worth(linked, linked.sum(), pairs),
-            reporting_worth(nearby, changed.sum(), pairs, is_sure),
+            reporting_utility(linked, linked.sum(), pairs),
+            reporting_utility(nearby, changed.sum(), pairs, is_sure),
             is_sure,
             (self.edge, self.change),
             discount,
@@ -97,7 +97,7 @@ class Penalties:
         )
         values[:, pairs], edge, change, is_capped = pricing.settle()
         return Selection(
-            values, edge, change, linked, changed, nearby, dispersion, is_capped, wobble
+            values, edge, change, linked, changed, nearby, dispersion, is_capped, fluctuation
         )
 
     @staticmethod
@@ -143,10 +143,10 @@ class Penalties:
         return np.minimum(sums[self.nearby[1]] - sums[self.nearby[0]], 1.0).astype(np.float32)
 
 
-def _with_wobble(
-    estimates: np.ndarray, errors: np.ndarray, linked: np.ndarray, wobble: float
+def _with_fluctuation(
+    estimates: np.ndarray, errors: np.ndarray, linked: np.ndarray, fluctuation: float
 ) -> np.ndarray:
     """Add a link's own variation between periods, or a strong one would change in each."""
     weights = linked * errors**-2.0
     level = (weights * np.abs(estimates)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
-    return np.sqrt(errors**2 + wobble * linked * level**2)
+    return np.sqrt(errors**2 + fluctuation * linked * level**2)

@@ -66,14 +66,14 @@ def _unbiased(found: PairEvidence, bias: PanelBias, bounds: np.ndarray) -> PairE
 
 def _in_order(search: GraphSearch, order: np.ndarray) -> GraphSearch:
     """The same search of the rows in another order, which knows no dates."""
-    work, doubt = search.work, None
+    work, uncertainty = search.work, None
     moved = WorkingCopy.empty(work.n_series, work.n_rows, work.n_threads)
     np.take(work.values, order, axis=1, out=moved.values, mode="wrap")
     moved.has_holes[:] = work.has_holes
-    if search.doubt is not None:
-        loadings, gain = search.doubt(np.array([0, work.n_rows]))
+    if search.uncertainty is not None:
+        loadings, gain = search.uncertainty(np.array([0, work.n_rows]))
 
-        def doubt(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        def uncertainty(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
             return loadings, None if gain is None else gain.repeat(len(bounds) - 1, axis=0)
 
-    return replace(search, work=moved, doubt=doubt, breaks=search.breaks[:0])
+    return replace(search, work=moved, uncertainty=uncertainty, breaks=search.breaks[:0])

@@ -28,9 +28,9 @@ _FEWEST_PERIODS = 2
 _FEWEST_LOOKS, _FEWEST_PAIRS = 8, 40  # for the median pair to be a steady one
 _THREADS_PAY_FROM = 5_000  # entries
 _HIGHEST_RATE = 0.45  # so that vanishing and moving together leave room for staying
-_MOST_WOBBLE = 0.02  # for each period: a link that lasts keeps a squared z-score of 50
-# So a link never wobbles by over a third. Any more would explain away even its coming and going.
-_WOBBLY_PERIODS = 5
+_MOST_FLUCTUATION = 0.02  # for each period: a link that lasts keeps a squared z-score of 50
+# So a link never fluctuates by over a third. More would explain away even its coming and going.
+_FLUCTUATING_PERIODS = 5
 _PRIOR_MOVES = 0.1  # of each kind, in all: a steady network is likely until it shows otherwise
 _PRIOR_RESIDUALS = 10  # imagined ones that fit exactly, which hold the dispersion in small problems
 
@@ -46,7 +46,7 @@ class Chain:
     rates: np.ndarray  # (4,): of appearing, returning, vanishing and moving, in an average period
     activity: np.ndarray  # (n_periods - 1,): each period's rates over the average period's
     dispersion: float = 1.0  # the factor on the squared standard errors
-    wobble: float = 0.02  # a link's own variance from period to period, over its squared value
+    fluctuation: float = 0.02  # a link's own variance from period to period, over its squared value
 
     def rates_by_period(self) -> np.ndarray:
         return np.clip(np.outer(self.activity, self.rates), 1e-12, _HIGHEST_RATE)
@@ -62,7 +62,7 @@ class Posterior:
     moved: np.ndarray  # (4,): moves of each kind
     chances: np.ndarray  # (4,): pairs and periods in which each kind was possible
     first: float  # links in the first period
-    misfit: np.ndarray  # (2, 2): squared residuals and their number, for dispersion and wobble
+    misfit: np.ndarray  # (2, 2): squared residuals and their count, of both kinds of noise
     draws: np.ndarray  # (k,): new values, those of the first period included
 
 
@@ -115,7 +115,7 @@ def infer(
     n_periods, n = estimates.shape
     arrays = SimpleNamespace(
         values=chain.values.astype(np.float32),
-        blur=(chain.blur + chain.wobble * chain.values**2).astype(np.float32),
+        blur=(chain.blur + chain.fluctuation * chain.values**2).astype(np.float32),
         fresh=chain.fresh.astype(np.float32),
         rates=(chain.rates_by_period() if rates is None else rates).astype(np.float32),
         smallest_move=chain.smallest_move,
@@ -140,9 +140,12 @@ def _typical_pairs(estimates: np.ndarray, weights: np.ndarray, count: int) -> np
     """Pairs at even ranks of how much they vary over time, so that neither chance nor the order
     of the columns decides how many changes the sample holds.
     """
-    pull, information = (weights * estimates).sum(axis=0), np.maximum(weights.sum(axis=0), 1e-30)
-    variation = (weights * (estimates - pull / information) ** 2).sum(axis=0)
-    order = np.lexsort((pull**2 / information, variation))
+    weighted_sum, information = (
+        (weights * estimates).sum(axis=0),
+        np.maximum(weights.sum(axis=0), 1e-30),
+    )
+    variation = (weights * (estimates - weighted_sum / information) ** 2).sum(axis=0)
+    order = np.lexsort((weighted_sum**2 / information, variation))
     return np.sort(order[((np.arange(count) + 0.5) * len(order) / count).astype(int)])
 
 
@@ -203,7 +206,10 @@ def _refit(chain: Chain, posterior: Posterior, n_pairs: float, dispersion: float
         activity=_activity(posterior.change[1:].sum(axis=1, dtype=float)),
         dispersion=dispersion
         or max(1.0, float(chain.dispersion * sampling) - _TOLERATED_DISPERSION),
-        wobble=min(float(chain.wobble * own**2), _MOST_WOBBLE * min(n_periods, _WOBBLY_PERIODS)),
+        fluctuation=min(
+            float(chain.fluctuation * own**2),
+            _MOST_FLUCTUATION * min(n_periods, _FLUCTUATING_PERIODS),
+        ),
     )
 
 

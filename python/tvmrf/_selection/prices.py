@@ -22,7 +22,7 @@ _PRIOR_ITEMS, _LONE = 10, 0.95
 _OWN_PRICES = (1.5, 2.5, 0.65)
 
 
-def reporting_worth(
+def reporting_utility(
     probabilities: np.ndarray,
     expected: float,
     pairs: np.ndarray,
@@ -47,8 +47,8 @@ class Pricing:
 
     estimates: np.ndarray
     errors: np.ndarray
-    link_worth: np.ndarray
-    change_worth: np.ndarray
+    link_utility: np.ndarray
+    change_utility: np.ndarray
     surely_changes: np.ndarray  # (n,)
     given: tuple[float | None, np.ndarray | None]  # the user's two penalties
     discount: np.ndarray  # (n_periods - 1,): off the learnt price of a change
@@ -58,7 +58,7 @@ class Pricing:
         """The solution, its two penalties, and whether one would have gone beyond the highest."""
         # "auto" forbids changes in the pairs that may have none, and have none worth reporting.
         is_steady = (
-            (self.change_worth.max(axis=0) < 0) & ~self.surely_changes & (self.given[1] is None)
+            (self.change_utility.max(axis=0) < 0) & ~self.surely_changes & (self.given[1] is None)
         )
         still, moving = (
             (np.compress(part, self.estimates, axis=1), np.compress(part, self.errors, axis=1))
@@ -72,29 +72,29 @@ class Pricing:
             values[:, ~is_steady] = solve_penalized(*moving, edge, change, n_threads=self.n_threads)
             return values
 
-        worth = cache(lambda *prices: self._worth(solution(*self._penalties(*prices))).sum())
+        utility = cache(lambda *prices: self._utility(solution(*self._penalties(*prices))).sum())
         is_learnt = any(penalty is None for penalty in self.given)
-        prices = _climb(worth) if is_learnt else (LENIENT, LENIENT)
+        prices = _climb(utility) if is_learnt else (LENIENT, LENIENT)
         edge, change = self._penalties(*prices)
         best = solution(edge, change)
         for factor in _OWN_PRICES if self.given[1] is None else ():
             other = solution(edge, factor * change)
-            best = np.where(self._worth(other) > self._worth(best), other, best)
+            best = np.where(self._utility(other) > self._utility(best), other, best)
         beyond = [2 * price if price == _PRICES[-1] else price for price in prices]
-        return best, edge, change, is_learnt and bool(worth(*beyond) > worth(*prices))
+        return best, edge, change, is_learnt and bool(utility(*beyond) > utility(*prices))
 
     def _penalties(self, edge_price: float, change_price: float) -> tuple[float, np.ndarray]:
         edge, change = self.given
         learnt = np.maximum(change_price - self.discount, 0.0)
         return edge_price if edge is None else edge, learnt if change is None else change
 
-    def _worth(self, values: np.ndarray) -> np.ndarray:
+    def _utility(self, values: np.ndarray) -> np.ndarray:
         """Of each pair's links and changes."""
-        links = (self.link_worth * (values != 0)).sum(axis=0)
-        return links + (self.change_worth[1:] * (values[1:] != values[:-1])).sum(axis=0)
+        links = (self.link_utility * (values != 0)).sum(axis=0)
+        return links + (self.change_utility[1:] * (values[1:] != values[:-1])).sum(axis=0)
 
 
-def _climb(worth: Callable[[float, float], float]) -> tuple[float, float]:
+def _climb(utility: Callable[[float, float], float]) -> tuple[float, float]:
     """The best pair of prices: along a line first, then uphill.
 
     Of equally good prices the higher win, up to one that is high enough for sound errors.
@@ -102,7 +102,7 @@ def _climb(worth: Callable[[float, float], float]) -> tuple[float, float]:
 
     def rank(point: tuple[int, int]) -> tuple[float, int]:
         usual = _PRICES.index(_USUAL_HIGHEST)
-        return worth(*(float(_PRICES[k]) for k in point)), -sum(abs(k - usual) for k in point)
+        return utility(*(float(_PRICES[k]) for k in point)), -sum(abs(k - usual) for k in point)
 
     steps = range(len(_PRICES))
     edge_steps = steps[_PRICES.index(int(LENIENT)) :]

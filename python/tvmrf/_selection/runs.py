@@ -38,11 +38,11 @@ def pool(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The estimates and errors of longer periods, which begin at the periods `starts`."""
     information = errors**-2.0
-    total, pull = (
+    total, weighted_sum = (
         np.add.reduceat(terms, starts) for terms in (information, information * estimates)
     )
     total = np.maximum(total, 1e-30)
-    return pull / total, total**-0.5
+    return weighted_sum / total, total**-0.5
 
 
 def sides(is_change: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -35,10 +35,10 @@ _STALE = 1.2
 _PLAUSIBLE = 4.0  # a pair whose best run has a lower squared z-score is no link under any prior
 # The first scan need only find the strong links, and uses this share of the rows, if that is many.
 _FIRST_SHARE, _FIRST_ROWS = 1 / 8, 600
-_MOST_LOOKS = 64
+_MOST_WINDOWS = 64
 
-# For the bounds of some periods, the doubt about the factors and its gain in each period.
-Doubt = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
+# For the bounds of some periods, the factors' uncertainty and its gain in each period.
+Uncertainty = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
 
 
 @dataclass
@@ -49,7 +49,7 @@ class GraphSearch:
     n_targets: int
     serial: Serial
     runner: Runner
-    doubt: Doubt | None = None
+    uncertainty: Uncertainty | None = None
     subjects: np.ndarray | None = None
     neighbours: Neighbours | None = None
     hidden: np.ndarray | None = None  # the factors' `hidden_shares`
@@ -96,8 +96,10 @@ class GraphSearch:
                 self.neighbours = choose(self.neighbours)
 
     def design(self, bounds: np.ndarray, joined: bool = True) -> Design:
-        doubt = self.doubt(bounds) if self.doubt else (None, None)
-        return Design.of(self.work, bounds, self._stretches(bounds) if joined else None, *doubt)
+        uncertainty = self.uncertainty(bounds) if self.uncertainty else (None, None)
+        return Design.of(
+            self.work, bounds, self._stretches(bounds) if joined else None, *uncertainty
+        )
 
     def plausible(self) -> Neighbours:
         assert self.neighbours is not None
@@ -135,8 +137,8 @@ class GraphSearch:
     def _grow(self, design: Design, choose: Callable[[Neighbours], Neighbours]) -> Neighbours:
         d, n_rows, n_stretches = self.n_targets, self.work.n_rows, len(design.bounds) - 1
         pieces = [(s, a, b) for s, (a, b) in enumerate(itertools.pairwise(design.bounds))]
-        groups = np.array_split(np.arange(n_stretches), min(n_stretches, _MOST_LOOKS))
-        looks = [[pieces[s] for s in group] for group in groups]
+        groups = np.array_split(np.arange(n_stretches), min(n_stretches, _MOST_WINDOWS))
+        windows = [[pieces[s] for s in group] for group in groups]
         everyone, scanned = np.arange(d), np.ones(d)
         if self.neighbours is None:
             share = max(_FIRST_SHARE, _FIRST_ROWS / n_rows)
@@ -144,7 +146,7 @@ class GraphSearch:
             if share < 0.5:
                 scanned[:] = np.inf
             found = choose(
-                self._nominate(None, everyone, some if share < 0.5 else looks, n_stretches)
+                self._nominate(None, everyone, some if share < 0.5 else windows, n_stretches)
             )
         else:
             earlier = self.neighbours.only(self.least_score)
@@ -161,7 +163,9 @@ class GraphSearch:
                 self.is_settled = True
                 return found
             scanned[stale] = left[stale]
-            found = choose(self._nominate(found.only(self.least_score), stale, looks, n_stretches))
+            found = choose(
+                self._nominate(found.only(self.least_score), stale, windows, n_stretches)
+            )
         self.is_settled = False
         return found
 
@@ -169,7 +173,7 @@ class GraphSearch:
         self,
         known: Neighbours | None,
         targets: np.ndarray,
-        looks: list[list[tuple[int, int, int]]],
+        windows: list[list[tuple[int, int, int]]],
         n_stretches: int,
     ) -> Neighbours:
         d, n_series = self.n_targets, self.work.n_series
@@ -181,23 +185,11 @@ class GraphSearch:
             score = known.pair_scores(pair)
         mask = scipy.sparse.csr_array((np.ones(len(i), bool), (i, j)), (n_series, n_series))
         inflation = (np.resize(self.serial.own(), n_series) * self._shares).astype(np.float32)
-        scan = Scan(self.work.blocks, residuals, looks, inflation, mask + mask.T)
+        scan = Scan(self.work.blocks, residuals, windows, inflation, mask + mask.T)
         new_i, new_j, z_score = scan_pairs(scan, targets, self.runner)
         return Neighbours.of(
             d, np.append(i, new_i), np.append(j, new_j), np.append(score, z_score**2)
         )
-
-
-def steady_network(
-    work: WorkingCopy, doubt: np.ndarray, known: Neighbours | None, rows: float
-) -> tuple[scipy.sparse.csr_array, Neighbours | None]:
-    """One network for all rows, as `fit_factors` needs it. They are worth at most `rows`."""
-    white = np.zeros((work.n_series, 0))
-    serial, runner = Serial(white, white, max(work.n_rows / rows, 1.0)), Runner(work.n_threads)
-    search = GraphSearch(work, work.n_series, serial, runner, lambda _: (doubt, None), None, known)
-    search.run(np.array([0, work.n_rows]), measure_noise=False)
-    assert search.neighbours is not None
-    return search.neighbours.residual_weights(work.n_series).regressions(), search.neighbours
 
 
 def memory_needed(periods: Periods, n_threads: int) -> int:

@@ -42,7 +42,7 @@ class FrequencySums:
 
 def frequency_sums(series: Indicators) -> FrequencySums:
     n_rows, everyone = series.n_rows, np.arange(len(series))
-    bounds = choose_bounds(np.zeros(n_rows), series.ticks, _MOST_ENTRIES // len(series))
+    bounds = choose_bounds(np.zeros(n_rows), series.time_starts, _MOST_ENTRIES // len(series))
     totals = np.stack([_totals(series, k)[bounds] for k in range(len(series))], axis=1)
     settings, weights = [constants.PARAMETER_PRICE], np.ones(len(series))
     sums = Sums("counts", settings, totals, bounds, weights, _move_price(series), len(series))

@@ -32,7 +32,7 @@ class Series:
     n_series: int
     n_rows: int
     subjects: np.ndarray | None
-    ticks: np.ndarray | None  # the only rows before which time can be cut, if not all
+    time_starts: np.ndarray | None  # the only rows before which time can be cut, if not all
     n_threads: int
     # All of them in the input's order, which reads fastest: neighbours there share cache lines.
     as_given: np.ndarray | None = None
@@ -101,7 +101,7 @@ class SeriesSums:
 def series_sums(series: Series) -> SeriesSums:
     """One pass finds the excursions and the jumps, and a second adds up what is left."""
     d = series.n_series
-    length = cell_length(series.n_rows, series.ticks, _MOST_ENTRIES // d)
+    length = cell_length(series.n_rows, series.time_starts, _MOST_ENTRIES // d)
 
     def screen(some: np.ndarray, values: np.ndarray) -> tuple[Cells, np.ndarray]:
         cells = find_excursions(some, values, series.subjects)
@@ -111,7 +111,7 @@ def series_sums(series: Series) -> SeriesSums:
     parts, jumps = zip(*series.map(screen, series.as_given), strict=True)
     cells = Cells.joined(parts)
     calm = series.without(cells.where(cells.gain > constants.SET_ASIDE))
-    bounds = choose_bounds(np.max(jumps, axis=0), series.ticks, _MOST_ENTRIES // d)
+    bounds = choose_bounds(np.max(jumps, axis=0), series.time_starts, _MOST_ENTRIES // d)
     totals, unit = np.empty((len(bounds), d, len(_POWERS))), np.empty(d)
 
     def add_up(some: np.ndarray, values: np.ndarray) -> None:

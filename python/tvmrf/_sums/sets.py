@@ -137,6 +137,6 @@ def _search(
     )
     search = _SetSearch(work, work.n_series, Serial(found, found), runner, subjects=subjects)
     if factors is not None and factors.count:
-        doubt = factors.doubt()
-        search.doubt, search.hidden = lambda _: (doubt, None), factors.hidden_shares()
+        uncertainty = factors.uncertainty()
+        search.uncertainty, search.hidden = lambda _: (uncertainty, None), factors.hidden_shares()
     return search, np.append(0, np.cumsum(np.bincount(labels)))

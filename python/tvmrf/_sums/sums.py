@@ -60,17 +60,19 @@ def running_totals(*terms: np.ndarray) -> np.ndarray:
     return totals
 
 
-def cell_length(n_rows: int, ticks: np.ndarray | None, most: int) -> int:
+def cell_length(n_rows: int, time_starts: np.ndarray | None, most: int) -> int:
     """The rows in each of about `most` cells."""
-    return n_rows // min(n_rows if ticks is None else len(ticks), max(most, _FEWEST_CELLS))
+    return n_rows // min(
+        n_rows if time_starts is None else len(time_starts), max(most, _FEWEST_CELLS)
+    )
 
 
-def choose_bounds(jumps: np.ndarray, ticks: np.ndarray | None, most: int) -> np.ndarray:
+def choose_bounds(jumps: np.ndarray, time_starts: np.ndarray | None, most: int) -> np.ndarray:
     """The bounds of about `most` cells: of every few rows, the one with the largest of `jumps`.
 
     A large step then falls on a bound, so no cell mixes its two sides.
     """
-    rows = np.arange(len(jumps)) if ticks is None else ticks
+    rows = np.arange(len(jumps)) if time_starts is None else time_starts
     length = -(-len(rows) // max(most, _FEWEST_CELLS))
     sizes = np.pad(jumps[rows], (0, -len(rows) % length), constant_values=-1.0)
     best = sizes.reshape(-1, length).argmax(axis=1) + np.arange(0, len(rows), length)

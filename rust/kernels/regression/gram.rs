@@ -89,7 +89,7 @@ pub(super) struct SharedSums {
     seen: Vec<OnceLock<Vec<u64>>>,
     /// The period of every 64th row.
     first_periods: Vec<usize>,
-    /// Each series' `doubt_gain`, in one piece; none without factors.
+    /// Each series' `uncertainty_gain`, in one piece; none without factors.
     gains: Vec<Vec<f64>>,
 }
 
@@ -103,7 +103,7 @@ impl SharedSums {
         let has_pairs =
             count <= Self::MOST_SERIES && n_pairs * design.bounds.len() <= Self::MOST_VALUES;
         let period_of = |row| design.bounds.partition_point(|&bound| bound <= row) - 1;
-        let doubted = (0..count).filter(|_| design.doubt.ncols() > 0);
+        let uncertain = (0..count).filter(|_| design.uncertainty.ncols() > 0);
         Self {
             squares: vec![OnceLock::new(); count],
             pairs: vec![OnceLock::new(); if has_pairs { n_pairs } else { 0 }],
@@ -112,8 +112,8 @@ impl SharedSums {
                 .step_by(64)
                 .map(period_of)
                 .collect(),
-            gains: doubted
-                .map(|k| design.doubt_gain.column(k).to_vec())
+            gains: uncertain
+                .map(|k| design.uncertainty_gain.column(k).to_vec())
                 .collect(),
         }
     }
@@ -132,7 +132,7 @@ pub(super) struct LocalGram<'a, 'b> {
     pub design: &'a Design<'a>,
     members: Vec<usize>,
     series: Vec<Cow<'a, [f32]>>,
-    /// A table of the members' `doubt_gain`; empty without factors.
+    /// A table of the members' `uncertainty_gain`; empty without factors.
     gains: Vec<f64>,
     /// The rows that each member has, as bits; `None` if it has all that the regression uses.
     seen: Vec<Option<&'b [u64]>>,
@@ -246,7 +246,7 @@ impl<'a, 'b> LocalGram<'a, 'b> {
         counts: &[f64],
         other: impl Fn(usize) -> usize,
     ) -> Products {
-        let (width, doubt) = (self.n_members(), &self.design.doubt);
+        let (width, uncertainty) = (self.n_members(), &self.design.uncertainty);
         let mut sums = self.sums::<SQUARED>(left, &other);
         let mut rows = Vec::with_capacity(sums.len());
         counts
@@ -258,7 +258,7 @@ impl<'a, 'b> LocalGram<'a, 'b> {
             }
         }
         if !self.gains.is_empty() {
-            let of = |q: usize| doubt.row(self.members[q]);
+            let of = |q: usize| uncertainty.row(self.members[q]);
             let common: Vec<f64> = (0..width).map(|q| of(other(q)).dot(&of(q))).collect();
             let lines = sums.chunks_exact_mut(width).zip(rows.chunks_exact(width));
             for ((sums, rows), gains) in lines.zip(self.gains.chunks_exact(width)) {

@@ -28,9 +28,10 @@ pub struct Design<'a> {
     /// The first period of each stretch, and the end.
     pub stretches: &'a [usize],
     /// What hidden factors add to the expected moments: in period `t`, entry `(p, q)` gains
-    /// `dot(doubt[p], doubt[q]) * doubt_gain[t, p] * doubt_gain[t, q]`. It may have no columns.
-    pub doubt: ArrayView2<'a, f64>,
-    pub doubt_gain: ArrayView2<'a, f64>,
+    /// `dot(uncertainty[p], uncertainty[q])`, times the `uncertainty_gain` of both series in that
+    /// period. It may have no columns.
+    pub uncertainty: ArrayView2<'a, f64>,
+    pub uncertainty_gain: ArrayView2<'a, f64>,
 }
 
 /// Series `k` is regressed on some of `members[starts[k]..starts[k + 1]]`.
@@ -66,9 +67,9 @@ impl Candidates<'_> {
             && self.n_targets() <= n_series
             && self.members.iter().all(|&member| member < n_series)
             && design.has_holes.len() == n_series
-            && (design.doubt.ncols() == 0
-                || design.doubt.nrows() == n_series
-                    && design.doubt_gain.dim() == (design.bounds.len() - 1, n_series));
+            && (design.uncertainty.ncols() == 0
+                || design.uncertainty.nrows() == n_series
+                    && design.uncertainty_gain.dim() == (design.bounds.len() - 1, n_series));
         require(fits, "the candidates, the periods and the series")
     }
 }

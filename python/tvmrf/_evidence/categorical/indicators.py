@@ -18,7 +18,7 @@ class Indicators:
     """
 
     def __init__(self, recording: Recording, rows: Rows, n_threads: int) -> None:
-        self.n_rows, self.ticks, self.n_threads = len(rows), rows.ticks, n_threads
+        self.n_rows, self.time_starts, self.n_threads = len(rows), rows.time_starts, n_threads
         self.variable, category = np.array(
             [
                 (variable, category)

@@ -81,7 +81,7 @@ class Pilot:
 def _screen_stretches(
     recording: Recording, whole: Sample, bounds: np.ndarray, runner: Runner
 ) -> np.ndarray:
-    """Each pair's least p-value over all rows, their quarters and so on, times the looks taken."""
+    """Each pair's least p-value over all rows, their quarters and so on, times the tests made."""
     best, n_blocks = screen(whole), len(bounds) - 1
     for count in (min(4**level, n_blocks) for level in range(1, 4) if 4 ** (level - 1) < n_blocks):
         ends = bounds[np.arange(count + 1) * n_blocks // count]

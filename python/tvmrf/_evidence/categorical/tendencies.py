@@ -23,7 +23,7 @@ _SCALINGS = 6  # of each subject's odds; each cuts the misfit of its frequencies
 _BANDWIDTH, _WIDEST = 35.0, 1000.0
 # The blocks in which to look for drift, and their least length in independent rows.
 _FEWEST_BLOCKS, _SHORTEST_BLOCK = 4, 25
-_DRIFT_LEVEL = 1e-3  # of each look; a needless spline costs little
+_DRIFT_LEVEL = 1e-3  # of each test; a needless spline costs little
 
 
 def with_tendencies(

@@ -22,8 +22,8 @@ class Design:
     has_holes: np.ndarray
     bounds: list[int]
     stretches: list[int]
-    doubt: np.ndarray
-    doubt_gain: np.ndarray
+    uncertainty: np.ndarray
+    uncertainty_gain: np.ndarray
 
     @classmethod
     def of(
@@ -31,18 +31,23 @@ class Design:
         work: WorkingCopy,
         bounds: np.ndarray,
         stretches: np.ndarray | None = None,
-        doubt: np.ndarray | None = None,
-        doubt_gain: np.ndarray | None = None,
+        uncertainty: np.ndarray | None = None,
+        uncertainty_gain: np.ndarray | None = None,
     ) -> Design:
         """By default each period is a stretch, and there are no factors."""
         if stretches is None:
             stretches = np.arange(len(bounds))
-        if doubt is None:
-            doubt = np.zeros((work.n_series, 0))
-        if doubt_gain is None:
-            doubt_gain = np.broadcast_to(1.0, (len(bounds) - 1, work.n_series))
+        if uncertainty is None:
+            uncertainty = np.zeros((work.n_series, 0))
+        if uncertainty_gain is None:
+            uncertainty_gain = np.broadcast_to(1.0, (len(bounds) - 1, work.n_series))
         return cls(
-            work.values, work.has_holes, bounds.tolist(), stretches.tolist(), doubt, doubt_gain
+            work.values,
+            work.has_holes,
+            bounds.tolist(),
+            stretches.tolist(),
+            uncertainty,
+            uncertainty_gain,
         )
 
     @property

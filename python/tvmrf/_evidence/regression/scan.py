@@ -31,8 +31,8 @@ _Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 class Scan:
     blocks: list[np.ndarray]  # the working copy alone, under the name by which a cluster sends it
     residuals: ResidualWeights
-    # For each look, the pieces of rows that are summed: (stretch, first row, end).
-    looks: list[list[tuple[int, int, int]]]
+    # For each window, the pieces of rows that are summed: (stretch, first row, end).
+    windows: list[list[tuple[int, int, int]]]
     inflation: np.ndarray  # (n_series,): about the factor on the variance of a series' products
     known: scipy.sparse.csr_array  # pairs that need no nomination, both ways
 
@@ -63,17 +63,17 @@ def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
         else scan.residuals
     )
     sides = scan.residuals.of(left), others.of(right)
-    averages = _MovingAverages(len(left) * len(right), len(scan.looks))
+    averages = _MovingAverages(len(left) * len(right), len(scan.windows))
     products = np.empty((len(left), len(right)), np.float32)
-    for look in scan.looks:
+    for window in scan.windows:
         products.fill(0.0)
-        for stretch, first, end in look:
+        for stretch, first, end in window:
             terms = sides[0].terms(stretch), None if is_square else sides[1].terms(stretch)
             for start in range(first, end, _ROWS_AT_ONCE):
                 stop_if_cancelled()
                 rows = start, min(start + _ROWS_AT_ONCE, end)
                 _core.add_coarse_products(stored, rows, *terms, products)
-        averages.add(products, sum(end - first for _, first, end in look))
+        averages.add(products, sum(end - first for _, first, end in window))
     peak = averages.peak.reshape(len(left), len(right))
     del averages, products  # before the sorting below needs the room
     if (scan.inflation != 1).any():
@@ -81,7 +81,7 @@ def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
     peak[scan.known[left][:, right].nonzero()] = 0.0
     if is_square:
         np.fill_diagonal(peak, 0.0)
-    cutoff = -ndtri(min(_FALSE_NOMINEES / (2 * len(stored) * (1 + len(scan.looks))), 0.1))
+    cutoff = -ndtri(min(_FALSE_NOMINEES / (2 * len(stored) * (1 + len(scan.windows))), 0.1))
     a, b = np.divmod(np.flatnonzero(peak > _tile_cutoff(peak, cutoff)), len(right))
     if is_square:
         a, b = a[a < b], b[a < b]
