@@ -143,7 +143,9 @@ def kernel_events(X: ArrayLike, count: int, kernel: str, min_gap: int) -> dict[s
     rows = (rows - rows.mean(0)) / rows.std(0)
     # ruptures' own rule for the width, on fewer rows than its matrix of all pairs would hold.
     gamma = 1 / np.median(pdist(rows[:: 1 + len(rows) // 2000], "sqeuclidean"))
-    search = KernelCPD(kernel, min_gap, params={"gamma": gamma}).fit(rows)
+    search = KernelCPD(kernel, min_gap, params={"gamma": gamma} if kernel == "rbf" else {}).fit(
+        rows
+    )
     unit = np.log(len(rows)) * (rows.shape[1] if kernel == "linear" else 1)
     listed = [search.predict(pen=penalty)[:-1] for penalty in unit * 2 ** np.arange(-3, 7, 0.5)]
     return {"told": search.predict(n_bkps=count)[:-1], "not told": listed}
