@@ -4,7 +4,7 @@
 //! the costs of all parameters' stretches + the prices of their moves + a price for each date
 //! ```
 //!
-//! A parameter's stretches end only at the dates at which it moves. [`propose`] finds candidates,
+//! A parameter's stretches end only at the dates at which it moves. `propose` finds candidates,
 //! and [`Descent`] moves them and drops the weakest, again and again. The caller sets the price of
 //! a date, by choosing how many are kept.
 
