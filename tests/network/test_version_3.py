@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,8 @@ def stand_in(monkeypatch):
 
 
 def test_bundle_comes_back_whole(stand_in, full_network, tmp_path):
-    labels = {"times": pd.date_range("2024", periods=3, tz="Europe/Paris"), "none": pd.Index([])}
+    times = pd.date_range("2024", periods=3, tz=ZoneInfo("Europe/Paris"))
+    labels = {"times": times, "none": pd.Index([])}
     arrays = {"sums": np.array([[np.nan, 1, np.inf]]), "header": np.array(7), "on": np.eye(2) > 0}
     networks = {"a/b": record_of(full_network)}
     write_bundle(Bundle("monitor", {"n": [1, 0.1]}, labels, arrays, networks), tmp_path / "m.npz")

@@ -191,7 +191,8 @@ def read_netcdf(
 
 
 def _series_of(variable: Any, time: Any, is_single: bool) -> pd.DataFrame:
-    values = variable.transpose(time, ...).values
+    # Loaded first, as some versions of xarray cannot transpose what is still in a NetCDF 3 file.
+    values = variable.load().transpose(time, ...).values
     values = values.reshape(len(values), math.prod(values.shape[1:]))
     if is_single:
         return pd.DataFrame(values, columns=[str(variable.name)])
