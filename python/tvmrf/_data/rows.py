@@ -24,9 +24,7 @@ class Rows:
     pieces: list[Piece]  # (block, positions in it); laid end to end, they are the rows
     positions: range | np.ndarray  # (n,): each row's place in the input, its blocks end to end
     labels: pd.Index  # (n,)
-    time_starts: (
-        np.ndarray | None
-    )  # the rows, from 0, before which time can be cut; None: before any
+    time_starts: np.ndarray | None  # the rows, from 0, before which time can be cut; None: any
     subjects: np.ndarray | None  # (n,): codes from 0, and -1 for a subject that the fit did not see
     covariates: np.ndarray | None  # (n, k)
     boundaries: np.ndarray | None  # (n_times + 1,): where the periods begin; None with a kernel

@@ -32,7 +32,7 @@ from tvmrf._prepare.means import Paths, remove_means
 from tvmrf._prepare.own import has_people, remove_own
 from tvmrf._prepare.row_weights import tame_tails
 from tvmrf._prepare.scales import Scales, remove_scales, rescale, squares_between
-from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
+from tvmrf._prepare.serial import Serial, measure_serial
 from tvmrf._prepare.types import Types
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
@@ -100,13 +100,7 @@ class Intaken:
         )
 
     def serial(self, work: WorkingCopy | None = None) -> Serial:
-        """The memory of the series as they are now."""
-        work = work or self.work
-        rows = sample_rows(work.n_rows, self.periods.rows.subjects)
-        found = autocorrelations(
-            lambda series: work.sample(series, rows), work.n_series, work.n_threads
-        )
-        return Serial(found, found)
+        return measure_serial(work or self.work, self.periods.rows.subjects)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from tvmrf._prepare.factors import check_factors, fit_factors
 from tvmrf._prepare.intake import Intake, take_in
 from tvmrf._prepare.marginals import to_normal_scores
 from tvmrf._prepare.row_weights import tame_tails
-from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
+from tvmrf._prepare.serial import measure_serial
 from tvmrf._prepare.types import Types, recognise
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.messages import Message, Option
@@ -104,7 +104,7 @@ def standardise(
         _remove_lags(work, earlier, rows.subjects, runner)
         unit *= work.normalise()
 
-    model = fit_factors(work, n_factors, _serial(work, rows.subjects).typical())
+    model = fit_factors(work, n_factors, measure_serial(work, rows.subjects).typical())
     if model.count:
         _remove_factors(work, model)
         size = work.normalise()
@@ -147,18 +147,10 @@ def _remove_subject_scales(work: WorkingCopy, subjects: np.ndarray) -> np.ndarra
     return np.vstack(work.update("Scales", divide)).T
 
 
-def _serial(work: WorkingCopy, subjects: np.ndarray | None) -> Serial:
-    rows = sample_rows(work.n_rows, subjects)
-    found = autocorrelations(
-        lambda series: work.sample(series, rows), work.n_series, work.n_threads
-    )
-    return Serial(found, found)
-
-
 def _remove_lags(
     work: WorkingCopy, earlier: np.ndarray, subjects: np.ndarray | None, runner: Runner
 ) -> None:
-    search = lag_search(work, earlier, _serial(work, subjects).of_series, runner, subjects)
+    search = lag_search(work, earlier, measure_serial(work, subjects).of_series, runner, subjects)
     grid = Grid.of_blocks(np.array([0, work.n_rows]))
     search.run(grid.bounds)
     links = select_links(search, grid, Penalties(None, None, search.n_pairs, runner.n_threads))

@@ -30,8 +30,8 @@ class Terms:
         known = self.information
         total = np.maximum(sum_by(codes, known), 1e-300)
         squares = (known * deviations(self.estimates, known, codes) ** 2).sum(axis=0)
-        effective_rows = (total - sum_by(codes, known**2) / total).sum(axis=0)
-        between = np.maximum(squares - freedom(known, codes), 0) / np.maximum(effective_rows, 1e-9)
+        information = (total - sum_by(codes, known**2) / total).sum(axis=0)
+        between = np.maximum(squares - freedom(known, codes), 0) / np.maximum(information, 1e-9)
         return known / (1 + between * known)
 
 

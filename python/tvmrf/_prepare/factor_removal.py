@@ -127,7 +127,7 @@ def _own_loadings(series: np.ndarray, scores: np.ndarray, usual: np.ndarray) -> 
     if n_rows < _ROWS_PER_LOADING * count or 1 / _GAIN**2 < series @ series / expected < _GAIN**2:
         return None
     left = series - explained
-    weighted_loadings = scores @ left
-    more = np.linalg.lstsq(scores @ scores.T, weighted_loadings)[0]
+    products = scores @ left
+    more = np.linalg.lstsq(scores @ scores.T, products)[0]
     chance = (count + 3 * np.sqrt(2 * count)) / n_rows
-    return usual + more if more @ weighted_loadings > (_OWN_FROM + chance) * (left @ left) else None
+    return usual + more if more @ products > (_OWN_FROM + chance) * (left @ left) else None

@@ -79,10 +79,7 @@ class FactorSearch:
             last = min(trials, key=lambda fit: fit.cost)
             best = min(last, best, key=lambda fit: fit.cost)
         model = best.model
-        if (
-            np.linalg.eigvalsh(model.loadings.T @ model.weighted_loadings).max(initial=0.0)
-            < _LEAST_STRENGTH
-        ):
+        if model.strengths()[0].max(initial=0.0) < _LEAST_STRENGTH:
             return FactorModel.without_links(model.loadings[:, :0])
         while model.count and (linked := self._with_hub(model)) is not None:
             model = linked

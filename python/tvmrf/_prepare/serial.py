@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 
 from tvmrf._prepare.bursts import Bursts
+from tvmrf._prepare.working import WorkingCopy
 from tvmrf._runtime.tasks import Runner
 
 _SAMPLE_ROWS = 8192
@@ -168,3 +169,10 @@ def measure_excess(
     excess = np.minimum(squares, _LARGEST_SQUARE * typical).mean()
     # Less two standard errors, so that independent rows get exactly one. Pairs come both ways.
     return max(1.0, float(excess * (1 - 2 * np.sqrt(6 / (known.sum() + 24)))))
+
+
+def measure_serial(work: WorkingCopy, subjects: np.ndarray | None) -> Serial:
+    """The memory of the series as they are now."""
+    rows = sample_rows(work.n_rows, subjects)
+    found = autocorrelations(lambda some: work.sample(some, rows), work.n_series, work.n_threads)
+    return Serial(found, found)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tvmrf import _constants as constants
 from tvmrf._data.windows import Periods
+from tvmrf._prepare.effects import count_times
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_auto, is_number
 from tvmrf._search.objective import Dates, Objective, apart_from
@@ -63,11 +64,8 @@ def check_n_events(n_events: Any, periods: Periods) -> int | None:
             "table with no period, kernel or labels of periods."
         )
         raise ValueError(Message(Option("n_events", n_events), problem))
-    n_rows, time_starts = len(periods.rows), periods.rows.time_starts
-    most = max(
-        min(n_rows // constants.SHORTEST, n_rows if time_starts is None else len(time_starts)) - 1,
-        0,
-    )
+    n_rows = len(periods.rows)
+    most = max(min(n_rows // constants.SHORTEST, count_times(periods.rows)) - 1, 0)
     if n_events > most:
         problem = (
             f" is more than {n_rows} rows can hold, as a period has at least {constants.SHORTEST} "

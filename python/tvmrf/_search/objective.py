@@ -83,15 +83,13 @@ class Objective:
         start, kept = (
             np.searchsorted(self.rows, part) for part in (np.union1d(rows, fixed), fixed)
         )
-        places, sizes, table, rises = _core.descend(
+        places, (strength, gain), table, rises = _core.descend(
             self, start.tolist(), kept.tolist(), fewest, price, restored
         )
         kind, parameter, *ends = table[:, :5].astype(int).T
         left, row, right = self.rows[np.array(ends)]
         moves = Moves(kind, parameter, left, row, right, table[:, 5])
-        return Dates(
-            self.rows[places], np.array(sizes[0]), np.array(sizes[1]), moves, np.array(rises)
-        )
+        return Dates(self.rows[places], np.array(strength), np.array(gain), moves, np.array(rises))
 
     def weigh(self, rows: np.ndarray) -> Dates:
         """The moves and the strengths of dates that are given."""

@@ -58,6 +58,8 @@ def complete_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float
                 diagonal += share * step
                 solved = trial
                 break
+        else:  # the same step would fail again
+            break
     return _primal_dual(precision, solved)
 
 
