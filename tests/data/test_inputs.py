@@ -63,6 +63,7 @@ def test_automatic_period_and_bandwidth_are_reported(estimator):
     again = estimator(period=blocks.period_).fit(ROWS)
     assert len(again.times_) == 1200 // blocks.period_ > 1
     if estimator is PenalizedGMRF:  # It goes on from those blocks to the planted cuts.
+        np.testing.assert_allclose(blocks.times_[:3], [0, 300, 600], atol=30)
         np.testing.assert_allclose(
             estimator(n_events=3).fit(ROWS).times_, range(0, 1200, 300), atol=30
         )
