@@ -14,6 +14,7 @@ mod gaps;
 pub mod glitches;
 pub mod inverse;
 pub mod jumps;
+mod lanes;
 mod medians;
 pub mod monitor;
 pub mod peaks;
@@ -27,8 +28,9 @@ pub mod states;
 pub mod stored;
 pub mod summaries;
 pub mod sums;
+mod workers;
 
-use rayon::prelude::*;
+pub use workers::Workers;
 
 /// Arguments whose shapes or positions disagree.
 #[derive(Debug, thiserror::Error)]
@@ -42,31 +44,6 @@ pub(crate) fn require(holds: bool, what: &'static str) -> Result<(), Misfit> {
 /// Whether `bounds` cut `0..end` into pieces, of which some may be empty.
 fn is_partition(bounds: &[usize], end: usize) -> bool {
     bounds.first() == Some(&0) && bounds.last() == Some(&end) && bounds.is_sorted()
-}
-
-/// Where items run: on the current rayon pool, or on the caller's thread.
-#[derive(Clone, Copy)]
-pub struct Workers<'a> {
-    pub parallel: bool,
-    /// Once this is true, the remaining items are skipped and the result means nothing.
-    pub cancelled: &'a (dyn Fn() -> bool + Sync),
-}
-
-impl Workers<'_> {
-    fn map<R: Default + Send>(self, count: usize, task: impl Fn(usize) -> R + Sync) -> Vec<R> {
-        let run = |item| {
-            if (self.cancelled)() {
-                R::default()
-            } else {
-                task(item)
-            }
-        };
-        if self.parallel {
-            (0..count).into_par_iter().map(run).collect()
-        } else {
-            (0..count).map(run).collect()
-        }
-    }
 }
 
 /// Asks for a value that will soon be read, where the processor could not foresee it.

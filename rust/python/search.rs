@@ -273,11 +273,10 @@ fn propose_dates(
     let n_threads = objective.n_threads;
     objective.with(|objective| {
         run(py, n_threads, |workers| {
-            let mut descent =
-                Descent::new(objective, &propose(objective, least, most, workers), &[])?;
+            let places = propose(objective, least, most, workers);
+            let mut descent = Descent::new(objective, &places, &[], workers)?;
             descent.settle();
-            descent.fill_in(least, workers);
-            Ok(descent.places())
+            Ok(descent.filled_in(least, workers))
         })
     })
 }
@@ -307,7 +306,7 @@ fn descend<'py>(
     let n_threads = objective.n_threads;
     let (places, strengths, moves, rises) = objective.with(|objective| {
         let (mut descent, mut rises) = run(py, n_threads, |workers| {
-            let mut descent = Descent::new(objective, &places, &fixed)?;
+            let mut descent = Descent::new(objective, &places, &fixed, workers)?;
             descent.settle();
             let rises = descent.eliminate(count, price, workers);
             Ok((descent, rises))

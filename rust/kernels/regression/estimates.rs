@@ -1,6 +1,13 @@
 //! From each stretch's pilot to the slopes of its periods.
 
-use super::pilot::{Pilots, subtract};
+use std::ops::Range;
+
+use multiversion::multiversion;
+
+use super::moments::Moments;
+use super::pilot::{Pilot, subtract};
+use super::stretches::Pilots;
+use crate::kernels::lanes::{LANES, Lanes};
 
 /// A period without a regressor counts as if it had one row in twenty of it.
 const MOST_ODDS: f64 = 20.0;
@@ -22,84 +29,131 @@ pub struct Estimates {
 }
 
 impl Estimates {
-    pub(super) fn new(pilots: &Pilots, stretches: &[usize]) -> Self {
-        let n_members = pilots.n_members();
-        let (n_periods, n_stretches) = (pilots.seen.len() / n_members, pilots.each.len());
+    pub(super) fn new(pilots: &Pilots) -> Self {
+        let (moments, groups) = (&pilots.moments, &pilots.groups);
+        let (n_candidates, n_periods) = (moments.n_members() - 1, moments.n_periods());
+        let stretches = 0..moments.n_stretches();
         let mut out = Self {
-            slope: vec![0.0; (n_members - 1) * n_periods],
-            rows: vec![0.0; (n_members - 1) * n_periods],
-            pilot: vec![0.0; (n_members - 1) * n_stretches],
-            leverage: vec![1.0; (n_members - 1) * n_stretches],
+            slope: vec![0.0; n_candidates * n_periods],
+            rows: vec![0.0; n_candidates * n_periods],
+            pilot: vec![0.0; n_candidates * stretches.len()],
+            leverage: vec![1.0; n_candidates * stretches.len()],
             noise: vec![1.0; n_periods],
-            unexplained: pilots
-                .each
-                .iter()
-                .map(|pilot| pilot.unexplained())
+            unexplained: pilots.each(Pilot::unexplained).collect(),
+            crowded: stretches
+                .map(|s| groups[s / LANES].is_crowded.holds(s % LANES))
                 .collect(),
-            crowded: pilots.each.iter().map(|pilot| pilot.crowded).collect(),
         };
-        for (s, pilot) in pilots
-            .each
-            .iter()
-            .enumerate()
-            .filter(|(_, pilot)| pilot.variance[0] > 0.0)
-        {
-            let periods = stretches[s]..stretches[s + 1];
-            let present: Vec<usize> = (1..n_members)
-                .filter(|&p| pilot.variance[p] > 0.0)
-                .collect();
-            let slopes: Vec<f64> = (0..n_members).map(|p| pilot.trial_slope(p)).collect();
-            let leverage: Vec<f64> = (0..n_members).map(|p| pilot.left(p).recip()).collect();
-            for &p in &present {
-                out.pilot[(p - 1) * n_stretches + s] = slopes[p] as f32;
-                out.leverage[(p - 1) * n_stretches + s] = leverage[p] as f32;
-            }
-            // How far each period's covariances with the pilot's residual are from the stretch's.
-            let mut excesses = vec![0.0; n_members * periods.len()];
-            for (q, excess) in pilots.chosen.iter().filter(|_| periods.len() > 1) {
-                let weight = if *q == 0 { -1.0 } else { pilot.slope[*q] };
-                subtract(&mut excesses, weight, &excess[periods.start * n_members..]);
-            }
-            let (mut turned, mut step) = (Vec::new(), Vec::new());
-            let (mut moved, mut factors) = (vec![0.0; n_members], vec![1.0; n_members]);
-            for (t, excess) in periods.zip(excesses.chunks(n_members)) {
-                let seen = |p: usize| pilots.seen[t * n_members + p];
-                let rows = seen(0);
-                turned.clear();
-                turned.extend(pilot.regressors.iter().map(|&p| excess[p]));
-                let explained: f64 = pilot
-                    .regressors
-                    .iter()
-                    .map(|&p| pilot.slope[p] * excess[p])
-                    .sum();
-                out.noise[t] = (1.0 + (excess[0] - explained) / pilot.left(0)) as f32;
-                pilot.forward(&mut turned);
-                step.clone_from(&turned);
-                pilot.backward(&mut step);
-                if pilots.has_holes {
-                    let odds = |q: usize| {
-                        if seen(q) > 0.0 {
-                            rows / seen(q) - 1.0
-                        } else {
-                            MOST_ODDS
-                        }
-                    };
-                    pilot.hole_factors(odds, &mut factors);
-                }
-                moved.copy_from_slice(excess);
-                for (place, &known) in turned.iter().enumerate() {
-                    subtract(&mut moved, known, pilot.column(place));
-                }
-                moved.iter_mut().zip(&leverage).for_each(|(m, l)| *m *= l);
-                for (&p, &step) in pilot.regressors.iter().zip(&step) {
-                    moved[p] = step;
-                }
-                for &p in present.iter().filter(|&&p| seen(p) > 0.0) {
-                    out.slope[(p - 1) * n_periods + t] = (slopes[p] + moved[p]) as f32;
-                    out.rows[(p - 1) * n_periods + t] = (rows / factors[p]) as f32;
-                }
+        fill(&mut out, groups, moments);
+        out
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn fill(out: &mut Estimates, groups: &[Pilot], moments: &Moments) {
+    let count = moments.n_stretches();
+    for (first, pilot) in (0..).step_by(LANES).zip(groups) {
+        let own = first..count.min(first + LANES);
+        for (at, member) in (0..).step_by(count).zip(&pilot.members[1..]) {
+            let is_known = member.is_present().and(pilot.members[0].is_present());
+            store(
+                &mut out.pilot[at..],
+                &own,
+                member.trial_slope().only(is_known),
+            );
+            store(
+                &mut out.leverage[at..],
+                &own,
+                is_known.choose(member.left().recip(), 1.0),
+            );
+        }
+        if moments.excess(0, 0).is_empty() {
+            fill_periods(out, pilot, moments, own);
+        } else {
+            for s in own {
+                let periods = moments.stretches[s]..moments.stretches[s + 1];
+                fill_periods(out, &pilot.spread(s - first), moments, periods);
             }
         }
-        out
+    }
+}
+
+/// The lanes of `pilot` are those of the first `periods`, and of each next few.
+#[inline(always)]
+fn fill_periods(out: &mut Estimates, pilot: &Pilot, moments: &Moments, periods: Range<usize>) {
+    let (members, target) = (&pilot.members, &pilot.members[0]);
+    let mut room = vec![Lanes::ZERO; 4 * members.len() + pilot.added.len()];
+    let (moved, rest) = room.split_at_mut(members.len());
+    let (factors, rest) = rest.split_at_mut(members.len());
+    let (slopes, rest) = rest.split_at_mut(members.len());
+    let (leverages, step) = rest.split_at_mut(members.len());
+    factors.fill(Lanes::ONE);
+    for (p, member) in members.iter().enumerate() {
+        (slopes[p], leverages[p]) = (member.trial_slope(), member.left().recip());
+    }
+    for first in periods.clone().step_by(LANES) {
+        let own = first..periods.end.min(first + LANES);
+        let seen = |p: usize| Lanes::of(&moments.rows(p)[first..]);
+        let rows = seen(0);
+        if !moments.excess(0, 0).is_empty() {
+            // How far each period's covariances with the pilot's residual are from the stretch's.
+            for (p, excess) in moved.iter_mut().enumerate() {
+                *excess = Lanes::of(&moments.excess(0, p)[first..]);
+                for &(q, _) in &pilot.added {
+                    *excess -= members[q].slope * Lanes::of(&moments.excess(q, p)[first..]);
+                }
+            }
+            let mut explained = Lanes::ZERO;
+            for (step, &(p, _)) in step.iter_mut().zip(&pilot.added) {
+                *step = moved[p];
+                explained += members[p].slope * moved[p];
+            }
+            let noise = (moved[0] - explained) * leverages[0] + 1.0;
+            store(&mut out.noise, &own, target.is_present().choose(noise, 1.0));
+            pilot.forward(step, 0);
+            for (place, &known) in step.iter().enumerate() {
+                subtract(moved, known, pilot.column(place));
+            }
+            for (moved, &leverage) in moved.iter_mut().zip(&*leverages) {
+                *moved = *moved * leverage;
+            }
+            pilot.backward(step);
+            for (&(p, _), &step) in pilot.added.iter().zip(&*step) {
+                moved[p] = members[p].is_regressor.choose(step, moved[p]);
+            }
+        }
+        if moments.has_holes {
+            let odds = |q: usize| seen(q).above(0.0).choose(rows / seen(q) - 1.0, MOST_ODDS);
+            pilot.hole_factors(odds, factors);
+        }
+        for (at, p) in (0..).step_by(moments.n_periods()).zip(1..members.len()) {
+            let is_known = members[p]
+                .is_present()
+                .and(target.is_present())
+                .and(seen(p).above(0.0));
+            store(
+                &mut out.slope[at..],
+                &own,
+                (slopes[p] + moved[p]).only(is_known),
+            );
+            store(
+                &mut out.rows[at..],
+                &own,
+                (rows / factors[p]).only(is_known),
+            );
+        }
+    }
+}
+
+#[inline(always)]
+fn store(line: &mut [f32], places: &Range<usize>, values: Lanes) {
+    let ([a, b, c, d], line) = (values.0, &mut line[places.clone()]);
+    let values = [a as f32, b as f32, c as f32, d as f32];
+    match line.first_chunk_mut() {
+        Some(whole) => *whole = values,
+        None => line
+            .iter_mut()
+            .zip(values)
+            .for_each(|(out, value)| *out = value),
     }
 }

@@ -1,7 +1,6 @@
-//! The moments, period by period, of a target (member 0) and its candidates.
+//! The sums of products, period by period, of a target (member 0) and its candidates.
 //!
-//! A table has a line of all members for each period or stretch, so loops over members run in
-//! vectors.
+//! A *line* has a number for each period.
 
 use std::array::from_fn;
 use std::borrow::Cow;
@@ -14,69 +13,11 @@ use crate::kernels::products::{GROUP, count_gaps, dots, seen_rows};
 /// Rows that a stretch keeps in any case: enough for a handful of regressors.
 const FEWEST_COMPLETE: f64 = 20.0;
 
-/// Tables over the periods: each member's sum of products with another, and the rows with both.
-pub(super) struct Products {
-    width: usize,
-    sums: Vec<f64>,
-    pub rows: Vec<f64>,
-}
-
-/// Mean products. Those without rows are zero in both tables.
-pub(super) struct Moments {
-    /// Over the stretches.
-    pub means: Vec<f64>,
-    /// Over the periods, less the mean of the stretch. Empty if every period is a stretch.
-    pub excess: Vec<f64>,
-}
-
-impl Products {
-    /// For each period, the target's rows and its mean product, which is zero without any.
-    pub fn of_target(&self) -> impl Iterator<Item = [f64; 2]> {
-        let own = self.sums.iter().zip(&self.rows).step_by(self.width);
-        own.map(|(sum, &rows)| [rows, if rows > 0.0 { sum / rows } else { 0.0 }])
-    }
-
-    /// A table over the `stretches`.
-    pub fn rows_in(&self, stretches: &[usize]) -> Vec<f64> {
-        joined(&self.rows, self.width, stretches)
-    }
-
-    pub fn moments(self, stretches: &[usize]) -> Moments {
-        let mean =
-            |sum: f64, rows: f64, less: f64| if rows > 0.0 { sum / rows - less } else { 0.0 };
-        let (width, mut means) = (self.width, joined(&self.sums, self.width, stretches));
-        for (sum, rows) in means.iter_mut().zip(self.rows_in(stretches)) {
-            *sum = mean(*sum, rows, 0.0);
-        }
-        if stretches.windows(2).all(|ends| ends[1] - ends[0] == 1) {
-            return Moments {
-                means,
-                excess: Vec::new(),
-            };
-        }
-        let mut excess = self.sums;
-        for (usual, ends) in means.chunks_exact(width).zip(stretches.windows(2)) {
-            for at in (ends[0]..ends[1]).map(|t| t * width) {
-                let line = excess[at..at + width].iter_mut().zip(&self.rows[at..]);
-                line.zip(usual)
-                    .for_each(|((sum, &rows), &usual)| *sum = mean(*sum, rows, usual));
-            }
-        }
-        Moments { means, excess }
-    }
-}
-
-/// The sums of a table's lines over each stretch.
-fn joined(table: &[f64], width: usize, stretches: &[usize]) -> Vec<f64> {
-    let mut sums = vec![0.0; (stretches.len() - 1) * width];
-    for (sums, ends) in sums.chunks_exact_mut(width).zip(stretches.windows(2)) {
-        for line in table[ends[0] * width..ends[1] * width].chunks_exact(width) {
-            sums.iter_mut()
-                .zip(line)
-                .for_each(|(sum, term)| *sum += term);
-        }
-    }
-    sums
+/// The sum of a line's periods over each stretch.
+#[inline(always)]
+pub(super) fn joined<'a>(line: &'a [f64], stretches: &'a [usize]) -> impl Iterator<Item = f64> {
+    let sum = |ends: &[usize]| line[ends[0]..ends[1]].iter().sum();
+    stretches.windows(2).map(sum)
 }
 
 /// What many targets need. That includes the sums of products of every pair if the series are few,
@@ -132,8 +73,8 @@ pub(super) struct LocalGram<'a, 'b> {
     pub design: &'a Design<'a>,
     members: Vec<usize>,
     series: Vec<Cow<'a, [f32]>>,
-    /// A table of the members' `uncertainty_gain`; empty without factors.
-    gains: Vec<f64>,
+    /// Room for one series with the dropped rows blanked.
+    blanked: Vec<f32>,
     /// The rows that each member has, as bits; `None` if it has all that the regression uses.
     seen: Vec<Option<&'b [u64]>>,
     /// The rows that the regression uses, as bits.
@@ -160,12 +101,8 @@ impl<'a, 'b> LocalGram<'a, 'b> {
             .bounds
             .windows(2)
             .map(|ends| (ends[1] - ends[0]) as f64);
-        let mut gains = Vec::new();
-        for t in (0..lengths.len()).filter(|_| !shared.gains.is_empty()) {
-            gains.extend(members.iter().map(|&m| shared.gains[m][t]));
-        }
         let mut gram = Self {
-            gains,
+            blanked: Vec::new(),
             shared,
             design,
             seen: seen.collect(),
@@ -183,24 +120,53 @@ impl<'a, 'b> LocalGram<'a, 'b> {
         self.members.len()
     }
 
-    /// Of each member with itself.
-    pub fn squares(&self) -> Products {
-        let mut weights = vec![1.0; self.design.stored.length];
-        self.blank(&mut weights);
-        self.products_by::<true>(&weights, &self.kept, &self.used, |q| q)
+    pub fn n_periods(&self) -> usize {
+        self.used.len()
     }
 
-    /// Of member `p` with each member.
-    pub fn products(&self, p: usize) -> Products {
-        let mut left = Cow::Borrowed(&*self.series[p]);
-        if !self.is_whole {
-            self.blank(left.to_mut());
-        }
-        let Some(seen) = self.seen[p] else {
-            return self.products_by::<false>(&left, &self.kept, &self.used, |_| p);
+    /// Whether member `p` lacks some of the regression's rows.
+    pub fn has_gaps(&self, p: usize) -> bool {
+        self.seen[p].is_some()
+    }
+
+    /// Fills a line of `sums` and of `rows` for each of `others`: its sum of products with member
+    /// `p`, or with itself if there is none, and the rows that have both.
+    pub fn products(
+        &mut self,
+        p: Option<usize>,
+        others: &[usize],
+        sums: &mut [f64],
+        rows: &mut [f64],
+    ) {
+        self.sums(p, others, sums);
+        let gaps = p.and_then(|p| Some((self.seen[p]?, self.rows_with(p))));
+        let (wanted, counts): (Cow<[u64]>, &[f64]) = match &gaps {
+            Some((seen, counts)) => (
+                self.kept.iter().zip(*seen).map(|(a, b)| a & b).collect(),
+                counts,
+            ),
+            None => (Cow::Borrowed(&self.kept), &self.used),
         };
-        let wanted: Vec<u64> = self.kept.iter().zip(seen).map(|(a, b)| a & b).collect();
-        self.products_by::<false>(&left, &wanted, &self.rows_with(p), |_| p)
+        let lines = sums
+            .chunks_exact_mut(counts.len())
+            .zip(rows.chunks_exact_mut(counts.len()));
+        for (&q, (sums, rows)) in others.iter().zip(lines) {
+            rows.copy_from_slice(counts);
+            if let Some(seen) = self.seen[q] {
+                self.count_gaps(&wanted, seen, |t, count| rows[t] -= count);
+            }
+            if !self.shared.gains.is_empty() {
+                let [a, b] = [p.unwrap_or(q), q].map(|one| self.members[one]);
+                let uncertainty = &self.design.uncertainty;
+                let common: f64 = (0..uncertainty.ncols())
+                    .map(|k| uncertainty[[a, k]] * uncertainty[[b, k]])
+                    .sum();
+                let gains = self.shared.gains[a].iter().zip(&self.shared.gains[b]);
+                for ((sum, rows), (a, b)) in sums.iter_mut().zip(rows).zip(gains) {
+                    *sum += *rows * common * a * b;
+                }
+            }
+        }
     }
 
     /// The share of the regression's rows that lack member `p`.
@@ -212,9 +178,6 @@ impl<'a, 'b> LocalGram<'a, 'b> {
     /// Drops the rows that lack member `p`, in the stretches where at least `share` of the
     /// target's rows remain. Returns whether any moment has changed.
     pub fn complete_for(&mut self, p: usize, share: f64) -> bool {
-        if self.seen[p].is_none() {
-            return false;
-        }
         let Design {
             bounds, stretches, ..
         } = self.design;
@@ -227,8 +190,8 @@ impl<'a, 'b> LocalGram<'a, 'b> {
                 all[t] -= count
             });
         }
-        let [all, now, then] =
-            [&all, &self.used, &self.rows_with(p)].map(|rows| joined(rows, 1, stretches));
+        let [all, now, then] = [&all, &self.used, &self.rows_with(p)]
+            .map(|rows| joined(rows, stretches).collect::<Vec<_>>());
         let spared =
             |&s: &usize| then[s] < now[s] && then[s] >= (share * all[s]).max(FEWEST_COMPLETE);
         let chosen: Vec<usize> = (0..all.len()).filter(spared).collect();
@@ -237,68 +200,51 @@ impl<'a, 'b> LocalGram<'a, 'b> {
         !chosen.is_empty()
     }
 
-    /// Of each member `q` with member `other(q)`, which `left` stands for. It is zero outside the
-    /// rows `wanted`, of which each period has `counts`.
-    fn products_by<const SQUARED: bool>(
-        &self,
-        left: &[f32],
-        wanted: &[u64],
-        counts: &[f64],
-        other: impl Fn(usize) -> usize,
-    ) -> Products {
-        let (width, uncertainty) = (self.n_members(), &self.design.uncertainty);
-        let mut sums = self.sums::<SQUARED>(left, &other);
-        let mut rows = Vec::with_capacity(sums.len());
-        counts
-            .iter()
-            .for_each(|&count| rows.resize(rows.len() + width, count));
-        for (q, seen) in self.seen.iter().enumerate() {
-            if let Some(seen) = seen {
-                self.count_gaps(wanted, seen, |t, count| rows[t * width + q] -= count);
-            }
-        }
-        if !self.gains.is_empty() {
-            let of = |q: usize| uncertainty.row(self.members[q]);
-            let common: Vec<f64> = (0..width).map(|q| of(other(q)).dot(&of(q))).collect();
-            let lines = sums.chunks_exact_mut(width).zip(rows.chunks_exact(width));
-            for ((sums, rows), gains) in lines.zip(self.gains.chunks_exact(width)) {
-                for q in 0..width {
-                    sums[q] += rows[q] * common[q] * gains[other(q)] * gains[q];
-                }
-            }
-        }
-        Products { width, sums, rows }
-    }
-
-    fn sums<const SQUARED: bool>(&self, left: &[f32], other: impl Fn(usize) -> usize) -> Vec<f64> {
-        let width = self.n_members();
+    fn sums(&mut self, p: Option<usize>, others: &[usize], lines: &mut [f64]) {
+        let n_periods = self.n_periods();
         let shared = |q: usize| {
-            let sums = self.shared.of(self.members[other(q)], self.members[q]);
+            let sums = self
+                .shared
+                .of(self.members[p.unwrap_or(q)], self.members[q]);
             sums.filter(|_| self.is_whole)
         };
-        let (mut table, mut unknown) = (vec![0.0; self.used.len() * width], Vec::new());
-        for q in 0..width {
+        let mut unknown = Vec::with_capacity(others.len());
+        for (&q, line) in others.iter().zip(lines.chunks_exact_mut(n_periods)) {
             match shared(q).and_then(OnceLock::get) {
-                Some(sums) => table
-                    .chunks_exact_mut(width)
-                    .zip(sums)
-                    .for_each(|(line, &sum)| line[q] = sum),
-                None => unknown.push(q),
+                Some(sums) => line.copy_from_slice(sums),
+                None => unknown.push((q, line)),
             }
         }
-        for group in unknown.chunks(GROUP) {
-            let rights = from_fn(|k| &*self.series[group[k.min(group.len() - 1)]]);
-            let found = dots::<SQUARED>(left, rights, self.design.bounds);
-            for (line, sums) in table.chunks_exact_mut(width).zip(&found) {
-                group.iter().zip(sums).for_each(|(&q, &sum)| line[q] = sum);
+        if unknown.is_empty() {
+            return;
+        }
+        let left = match p {
+            Some(p) if self.is_whole => &*self.series[p],
+            _ => {
+                self.blanked.clear();
+                match p {
+                    Some(p) => self.blanked.extend_from_slice(&self.series[p]),
+                    None => self.blanked.resize(self.design.stored.length, 1.0),
+                }
+                blank(&mut self.blanked, &self.kept);
+                &self.blanked
             }
-            for (k, &q) in group.iter().enumerate() {
-                if let Some(kept) = shared(q) {
-                    kept.get_or_init(|| found.iter().map(|sums| sums[k]).collect());
+        };
+        for group in unknown.chunks_mut(GROUP) {
+            let rights = from_fn(|k| &*self.series[group[k.min(group.len() - 1)].0]);
+            let found = match p {
+                Some(_) => dots::<false>(left, rights, self.design.bounds),
+                None => dots::<true>(left, rights, self.design.bounds),
+            };
+            for (k, (q, line)) in group.iter_mut().enumerate() {
+                line.iter_mut()
+                    .zip(&found)
+                    .for_each(|(sum, all)| *sum = all[k]);
+                if let Some(kept) = shared(*q) {
+                    kept.get_or_init(|| line.to_vec());
                 }
             }
         }
-        table
     }
 
     fn count_gaps(&self, wanted: &[u64], seen: &[u64], found: impl FnMut(usize, f64)) {
@@ -318,17 +264,6 @@ impl<'a, 'b> LocalGram<'a, 'b> {
             self.count_gaps(&self.kept, seen, |t, count| rows[t] -= count);
         }
         rows
-    }
-
-    /// Puts zero in the rows that the regression does not use.
-    fn blank(&self, series: &mut [f32]) {
-        for (values, kept) in series.chunks_mut(64).zip(&self.kept) {
-            let mut dropped = !kept;
-            while dropped != 0 {
-                values[dropped.trailing_zeros() as usize] = 0.0;
-                dropped &= dropped - 1;
-            }
-        }
     }
 
     fn keep_rows_with(&mut self, p: usize, pieces: impl Iterator<Item = Range<usize>>) {
@@ -352,6 +287,17 @@ impl<'a, 'b> LocalGram<'a, 'b> {
         }
         for seen in &mut self.seen {
             seen.take_if(|seen| seen.iter().zip(&self.kept).all(|(a, b)| a & b == *b));
+        }
+    }
+}
+
+/// Puts zero in the rows whose bit is not set.
+fn blank(series: &mut [f32], kept: &[u64]) {
+    for (values, kept) in series.chunks_mut(64).zip(kept) {
+        let mut dropped = !kept;
+        while dropped != 0 {
+            values[dropped.trailing_zeros() as usize] = 0.0;
+            dropped &= dropped - 1;
         }
     }
 }

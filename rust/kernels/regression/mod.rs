@@ -6,14 +6,18 @@
 
 mod estimates;
 mod gram;
+mod moments;
 mod pilot;
 pub mod steady;
+mod stretches;
 
 use ndarray::{ArrayView2, s};
 
 pub use estimates::Estimates;
-use gram::{LocalGram, Moments, SharedSums};
-use pilot::Pilots;
+use gram::{LocalGram, SharedSums};
+use moments::Moments;
+use pilot::Pilot;
+use stretches::Pilots;
 
 use super::stored::Stored;
 use super::{Misfit, Workers, is_partition, require};
@@ -98,14 +102,17 @@ pub fn choose<'a>(
     workers: Workers,
 ) -> Result<Vec<Choice>, Misfit> {
     candidates.check(design, inflation.len())?;
-    let shared = SharedSums::new(design);
+    let (shared, runs) = (
+        SharedSums::new(design),
+        stretches::runs(design.stretches.len() - 1),
+    );
     Ok(workers.map(candidates.n_targets(), |target| {
         let inflation = &inflation[candidates.entries(target)];
         let mut pilots = Pilots::new(candidates.gram(design, &shared, target));
         let mut rank = vec![0; inflation.len()];
-        for turn in 1..=most as u32 {
+        for turn in 1..=most.min(rank.len()) as u32 {
             let open = (0..rank.len()).filter(|&k| rank[k] == 0);
-            let scores = pilots.scores();
+            let scores = pilots.scores(&runs);
             let scores = open.map(|k| (scores[1 + k] / inflation[k], k));
             match scores.max_by(|a, b| a.0.total_cmp(&b.0)) {
                 Some((score, k)) if score > price => {
@@ -116,16 +123,20 @@ pub fn choose<'a>(
             }
         }
         pilots.finish();
-        let members = || 1..=rank.len();
-        let slopes = members().flat_map(|p| pilots.each.iter().map(move |s| s.slope[p] as f32));
+        let mut slopes = Vec::with_capacity(rank.len() * design.stretches.len());
+        for p in 1..=rank.len() {
+            pilots
+                .each(|s| s.members[p].slope)
+                .for_each(|slope| slopes.push(slope as f32));
+        }
         Choice {
-            score: pilots.scores()[1..]
+            score: pilots.scores(&runs)[1..]
                 .iter()
                 .zip(inflation)
                 .map(|(a, b)| a / b)
                 .collect(),
-            slopes: slopes.collect(),
-            unexplained: pilots.each.iter().map(|s| s.unexplained()).collect(),
+            slopes,
+            unexplained: pilots.each(Pilot::unexplained).collect(),
             rank,
         }
     }))
@@ -149,7 +160,7 @@ pub fn estimate<'a>(
             pilots.add(1 + k);
         }
         pilots.finish();
-        Estimates::new(&pilots, design.stretches)
+        Estimates::new(&pilots)
     }))
 }
 
@@ -168,23 +179,33 @@ pub fn spreads<'a>(
     )?;
     let shared = SharedSums::new(design);
     Ok(workers.map(candidates.n_targets(), |target| {
-        let (gram, entries) = (
-            candidates.gram(design, &shared, target),
-            candidates.entries(target),
-        );
-        let (width, weights) = (gram.n_members(), weights.slice(s![.., entries]));
+        let mut gram = candidates.gram(design, &shared, target);
+        let weights = weights.slice(s![.., candidates.entries(target)]);
         // A period without rows takes the mean of all.
-        let (everything, own) = ([0, weights.nrows()], gram.squares());
+        let everything = [0, weights.nrows()];
+        let mut moments = Moments::new(&mut gram, &everything);
+        let moment = |moments: &Moments, p, q, t| {
+            moments.means(p, q)[0] + moments.excess(p, q).get(t).unwrap_or(&0.0)
+        };
         let mut out = vec![[0.0; 3]; weights.nrows()];
-        for (out, [rows, variance]) in out.iter_mut().zip(own.of_target()) {
-            *out = [rows, variance, 0.0];
+        for (t, (out, &rows)) in out.iter_mut().zip(moments.rows(0)).enumerate() {
+            *out = [
+                rows,
+                if rows > 0.0 {
+                    moment(&moments, 0, 0, t)
+                } else {
+                    0.0
+                },
+                0.0,
+            ];
         }
-        for p in 1..width {
-            let Moments { means, excess } = gram.products(p).moments(&everything);
+        for p in 1..moments.n_members() {
+            moments.add(&mut gram, p);
             for (t, (out, weights)) in out.iter_mut().zip(weights.rows()).enumerate() {
-                let moment = |q: usize| means[q] + excess.get(t * width + q).unwrap_or(&0.0);
-                let with_all: f64 = (1..width).map(|q| weights[q - 1] * moment(q)).sum();
-                out[2] += weights[p - 1] * with_all;
+                let terms = (1..)
+                    .zip(weights)
+                    .map(|(q, weight)| weight * moment(&moments, p, q, t));
+                out[2] += weights[p - 1] * terms.sum::<f64>();
             }
         }
         out.into_flattened()

@@ -1,6 +1,7 @@
 //! Dates with the parameters that move at each, and the steps that lower the objective.
 
-use super::{Movers, Objective, best_place};
+use super::moves::Moves;
+use super::{Movers, Objective, best_place, together};
 use crate::kernels::sums::Split;
 use crate::kernels::{Misfit, Workers, require};
 
@@ -11,8 +12,19 @@ const N_SWEEPS: usize = 2;
 
 #[derive(Clone)]
 struct Date {
+    /// Its position at the start.
+    number: usize,
     place: usize,
     movers: Movers,
+}
+
+impl Date {
+    /// What each of its movers gains, of the kind at position `at`.
+    fn gains(&self, moves: &mut Moves, at: usize) -> Vec<f64> {
+        let movers = &self.movers[at];
+        let gains = moves.gains(self.number, self.place, Some(movers));
+        movers.iter().map(|&parameter| gains[parameter]).collect()
+    }
 }
 
 /// One parameter's move at one date.
@@ -36,8 +48,8 @@ pub struct Descent<'a> {
     dates: Vec<Date>,
     /// The places of the dates that are never moved or dropped.
     fixed: &'a [usize],
-    /// For each kind and parameter, the places at which it moves, with both ends.
-    moves: Vec<Vec<Vec<usize>>>,
+    /// For each kind.
+    moves: Vec<Moves<'a>>,
     dropped: Vec<Dropped>,
 }
 
@@ -47,6 +59,7 @@ impl<'a> Descent<'a> {
         objective: &'a Objective,
         places: &[usize],
         fixed: &'a [usize],
+        workers: Workers,
     ) -> Result<Self, Misfit> {
         let ends = [&[0], places, &[objective.end()]].concat();
         require(ends.is_sorted_by(|a, b| a < b), "the dates and the places")?;
@@ -56,16 +69,27 @@ impl<'a> Descent<'a> {
             dates: Vec::new(),
             fixed,
             moves: kinds
-                .map(|kind| vec![vec![0, objective.end()]; kind.costs.n_parameters()])
+                .map(|kind| Moves::new(objective, kind, places.len()))
                 .collect(),
             dropped: Vec::new(),
         };
-        for window in ends.windows(3) {
-            let (place, movers) = (
-                window[1],
-                objective.choose_in([window[0], window[1], window[2]]).1,
+        let chosen = workers.map(places.len(), |k| {
+            objective
+                .choose_in(&[[ends[k], ends[k + 1], ends[k + 2]]])
+                .remove(0)
+                .1
+        });
+        for (number, (&place, mut movers)) in places.iter().zip(chosen).enumerate() {
+            // The work may have been cancelled.
+            movers.resize(objective.kinds.len(), Vec::new());
+            descent.insert(
+                number,
+                Date {
+                    number,
+                    place,
+                    movers,
+                },
             );
-            descent.insert(descent.dates.len(), Date { place, movers });
         }
         Ok(descent)
     }
@@ -84,21 +108,21 @@ impl<'a> Descent<'a> {
         }
     }
 
-    /// Adds the best date between each two, if it gains more than `least`.
+    /// The places of the dates, and of the best between each two if it gains more than `least`.
     ///
     /// Most parameters do not move at those two, so here the rows beyond them speak too.
-    pub fn fill_in(&mut self, least: f64, workers: Workers) {
+    pub fn filled_in(&self, least: f64, workers: Workers) -> Vec<usize> {
         let found = workers.map(self.dates.len() + 1, |k| {
             let places = self.room(k, k);
-            let gains = |tries: &[usize]| tries.iter().map(|&at| self.best_at(at).0).collect();
+            let gains = |tries: &[usize]| tries.iter().map(|&at| self.gain_at(at)).collect();
             (!places.is_empty())
                 .then(|| best_place(places.clone(), places.start, N_TRIES / 2, gains))
         });
-        for (k, best) in found.into_iter().enumerate().rev() {
-            if let Some((_, _, place)) = best.filter(|best| best.1 > least) {
-                self.insert(k, self.best_at(place).1);
-            }
-        }
+        let mut places = self.places();
+        let paying = found.into_iter().flatten().filter(|best| best.1 > least);
+        places.extend(paying.map(|best| best.2));
+        places.sort_unstable();
+        places
     }
 
     /// Drops the weakest date until it pays `price`, or `count` free ones are left. Returns the
@@ -158,18 +182,25 @@ impl<'a> Descent<'a> {
 
     /// The same if its moves go with it, so that no other date takes them over.
     pub fn gains(&mut self) -> Vec<f64> {
-        let count = self.dates.len();
-        let gain = |k| {
-            let (gain, date) = self.remove(k);
-            self.insert(k, date);
-            gain
-        };
-        (0..count).map(gain).collect()
+        (0..self.dates.len()).map(|k| self.gain(k)).collect()
     }
 
-    pub fn all_moves(&self) -> Vec<Move> {
-        let dates = self.dates.iter();
-        dates.flat_map(|date| self.moves_of(date)).collect()
+    pub fn all_moves(&mut self) -> Vec<Move> {
+        let mut all = Vec::new();
+        for date in &self.dates {
+            for (kind, (moves, movers)) in self.moves.iter_mut().zip(&date.movers).enumerate() {
+                for (&parameter, gain) in movers.iter().zip(date.gains(moves, kind)) {
+                    let places = moves.around(parameter, date.place);
+                    all.push(Move {
+                        kind,
+                        parameter,
+                        places,
+                        gain,
+                    });
+                }
+            }
+        }
+        all
     }
 
     /// The dates on either side may take over its moves.
@@ -182,29 +213,38 @@ impl<'a> Descent<'a> {
         rise - taken_over - handed_over
     }
 
-    /// As `remove`, with all that `put_back` needs.
+    /// Takes out a date. Returns its `gain`, and all that `put_back` needs.
     fn drop_date(&mut self, at: usize) -> (f64, Dropped) {
-        let (gain, date) = self.remove(at);
+        let (gain, date) = (self.gain(at), self.take_out(at));
         let beside = self.beside(at).map(|k| (k, self.dates[k].clone()));
         let beside = beside.collect();
         (gain, Dropped { at, date, beside })
     }
 
     fn put_back(&mut self, dropped: Dropped) {
-        for (k, _) in dropped.beside.iter().rev() {
-            self.take_out(*k);
-        }
-        for (k, date) in dropped.beside {
-            self.insert(k, date);
+        let is_in_place = |(k, date): &(usize, Date)| self.dates[*k].place == date.place;
+        if dropped.beside.iter().all(is_in_place) {
+            for (k, date) in dropped.beside {
+                self.set_movers(k, date.movers);
+            }
+        } else {
+            for (k, _) in dropped.beside.iter().rev() {
+                self.take_out(*k);
+            }
+            for (k, date) in dropped.beside {
+                self.insert(k, date);
+            }
         }
         self.insert(dropped.at, dropped.date);
     }
 
     /// Gives a date its best movers. Returns the objective's fall.
     fn choose_again(&mut self, k: usize) -> f64 {
-        let (old_gain, old) = self.remove(k);
-        let (gain, date) = self.best_at(old.place);
-        self.insert(k, date);
+        let (number, place) = (self.dates[k].number, self.dates[k].place);
+        let choose = |moves: &mut Moves| moves.kind.choose(moves.gains(number, place, None));
+        let (gain, movers) = together(self.moves.iter_mut().map(choose).collect());
+        let old_gain = self.gain(k);
+        self.set_movers(k, movers);
         finite_or_zero(gain) - old_gain
     }
 
@@ -216,39 +256,41 @@ impl<'a> Descent<'a> {
         if k == 0 || k == self.dates.len() {
             return 0.0;
         }
-        let (objective, mut fall) = (self.objective, 0.0);
+        let mut fall = 0.0;
         for (from, to) in [(k - 1, k), (k, k - 1)] {
-            let [here, there] = [from, to].map(|k| self.dates[k].place);
-            for (at, kind) in objective.kinds.iter().enumerate() {
-                let mut splits = self.splits(&self.dates[from], at);
-                let gains_here = kind.costs.gains(&splits);
-                splits
-                    .iter_mut()
-                    .for_each(|split| split.cells[1] = kind.cells[there]);
-                let gains_there = kind.costs.gains(&splits);
-                for position in (0..self.dates[from].movers[at].len()).rev() {
-                    let parameter = self.dates[from].movers[at][position];
-                    let [left, _, right] = around(&self.moves[at][parameter], here);
-                    let is_last = self.dates[from].movers.iter().map(Vec::len).sum::<usize>() == 1;
-                    if is_last || left == there || right == there {
-                        continue;
-                    }
-                    let price = |date: usize, own: usize| {
-                        kind.next_prices[self.dates[date].movers[at].len() - own]
-                    };
-                    let better = finite_or_zero(
-                        (gains_there[position] - price(to, 0))
-                            - (gains_here[position] - price(from, 1)),
-                    );
-                    if better > 0.0 {
-                        fall += better;
-                        self.dates[from].movers[at].remove(position);
-                        self.dates[to].movers[at].push(parameter);
-                        let own = &mut self.moves[at][parameter];
-                        let slot = own.partition_point(|&place| place < here);
-                        own[slot] = there;
-                    }
-                }
+            for at in 0..self.moves.len() {
+                fall += self.hand_over_kind(at, from, to);
+            }
+        }
+        fall
+    }
+
+    fn hand_over_kind(&mut self, at: usize, from: usize, to: usize) -> f64 {
+        let (moves, mut fall) = (&mut self.moves[at], 0.0);
+        let ([here, there], kind) = ([from, to].map(|k| self.dates[k].place), moves.kind);
+        let (mut positions, mut splits) = (Vec::new(), Vec::new());
+        for (position, &parameter) in self.dates[from].movers[at].iter().enumerate().rev() {
+            let [left, _, right] = moves.around(parameter, here);
+            if left != there && right != there {
+                let cells = kind.window([left, there, right]);
+                positions.push(position);
+                splits.push(Split { parameter, cells });
+            }
+        }
+        let gains_here = self.dates[from].gains(moves, at);
+        for (position, gain) in positions
+            .into_iter()
+            .zip(self.objective.gains(kind, &splits))
+        {
+            let price =
+                |date: usize, own: usize| kind.next_prices[self.dates[date].movers[at].len() - own];
+            let better = (gain - price(to, 0)) - (gains_here[position] - price(from, 1));
+            let n_movers = || self.dates[from].movers.iter().map(Vec::len).sum::<usize>();
+            if finite_or_zero(better) > 0.0 && n_movers() > 1 {
+                fall += better;
+                let parameter = self.dates[from].movers[at].remove(position);
+                self.dates[to].movers[at].push(parameter);
+                moves.shift(parameter, here, there);
             }
         }
         fall
@@ -259,97 +301,84 @@ impl<'a> Descent<'a> {
         if !self.is_free(k) {
             return 0.0;
         }
-        let (room, mut date) = (self.room(k, k + 1), self.take_out(k));
-        let splits: Vec<_> = (0..date.movers.len())
-            .map(|k| self.splits(&date, k))
-            .collect();
-        let gains = |places: &[usize]| {
-            let mut totals = vec![0.0; places.len()];
-            for (kind, splits) in self.objective.kinds.iter().zip(&splits) {
-                let falls = self.objective.falls(kind, splits, places);
-                totals
-                    .iter_mut()
-                    .zip(falls)
-                    .for_each(|(total, fall)| *total += fall);
-            }
-            totals
+        let (room, date) = (self.room(k, k + 1), &mut self.dates[k]);
+        let splits_of = |(moves, movers): (&Moves, &Vec<usize>)| -> Vec<Split> {
+            movers
+                .iter()
+                .map(|&parameter| moves.split(parameter, date.place))
+                .collect()
         };
-        let (was, now, place) = best_place(room, date.place, N_TRIES, gains);
-        date.place = place;
-        self.insert(k, date);
+        let splits: Vec<_> = self.moves.iter().zip(&date.movers).map(splits_of).collect();
+        let falls = |places: &[usize]| self.objective.falls(&splits, places);
+        let (was, now, place) = best_place(room, date.place, N_TRIES, falls);
+        if place != date.place {
+            for (moves, movers) in self.moves.iter_mut().zip(&date.movers) {
+                movers
+                    .iter()
+                    .for_each(|&parameter| moves.shift(parameter, date.place, place));
+            }
+            date.place = place;
+        }
         finite_or_zero(now - was)
     }
 
-    /// A new date at `place` with its best movers, and its gain, given all other dates.
-    fn best_at(&self, place: usize) -> (f64, Date) {
-        let (gain, movers) = self.objective.choose(|k, kind| {
-            let cells_of = |parameter: usize| kind.window(around(&self.moves[k][parameter], place));
-            self.objective.gains(kind, cells_of)
-        });
-        (gain, Date { place, movers })
-    }
-
-    /// Those of a date's movers of kind `k`.
-    fn splits(&self, date: &Date, k: usize) -> Vec<Split> {
-        let split = |&parameter: &usize| {
-            let places = around(&self.moves[k][parameter], date.place);
-            Split {
-                parameter,
-                cells: self.objective.kinds[k].window(places),
-            }
+    /// Of a new date at `place` with its best movers, given all other dates.
+    fn gain_at(&self, place: usize) -> f64 {
+        let choose = |moves: &Moves| {
+            let everyone = 0..moves.kind.costs.n_parameters();
+            let splits: Vec<_> = everyone.map(|k| moves.split(k, place)).collect();
+            moves.kind.choose(&moves.kind.costs.gains(&splits))
         };
-        date.movers[k].iter().map(split).collect()
+        together(self.moves.iter().map(choose).collect()).0
     }
 
-    fn moves_of(&self, date: &Date) -> impl Iterator<Item = Move> {
-        let kinds = self.objective.kinds.iter().enumerate();
-        kinds.flat_map(move |(k, kind)| {
-            let gains = kind.costs.gains(&self.splits(date, k));
-            date.movers[k]
-                .iter()
-                .zip(gains)
-                .map(move |(&parameter, gain)| Move {
-                    kind: k,
-                    parameter,
-                    places: around(&self.moves[k][parameter], date.place),
-                    gain,
-                })
-        })
-    }
-
-    /// Takes out a date. Also returns what it gained, less the prices of its moves.
-    fn remove(&mut self, k: usize) -> (f64, Date) {
-        let date = self.take_out(k);
-        let kinds = self.objective.kinds.iter().enumerate();
-        let gains: f64 = kinds
-            .flat_map(|(k, kind)| kind.costs.gains(&self.splits(&date, k)))
-            .sum();
+    /// What a date gains, less the prices of its moves.
+    fn gain(&mut self, k: usize) -> f64 {
+        let (date, kinds) = (&self.dates[k], self.moves.iter_mut().enumerate());
+        let gains: f64 = kinds.flat_map(|(at, moves)| date.gains(moves, at)).sum();
         let kinds = date.movers.iter().zip(&self.objective.kinds);
         let prices: f64 = kinds.map(|(own, kind)| kind.price_of(own.len())).sum();
-        (finite_or_zero(gains) - prices, date)
+        finite_or_zero(gains) - prices
+    }
+
+    /// Leaves the moves alone that the date keeps, so that their gains elsewhere stay known.
+    fn set_movers(&mut self, k: usize, movers: Movers) {
+        let date = &mut self.dates[k];
+        for ((moves, old), new) in self.moves.iter_mut().zip(&date.movers).zip(&movers) {
+            if old == new {
+                continue;
+            }
+            let mut goes = vec![false; moves.kind.costs.n_parameters()];
+            old.iter().for_each(|&parameter| goes[parameter] = true);
+            for &parameter in new {
+                if !std::mem::take(&mut goes[parameter]) {
+                    moves.insert(parameter, date.place);
+                }
+            }
+            for &parameter in old.iter().filter(|&&parameter| goes[parameter]) {
+                moves.remove(parameter, date.place);
+            }
+        }
+        date.movers = movers;
     }
 
     fn take_out(&mut self, k: usize) -> Date {
         let date = self.dates.remove(k);
-        self.edit_moves(&date, |own, at| {
-            own.remove(at);
-        });
+        for (moves, movers) in self.moves.iter_mut().zip(&date.movers) {
+            movers
+                .iter()
+                .for_each(|&parameter| moves.remove(parameter, date.place));
+        }
         date
     }
 
     fn insert(&mut self, k: usize, date: Date) {
-        self.edit_moves(&date, |own, at| own.insert(at, date.place));
-        self.dates.insert(k, date);
-    }
-
-    /// Calls `edit` with each mover's places, and the position of the date's among them.
-    fn edit_moves(&mut self, date: &Date, edit: impl Fn(&mut Vec<usize>, usize)) {
         for (moves, movers) in self.moves.iter_mut().zip(&date.movers) {
-            for &parameter in movers {
-                let at = moves[parameter].partition_point(|&place| place < date.place);
-                edit(&mut moves[parameter], at);
-            }
+            movers
+                .iter()
+                .for_each(|&parameter| moves.insert(parameter, date.place));
         }
+        self.dates.insert(k, date);
     }
 
     fn is_free(&self, k: usize) -> bool {
@@ -376,12 +405,6 @@ impl<'a> Descent<'a> {
         self.objective
             .between(left, right.unwrap_or(self.objective.end()))
     }
-}
-
-/// A place between a parameter's nearest other moves.
-fn around(own: &[usize], place: usize) -> [usize; 3] {
-    let at = own.partition_point(|&other| other < place);
-    [own[at - 1], place, own[at + usize::from(own[at] == place)]]
 }
 
 /// A date at which no parameter has enough rows gains nothing.

@@ -9,18 +9,20 @@
 //! a date, by choosing how many are kept.
 
 mod descent;
+mod moves;
 mod propose;
 
 pub use descent::{Descent, Move};
 pub use propose::propose;
 
-use rayon::prelude::*;
+use std::collections::HashMap;
+use std::ops::Range;
 
-use super::sums::{Costs, Split};
+use super::sums::{Costs, Split, gain};
 use super::{Misfit, require};
 
-/// Parameters that are worth a task of their own: they take some ten microseconds.
-const TASK: usize = 256;
+/// Splits that are worth waking another thread for: they take some fifty microseconds.
+const TASK: usize = 1024;
 
 /// The parameters of one kind, such as all series or all links.
 pub struct Kind<'a> {
@@ -147,88 +149,102 @@ impl<'a> Objective<'a> {
     }
 
     /// The places that are far enough from both of two others.
-    fn between(&self, left: usize, right: usize) -> std::ops::Range<usize> {
+    fn between(&self, left: usize, right: usize) -> Range<usize> {
         let beyond = (self.rows[right] + 1).saturating_sub(self.shortest);
         self.place(self.rows[left] + self.shortest)..self.place(beyond)
     }
 
-    /// The gain of each parameter of a kind, at the three cells that `cells_of` gives for it.
-    fn gains(&self, kind: &Kind, cells_of: impl Fn(usize) -> [usize; 3] + Sync) -> Vec<f64> {
-        let mut gains = vec![0.0; kind.costs.n_parameters()];
-        let fill = |(task, gains): (usize, &mut [f64])| {
-            let split = |parameter| Split {
-                parameter,
-                cells: cells_of(parameter),
-            };
-            let splits: Vec<_> = (task * TASK..task * TASK + gains.len())
-                .map(split)
-                .collect();
-            gains.copy_from_slice(&kind.costs.gains(&splits));
-        };
-        if self.parallel && gains.len() > TASK {
-            gains.par_chunks_mut(TASK).enumerate().for_each(fill);
+    /// How much the cost falls with each of some splits of one kind.
+    fn gains(&self, kind: &Kind, splits: &[Split]) -> Vec<f64> {
+        if self.parallel && splits.len() > TASK {
+            let (early, late) = splits.split_at(splits.len() / 2);
+            let (early, late) = rayon::join(|| self.gains(kind, early), || self.gains(kind, late));
+            [early, late].concat()
         } else {
-            gains.chunks_mut(TASK).enumerate().for_each(fill);
+            kind.costs.gains(splits)
         }
-        gains
     }
 
-    /// For each of `places`, minus the cost of all `splits` of a kind with their moves there.
-    fn falls(&self, kind: &Kind, splits: &[Split], places: &[usize]) -> Vec<f64> {
-        if splits.is_empty() {
-            return vec![0.0; places.len()];
+    /// For each of `places`, minus the cost of each kind's `splits` with their moves there.
+    fn falls(&self, splits: &[Vec<Split>], places: &[usize]) -> Vec<f64> {
+        let count: usize = splits.iter().map(Vec::len).sum();
+        if self.parallel && places.len() > 1 && places.len() * count > TASK {
+            let (early, late) = places.split_at(places.len() / 2);
+            let (early, late) =
+                rayon::join(|| self.falls(splits, early), || self.falls(splits, late));
+            return [early, late].concat();
         }
-        let at = |places: &[usize]| {
-            let mut moved = splits.repeat(places.len());
-            for (own, &place) in moved.chunks_mut(splits.len()).zip(places) {
-                own.iter_mut()
-                    .for_each(|split| split.cells[1] = kind.cells[place]);
+        let mut falls = vec![0.0; places.len()];
+        for (kind, own) in self
+            .kinds
+            .iter()
+            .zip(splits)
+            .filter(|(_, own)| !own.is_empty())
+        {
+            let middles: Vec<_> = places.iter().map(|&place| kind.cells[place]).collect();
+            let costs = kind.costs.costs_apart(own, &middles);
+            falls
+                .iter_mut()
+                .zip(costs)
+                .for_each(|(fall, cost)| *fall -= cost);
+        }
+        falls
+    }
+
+    /// What a date gains in the middle of each window, at whose ends every parameter moves.
+    ///
+    /// Windows that overlap have stretches in common, whose costs are taken once.
+    fn choose_in(&self, windows: &[[usize; 3]]) -> Vec<(f64, Movers)> {
+        let mut chosen = vec![Vec::new(); windows.len()];
+        for kind in &self.kinds {
+            let mut known = HashMap::new();
+            for (chosen, &places) in chosen.iter_mut().zip(windows) {
+                let [left, middle, right] = kind.window(places);
+                if left >= middle || middle >= right {
+                    chosen.push(kind.choose(&[]));
+                    continue;
+                }
+                // Windows come in order of their first cells.
+                known.retain(|cells: &Range<usize>, _| cells.start >= left);
+                let stretches = [left..right, left..middle, middle..right];
+                for cells in stretches.clone() {
+                    known
+                        .entry(cells.clone())
+                        .or_insert_with(|| kind.costs.of_all(cells));
+                }
+                chosen.push(kind.choose(&gains_of(stretches.map(|cells| &known[&cells][..]))));
             }
-            let costs = kind.costs.costs_apart(&moved);
-            costs
-                .chunks(splits.len())
-                .map(|own| -own.iter().sum::<f64>())
-                .collect::<Vec<_>>()
-        };
-        let step = TASK.div_ceil(splits.len());
-        if self.parallel && places.len() > step {
-            places.par_chunks(step).flat_map_iter(at).collect()
-        } else {
-            places.chunks(step).flat_map(at).collect()
         }
+        chosen.into_iter().map(together).collect()
     }
+}
 
-    /// What a date gains with its best movers, of which it has at least one.
-    fn choose(&self, gains: impl Fn(usize, &Kind) -> Vec<f64>) -> (f64, Movers) {
-        let kinds = self.kinds.iter().enumerate();
-        let chosen: Vec<_> = kinds
-            .map(|(k, kind)| kind.choose(&gains(k, kind)))
-            .collect();
-        let top = chosen.iter().map(|c| c.0).fold(f64::NEG_INFINITY, f64::max);
-        let takes_part = |gain: f64| gain > 0.0 || gain == top;
-        let gain = chosen.iter().map(|c| c.0).filter(|&g| takes_part(g)).sum();
-        let movers = chosen
-            .into_iter()
-            .map(|(gain, movers)| if takes_part(gain) { movers } else { Vec::new() });
-        (gain, movers.collect())
-    }
+/// From the costs of the whole and of its two sides.
+fn gains_of([whole, left, right]: [&[f64]; 3]) -> Vec<f64> {
+    let sides = left.iter().zip(right).map(|(a, b)| a + b);
+    whole
+        .iter()
+        .zip(sides)
+        .map(|(&whole, apart)| gain(whole, apart))
+        .collect()
+}
 
-    /// `choose` for a date in the middle of a window, at whose ends every parameter moves.
-    fn choose_in(&self, places: [usize; 3]) -> (f64, Movers) {
-        self.choose(|_, kind| match kind.window(places) {
-            window @ [left, middle, right] if left < middle && middle < right => {
-                self.gains(kind, |_| window)
-            }
-            _ => Vec::new(),
-        })
-    }
+/// What a date gains with its best movers, from those of each kind. It has at least one.
+fn together(chosen: Vec<(f64, Vec<usize>)>) -> (f64, Movers) {
+    let top = chosen.iter().map(|c| c.0).fold(f64::NEG_INFINITY, f64::max);
+    let takes_part = |gain: f64| gain > 0.0 || gain == top;
+    let gain = chosen.iter().map(|c| c.0).filter(|&g| takes_part(g)).sum();
+    let movers = chosen
+        .into_iter()
+        .map(|(gain, movers)| if takes_part(gain) { movers } else { Vec::new() });
+    (gain, movers.collect())
 }
 
 /// The best of `places` by their `gains`: the best of a grid and `known`, then ever finer.
 ///
 /// Returns the gain at `known`, the best gain, and its place.
 fn best_place(
-    places: std::ops::Range<usize>,
+    places: Range<usize>,
     known: usize,
     n_tries: usize,
     gains: impl Fn(&[usize]) -> Vec<f64>,

@@ -7,12 +7,25 @@ use crate::kernels::Workers;
 
 /// Places tried in a chosen window before the best is refined.
 const N_TRIES: usize = 8;
+/// Enough for most stretches to serve several windows.
+const WINDOWS_AT_ONCE: usize = 128;
 
 /// Up to `most` places, in order. Each is the best of a window that holds no stronger one, and
 /// that gains more than `least` in its middle.
 pub fn propose(objective: &Objective, least: f64, most: usize, workers: Workers) -> Vec<usize> {
     let windows = windows(objective);
-    let gains = workers.map(windows.len(), |k| objective.choose_in(windows[k]).0);
+    let gains_in = |windows: &[[usize; 3]], at_once: usize| {
+        let parts: Vec<_> = windows.chunks(at_once).collect();
+        let gains = |k: usize| {
+            objective
+                .choose_in(parts[k])
+                .iter()
+                .map(|best| best.0)
+                .collect()
+        };
+        workers.map::<Vec<f64>>(parts.len(), gains).concat()
+    };
+    let gains = gains_in(&windows, WINDOWS_AT_ONCE);
     let mut ranked: Vec<usize> = (0..gains.len()).filter(|&k| gains[k] > least).collect();
     ranked.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
     let mut kept = BTreeSet::new();
@@ -22,9 +35,10 @@ pub fn propose(objective: &Objective, least: f64, most: usize, workers: Workers)
         }
         if kept.range(left + 1..right).next().is_none() {
             let gains = |places: &[usize]| {
-                workers.map(places.len(), |k| {
-                    objective.choose_in([left, places[k], right]).0
-                })
+                let windows: Vec<_> = places.iter().map(|&place| [left, place, right]).collect();
+                let mut gains = gains_in(&windows, places.len().div_ceil(workers.count()).max(1));
+                gains.resize(places.len(), 0.0); // if the work was cancelled
+                gains
             };
             kept.insert(best_place(objective.between(left, right), middle, N_TRIES, gains).2);
         }

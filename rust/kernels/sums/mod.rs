@@ -53,8 +53,11 @@ pub trait Costs: Sync {
     /// The cost of `cells` without those of `gap`, which lie among them.
     fn cost_around(&self, parameter: usize, cells: Range<usize>, gap: Range<usize>) -> f64;
 
-    /// The cost of both sides of each split.
-    fn costs_apart(&self, splits: &[Split]) -> Vec<f64>;
+    /// The cost of each parameter.
+    fn of_all(&self, cells: Range<usize>) -> Vec<f64>;
+
+    /// For each of `middles`, the total cost of both sides of all splits, were they there.
+    fn costs_apart(&self, splits: &[Split], middles: &[usize]) -> Vec<f64>;
 
     /// How much the cost falls with each split. It is minus infinity if a side has too few rows.
     fn gains(&self, splits: &[Split]) -> Vec<f64>;
@@ -83,8 +86,26 @@ impl<'a, F: Family<N>, const N: usize> Sums<'a, F, N> {
         })
     }
 
+    #[inline(always)]
     fn before(&self, cell: usize, parameter: usize) -> &[f64; N] {
         &self.totals[cell * self.weights.len() + parameter]
+    }
+
+    /// The totals at the first, the middle or the last cell of each split.
+    #[inline(always)]
+    fn ends(&self, splits: [&Split; LANES], end: usize) -> Lanes<N> {
+        let at = |lane: usize| self.before(splits[lane].cells[end], splits[lane].parameter);
+        in_lanes([at(0), at(1), at(2), at(3)])
+    }
+
+    /// Asks for totals that will soon be read. Those of few terms lie close enough together.
+    #[inline(always)]
+    fn fetch(&self, cell: usize, parameter: usize) {
+        if N > 2 {
+            let totals = self.before(cell, parameter);
+            prefetch(&totals[0]);
+            prefetch(&totals[N - 1]);
+        }
     }
 }
 
@@ -103,12 +124,16 @@ impl<F: Family<N>, const N: usize> Costs for Sums<'_, F, N> {
         self.weights[parameter] * self.family.cost(before, after)
     }
 
-    fn costs_apart(&self, splits: &[Split]) -> Vec<f64> {
-        split_costs(self, splits, false)
+    fn of_all(&self, cells: Range<usize>) -> Vec<f64> {
+        all_costs(self, cells)
+    }
+
+    fn costs_apart(&self, splits: &[Split], middles: &[usize]) -> Vec<f64> {
+        total_costs_apart(self, splits, middles)
     }
 
     fn gains(&self, splits: &[Split]) -> Vec<f64> {
-        split_costs(self, splits, true)
+        split_gains(self, splits)
     }
 
     fn cost_around(&self, parameter: usize, cells: Range<usize>, gap: Range<usize>) -> f64 {
@@ -120,50 +145,114 @@ impl<F: Family<N>, const N: usize> Costs for Sums<'_, F, N> {
     }
 }
 
-/// The cost of both sides of each split or, `as_gain`, how far that is below the cost of the whole.
+/// From the cost of a stretch, and that of its two sides.
+#[inline(always)]
+pub fn gain(whole: f64, apart: f64) -> f64 {
+    if apart.is_finite() {
+        whole - apart
+    } else {
+        f64::NEG_INFINITY
+    }
+}
+
 #[multiversion(targets("x86_64+avx2"))]
-fn split_costs<F: Family<N>, const N: usize>(
+fn all_costs<F: Family<N>, const N: usize>(sums: &Sums<'_, F, N>, cells: Range<usize>) -> Vec<f64> {
+    let count = sums.weights.len();
+    let [before, after] =
+        [cells.start, cells.end].map(|cell| &sums.totals[cell * count..][..count]);
+    let mut out = vec![[0.0; LANES]; count.div_ceil(LANES)];
+    for (out, (a, b)) in out
+        .iter_mut()
+        .zip(before.chunks(LANES).zip(after.chunks(LANES)))
+    {
+        *out = costs(&sums.family, &in_lanes(padded(a)), &in_lanes(padded(b)));
+    }
+    let mut out = out.into_flattened();
+    out.truncate(count);
+    out.iter_mut()
+        .zip(sums.weights)
+        .for_each(|(cost, weight)| *cost *= weight);
+    out
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn total_costs_apart<F: Family<N>, const N: usize>(
     sums: &Sums<'_, F, N>,
     splits: &[Split],
-    as_gain: bool,
+    middles: &[usize],
 ) -> Vec<f64> {
+    let (family, mut totals) = (&sums.family, vec![0.0; middles.len()]);
+    // Few splits would leave lanes empty, so those then take the middles.
+    if splits.len() < LANES {
+        for split in splits {
+            let (k, weight) = (split.parameter, sums.weights[split.parameter]);
+            let [left, right] =
+                [0, 2].map(|end| in_lanes([sums.before(split.cells[end], k); LANES]));
+            for (totals, some) in totals.chunks_mut(LANES).zip(middles.chunks(LANES)) {
+                let middle = in_lanes(padded(some).map(|&cell| sums.before(cell, k)));
+                let (a, b) = (
+                    costs(family, &left, &middle),
+                    costs(family, &middle, &right),
+                );
+                for (lane, total) in totals.iter_mut().enumerate() {
+                    *total += weight * a[lane] + weight * b[lane];
+                }
+            }
+        }
+        return totals;
+    }
+    for (first, some) in (0..).step_by(LANES).zip(splits.chunks(LANES)) {
+        let (count, some) = (some.len(), padded(some));
+        let weights = some.map(|split| sums.weights[split.parameter]);
+        let (left, right) = (sums.ends(some, 0), sums.ends(some, 2));
+        for (total, &cell) in totals.iter_mut().zip(middles) {
+            for split in splits.iter().skip(first + LANES).take(LANES) {
+                sums.fetch(cell, split.parameter);
+            }
+            let middle = in_lanes(from_fn(|lane| sums.before(cell, some[lane].parameter)));
+            let (a, b) = (
+                costs(family, &left, &middle),
+                costs(family, &middle, &right),
+            );
+            for lane in 0..count {
+                *total += weights[lane] * a[lane] + weights[lane] * b[lane];
+            }
+        }
+    }
+    totals
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn split_gains<F: Family<N>, const N: usize>(sums: &Sums<'_, F, N>, splits: &[Split]) -> Vec<f64> {
     let (family, mut out) = (&sums.family, Vec::with_capacity(splits.len() + LANES));
     for (first, some) in (0..).step_by(LANES).zip(splits.chunks(LANES)) {
-        // Those of few terms lie close enough together.
-        for split in splits
-            .iter()
-            .skip(first + AHEAD)
-            .take(if N > 2 { LANES } else { 0 })
-        {
-            for cell in split.cells {
-                let totals = sums.before(cell, split.parameter);
-                prefetch(&totals[0]);
-                prefetch(&totals[N - 1]);
-            }
+        for split in splits.iter().skip(first + AHEAD).take(LANES) {
+            split
+                .cells
+                .iter()
+                .for_each(|&cell| sums.fetch(cell, split.parameter));
         }
-        let some: [_; LANES] = from_fn(|lane| &some[lane.min(some.len() - 1)]);
+        let some = padded(some);
         let weights: [_; LANES] = from_fn(|lane| sums.weights[some[lane].parameter]);
-        let at = |end: usize, lane: usize| sums.before(some[lane].cells[end], some[lane].parameter);
-        let left = &in_lanes(from_fn(|lane| at(0, lane)));
-        let middle = &in_lanes(from_fn(|lane| at(1, lane)));
-        let right = &in_lanes(from_fn(|lane| at(2, lane)));
-        let (a, b) = (costs(family, left, middle), costs(family, middle, right));
-        let mut found: [f64; LANES] = from_fn(|k| weights[k] * a[k] + weights[k] * b[k]);
-        if as_gain {
-            let whole = costs(family, left, right);
-            for (k, apart) in found.iter_mut().enumerate() {
-                let gain = weights[k] * whole[k] - *apart;
-                *apart = if apart.is_finite() {
-                    gain
-                } else {
-                    f64::NEG_INFINITY
-                };
-            }
-        }
-        out.extend(found);
+        let (left, middle, right) = (sums.ends(some, 0), sums.ends(some, 1), sums.ends(some, 2));
+        let (a, b) = (
+            costs(family, &left, &middle),
+            costs(family, &middle, &right),
+        );
+        let whole = costs(family, &left, &right);
+        out.extend(from_fn::<_, LANES, _>(|k| {
+            gain(weights[k] * whole[k], weights[k] * a[k] + weights[k] * b[k])
+        }));
     }
     out.truncate(splits.len());
     out
+}
+
+/// One to `LANES` items, of which the last fills the other lanes.
+#[inline(always)]
+fn padded<T>(some: &[T]) -> [&T; LANES] {
+    let at = |lane: usize| &some[lane.min(some.len() - 1)];
+    [at(0), at(1), at(2), at(3)]
 }
 
 /// The totals of several stretches' ends, term by term.

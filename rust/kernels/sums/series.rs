@@ -10,7 +10,7 @@ use multiversion::multiversion;
 use ndarray::Array2;
 
 use super::logarithm::ln;
-use super::{Family, LANES, costs, in_lanes};
+use super::{Family, LANES, costs, in_lanes, padded};
 use crate::kernels::gaps::without_gaps;
 
 /// The totals of 1, x, l, xx, xl, ll, tx and tl, where l is the value before x. Last come the x
@@ -152,7 +152,7 @@ fn costs_apart(family: &Series, ends: [&Terms; 2], middles: &[Terms]) -> Vec<f64
     let [left, right] = ends.map(|totals| totals.map(|total| [total; LANES]));
     let mut out = Vec::with_capacity(middles.len() + LANES);
     for some in middles.chunks(LANES) {
-        let middle = in_lanes(from_fn(|lane| &some[lane.min(some.len() - 1)]));
+        let middle = in_lanes(padded(some));
         let (a, b) = (
             costs(family, &left, &middle),
             costs(family, &middle, &right),
