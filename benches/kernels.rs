@@ -166,10 +166,11 @@ fn summarise(criterion: &mut Criterion) {
     let values = noise((N_SERIES, N_ROWS));
     let bounds: Vec<usize> = (0..=N_ROWS).step_by(16).collect();
     time(criterion, "steps", values.len(), || {
-        summaries::steps(values.view()).unwrap()
+        let each = values.as_slice().unwrap().chunks(N_ROWS);
+        each.map(summaries::steps).collect::<Vec<_>>()
     });
     time(criterion, "sums_between", values.len(), || {
-        summaries::sums_between(values.view(), &bounds, true).unwrap()
+        summaries::sums_between(values.view(), &bounds, summaries::Term::Size).unwrap()
     });
 }
 

@@ -3,15 +3,13 @@
 //! numpy needs five passes and a slow transposition for the same.
 
 use multiversion::multiversion;
-use ndarray::{ArrayView2, ArrayViewMut2, Axis};
+use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::{Misfit, prefetch, require};
 use crate::Real;
 
-/// Rows read side by side: enough to fill cache lines of the output. A power of two would put
-/// all columns of a tile in few sets of the cache.
-const TILE_ROWS: usize = 40;
-const ROWS_AHEAD: usize = 8;
+/// Rows read side by side: enough to fill a cache line of the output.
+const TILE_ROWS: usize = 16;
 const CACHE_LINE: usize = 64;
 
 pub struct Selection<'a> {
@@ -38,46 +36,35 @@ impl Selection<'_> {
             && self.rows.iter().all(|&row| row < block.nrows())
             && self.columns.iter().all(|&column| column < block.ncols());
         require(fits, "the selection and the data")?;
-        if block.strides()[0].abs() < block.strides()[1].abs() {
-            for (k, scores) in out.outer_iter_mut().enumerate() {
-                let values = block.column(self.columns[k]);
-                let values: Vec<I> = self.rows.iter().map(|&row| values[row]).collect();
-                let scores = scores.into_slice().unwrap_or_default();
-                score(
-                    &values,
-                    self.root,
-                    [self.mean[k], self.gain[k], self.missing],
-                    scores,
-                );
-            }
-        } else {
-            self.fill_by_rows(block, out);
+        let mut series: Vec<_> = out.outer_iter_mut().map(|one| one.into_slice().unwrap_or_default()).collect();
+        let mut done = 0;
+        if block.strides()[1] == 1 {
+            done = self.rows.len() / TILE_ROWS * TILE_ROWS;
+            fill_by_rows(self, block, &mut series);
+        }
+        let (rows, mut values) = (&self.rows[done..], Vec::new());
+        let is_unbroken = rows.is_sorted_by(|a, b| a + 1 == *b);
+        for (k, scores) in series.into_iter().enumerate().filter(|_| !rows.is_empty()) {
+            let column = block.column(self.columns[k]);
+            let own = match column.as_slice() {
+                Some(whole) if is_unbroken => &whole[rows[0]..][..rows.len()],
+                _ => {
+                    values.clear();
+                    values.extend(rows.iter().map(|&row| column[row]));
+                    &values
+                }
+            };
+            fill_one(self, k, own, &self.root[done..], &mut scores[done..]);
         }
         Ok(())
     }
 
-    fn fill_by_rows<I: Real, O: Real>(&self, block: ArrayView2<I>, mut out: ArrayViewMut2<O>) {
-        let mut tile = vec![[I::default(); TILE_ROWS]; self.columns.len()];
-        let lines = self.cache_lines::<I>();
-        let parts = out.axis_chunks_iter_mut(Axis(1), TILE_ROWS);
-        for (first, mut part) in (0..).step_by(TILE_ROWS).zip(parts) {
-            let rows = first..first + part.ncols();
-            for (place, at) in rows.clone().enumerate() {
-                if let Some(&later) = self.rows.get(at + ROWS_AHEAD) {
-                    lines
-                        .iter()
-                        .for_each(|&column| prefetch(&block[[later, column]]));
-                }
-                let values = block.row(self.rows[at]);
-                for (series, &column) in tile.iter_mut().zip(self.columns) {
-                    series[place] = values[column];
-                }
-            }
-            for (k, scores) in part.outer_iter_mut().enumerate() {
-                let scores = scores.into_slice().unwrap_or_default();
-                let terms = [self.mean[k], self.gain[k], self.missing];
-                score(&tile[k], &self.root[rows.clone()], terms, scores);
-            }
+    #[inline(always)]
+    fn score<I: Real, O: Real>(&self, k: usize, values: &[I], root: &[f64], scores: &mut [O]) {
+        let (mean, gain, missing) = (self.mean[k], self.gain[k], self.missing);
+        for ((score, &value), root) in scores.iter_mut().zip(values).zip(root) {
+            let value = (value.into() - mean) * gain * root;
+            *score = O::nearest(if value.is_nan() { missing } else { value });
         }
     }
 
@@ -93,10 +80,27 @@ impl Selection<'_> {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn score<I: Real, O: Real>(values: &[I], root: &[f64], terms: [f64; 3], scores: &mut [O]) {
-    let [mean, gain, missing] = terms;
-    for ((score, &value), root) in scores.iter_mut().zip(values).zip(root) {
-        let value = (value.into() - mean) * gain * root;
-        *score = O::nearest(if value.is_nan() { missing } else { value });
+fn fill_one<I: Real, O: Real>(selection: &Selection, k: usize, values: &[I], root: &[f64], scores: &mut [O]) {
+    selection.score(k, values, root, scores);
+}
+
+/// Whole tiles only, of a block whose rows lie in one piece.
+#[multiversion(targets("x86_64+avx2"))]
+fn fill_by_rows<I: Real, O: Real>(selection: &Selection, block: ArrayView2<I>, series: &mut [&mut [O]]) {
+    let (lines, width) = (selection.cache_lines::<I>(), block.ncols());
+    let row = |at: usize| &block.row(selection.rows[at]).to_slice().unwrap_or_default()[..width];
+    for (tile, root) in selection.root.as_chunks::<TILE_ROWS>().0.iter().enumerate() {
+        let first = tile * TILE_ROWS;
+        for later in (first + TILE_ROWS..selection.rows.len()).take(TILE_ROWS).map(row) {
+            lines.iter().for_each(|&column| prefetch(&later[column]));
+        }
+        let rows: [_; TILE_ROWS] = std::array::from_fn(|place| row(first + place));
+        for (k, (scores, &column)) in series.iter_mut().zip(selection.columns).enumerate() {
+            let mut values = [I::default(); TILE_ROWS];
+            for (value, row) in values.iter_mut().zip(rows) {
+                *value = row[..width][column];
+            }
+            selection.score(k, &values, root, &mut scores[first..first + TILE_ROWS]);
+        }
     }
 }

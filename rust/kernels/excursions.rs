@@ -2,13 +2,15 @@
 
 use multiversion::multiversion;
 
-use super::gaps::without_gaps;
-use super::medians::running_medians;
+use super::gaps::{rows_of, without_gaps};
+use super::medians::{median_of_few, running_medians};
 
 /// The most rows in an excursion. A median of twice as many and one more does not follow it.
 pub const LONGEST: usize = 9;
 const WIDTH: usize = 2 * LONGEST + 1;
-const LANES: usize = 8;
+const LANES: usize = 16;
+/// Values summed in single precision before the total moves to double.
+const SHORT_SUM: usize = 512;
 /// The median size of a standard normal value.
 const MEDIAN_SIZE: f32 = 0.6745;
 
@@ -35,19 +37,16 @@ pub struct Cell {
 /// whole series, with `floor` of its variance added, and that of the rows around.
 pub fn excursions(values: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
     let (seen, gaps) = without_gaps(values);
-    let (mut cells, mut n_gaps) = (of_whole(&seen, floor, prices), 0);
-    for cell in &mut cells {
-        while gaps
-            .get(n_gaps)
-            .is_some_and(|&gap| gap <= cell.row + n_gaps)
-        {
-            n_gaps += 1;
-        }
-        cell.row += n_gaps;
-    }
+    let mut cells = of_whole(&seen, floor, prices);
+    let rows = rows_of(cells.iter().map(|cell| cell.row), &gaps);
+    cells
+        .iter_mut()
+        .zip(rows)
+        .for_each(|(cell, row)| cell.row = row);
     cells
 }
 
+#[multiversion(targets("x86_64+avx2"))]
 fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
     if seen.len() < 2 * WIDTH {
         return Vec::new();
@@ -55,9 +54,8 @@ fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
     let distances = from_running_median(seen);
     let scale = (variance(&distances) + f64::from(floor) * variance(seen)).sqrt() as f32;
     let gain_at = |scale: f32, distance: f32| (distance / scale).powi(2) / 2.0 - prices.cell;
-    let least = scale * (2.0 * prices.cell).sqrt();
     let (mut cells, mut done) = (Vec::new(), 0);
-    for start in rows_beyond(&distances, least) {
+    for start in possible_starts(&distances, scale, prices) {
         if start < done || scale == 0.0 {
             continue;
         }
@@ -72,15 +70,24 @@ fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
             }
         }
         if best.0 > prices.excursion {
-            let scale = scale.max(scale_beside(&distances, start, best.1));
             let sides = medians_beside(seen, start, best.1);
             let distance = |at: usize| {
-                let sizes = sides.iter().map(|side| (seen[at] - side).abs());
+                let sizes = sides.iter().flatten().map(|side| (seen[at] - side).abs());
                 sizes
                     .fold(distances[at].abs(), f32::min)
                     .copysign(distances[at])
             };
-            let gain: f32 = (start..best.1).map(|at| gain_at(scale, distance(at))).sum();
+            let gain_with = |scale| {
+                (start..best.1)
+                    .map(|at| gain_at(scale, distance(at)))
+                    .sum::<f32>()
+            };
+            // A larger scale can only lower the gain.
+            let scale = match gain_with(scale) > prices.excursion {
+                true => scale.max(scale_beside(&distances, start, best.1)),
+                false => scale,
+            };
+            let gain = gain_with(scale);
             let own = (start..best.1).filter(|_| gain > prices.excursion);
             cells.extend(own.map(|at| Cell {
                 row: at,
@@ -95,71 +102,110 @@ fn of_whole(seen: &[f32], floor: f32, prices: Prices) -> Vec<Cell> {
 
 /// Of the rows on each side, where there are enough. Beside a step the running median is the most
 /// extreme value of its own side, and ordinary rows would seem far from it.
-fn medians_beside(values: &[f32], start: usize, end: usize) -> Vec<f32> {
+#[inline(always)]
+fn medians_beside(values: &[f32], start: usize, end: usize) -> [Option<f32>; 2] {
     let before = start
         .checked_sub(LONGEST)
         .map(|first| &values[first..start]);
-    let sides = before.into_iter().chain(values.get(end..end + LONGEST));
-    sides.map(|side| median(side.to_vec())).collect()
-}
-
-fn median(mut values: Vec<f32>) -> f32 {
-    let middle = values.len() / 2;
-    *values.select_nth_unstable_by(middle, f32::total_cmp).1
-}
-
-/// The rows whose distance exceeds `least` in size. They come at random, so no branch asks.
-fn rows_beyond(distances: &[f32], least: f32) -> Vec<usize> {
-    const RUN: usize = 256;
-    let (mut rows, mut found) = (Vec::new(), [0; RUN]);
-    for (first, run) in (0..).step_by(RUN).zip(distances.chunks(RUN)) {
-        let mut count = 0;
-        for (row, distance) in (first..).zip(run) {
-            found[count % RUN] = row;
-            count += usize::from(distance.abs() > least);
+    let mut medians = [None; 2];
+    for (median, side) in medians
+        .iter_mut()
+        .zip([before, values.get(end..end + LONGEST)])
+    {
+        if let Some(side) = side {
+            *median = Some(median_of_few::<{ LONGEST.next_multiple_of(8) }>(
+                side.iter().copied(),
+            ));
         }
-        rows.extend_from_slice(&found[..count]);
+    }
+    medians
+}
+
+/// The rows that gain, and that pay for an excursion alone or still gain with the next row.
+#[inline(always)]
+fn possible_starts(distances: &[f32], scale: f32, prices: Prices) -> Vec<usize> {
+    const RUN: usize = 16;
+    let square_for = |gain: f32| 2.0 * gain * scale * scale;
+    // The caller decides the close cases.
+    let [alone, together] =
+        [prices.cell + prices.excursion, 2.0 * prices.cell].map(|gain| 0.99 * square_for(gain));
+    let least = scale * (2.0 * prices.cell).sqrt();
+    let is_possible = |own: f32, next: f32| {
+        let goes_on = (own * next >= 0.0) & (own * own + next * next > together);
+        (own.abs() > least) & ((own * own > alone) | goes_on)
+    };
+    let mut marks = vec![0u8; distances.len().next_multiple_of(RUN)];
+    for ((mark, &own), &next) in marks.iter_mut().zip(distances).zip(&distances[1..]) {
+        *mark = is_possible(own, next).into();
+    }
+    marks[distances.len() - 1] = is_possible(distances[distances.len() - 1], 0.0).into();
+    let mut rows = Vec::new();
+    for (first, &run) in (0..).step_by(RUN).zip(marks.as_chunks::<RUN>().0) {
+        let mut bits = u128::from_le_bytes(run);
+        while bits != 0 {
+            rows.push(first + bits.trailing_zeros() as usize / 8);
+            bits &= bits - 1;
+        }
     }
     rows
 }
 
 /// The robust scale of the louder side, so that the first rows of a loud stretch are no excursion.
+#[inline(always)]
 fn scale_beside(distances: &[f32], start: usize, end: usize) -> f32 {
-    let of = |side: &[f32]| {
-        if side.len() < WIDTH {
-            return 0.0;
-        }
-        median(side.iter().map(|distance| distance.abs()).collect()) / MEDIAN_SIZE
-    };
     let (before, after) = (&distances[..start], &distances[end..]);
     let before = &before[before.len().saturating_sub(2 * WIDTH)..];
-    of(before).max(of(&after[..after.len().min(2 * WIDTH)]))
+    let mut louder = 0.0_f32;
+    for side in [before, &after[..after.len().min(2 * WIDTH)]] {
+        if side.len() >= WIDTH {
+            let sizes = side.iter().map(|distance| distance.abs());
+            louder = louder.max(median_of_few::<{ (2 * WIDTH).next_multiple_of(8) }>(sizes));
+        }
+    }
+    louder / MEDIAN_SIZE
 }
 
 #[multiversion(targets("x86_64+avx2"))]
 fn variance(values: &[f32]) -> f64 {
-    let (mut sums, mut squares, origin) = ([0.0; LANES], [0.0; LANES], values[0]);
-    let ((chunks, rest), mut last) = (values.as_chunks::<LANES>(), [origin; LANES]);
-    last[..rest.len()].copy_from_slice(rest);
-    for chunk in chunks.iter().chain([&last]) {
-        for lane in 0..LANES {
-            let value = f64::from(chunk[lane] - origin);
-            sums[lane] += value;
-            squares[lane] += value * value;
+    let (mut mean, mut squares, mut count) = (0.0, 0.0, 0.0);
+    // Each part is taken around its own first value, and the parts are pooled as in Chan's update.
+    for part in values.chunks(SHORT_SUM) {
+        let (mut sums, mut own, origin) = ([0.0; LANES], [0.0; LANES], part[0]);
+        let ((chunks, rest), mut last) = (part.as_chunks::<LANES>(), [origin; LANES]);
+        last[..rest.len()].copy_from_slice(rest);
+        for chunks in [chunks, &[last]] {
+            for chunk in chunks {
+                for lane in 0..LANES {
+                    let value = chunk[lane] - origin;
+                    sums[lane] += value;
+                    own[lane] += value * value;
+                }
+            }
         }
+        let (rows, sum) = (part.len() as f64, f64::from(sums.iter().sum::<f32>()));
+        let apart = f64::from(origin) + sum / rows - mean;
+        squares += f64::from(own.iter().sum::<f32>()) - sum * sum / rows;
+        squares += apart * apart * rows * count / (rows + count);
+        count += rows;
+        mean += apart * rows / count;
     }
-    let mean = |sums: [f64; LANES]| sums.iter().sum::<f64>() / values.len() as f64;
-    (mean(squares) - mean(sums).powi(2)).max(0.0)
+    (squares / count).max(0.0)
 }
 
 /// Near either end the median is that of the first or last whole window.
+#[inline(always)]
 fn from_running_median(values: &[f32]) -> Vec<f32> {
-    let whole = running_medians::<_, { LONGEST + 1 }>(values);
-    let (first, last) = ([whole[0]; LONGEST], [whole[whole.len() - 1]; LONGEST]);
-    let mut distances = [&first, &whole[..], &last].concat();
-    for (distance, value) in distances.iter_mut().zip(values) {
-        *distance = value - *distance;
-    }
+    let whole = running_medians::<_, WIDTH>(values);
+    let (early, late) = (&values[..LONGEST], &values[values.len() - LONGEST..]);
+    let mut distances = Vec::with_capacity(values.len());
+    distances.extend(early.iter().map(|value| value - whole[0]));
+    distances.extend(
+        values[LONGEST..]
+            .iter()
+            .zip(&whole)
+            .map(|(value, median)| value - median),
+    );
+    distances.extend(late.iter().map(|value| value - whole[whole.len() - 1]));
     distances
 }
 

@@ -4,13 +4,14 @@
 
 use std::ops::Range;
 
+use super::gaps::{rows_of, without_gaps};
 use super::medians::running_medians;
 
-const SHORTEST_STUCK: usize = 20;
+pub(super) const SHORTEST_STUCK: usize = 20;
 /// For each column.
 const STUCK_BY_CHANCE: f64 = 1e-3;
 /// A second difference that is float32's rounding, for values of unit size.
-pub const STRAIGHT: f64 = 1e-6;
+pub(super) const STRAIGHT: f64 = 1e-6;
 /// The most rows in a glitch. Anything longer is a shift.
 const LONGEST: usize = 5;
 const MEDIAN_ROWS: usize = 2 * LONGEST + 1;
@@ -25,16 +26,22 @@ const CERTAIN: f64 = 30.0;
 const APART: f64 = 2.5;
 /// Of a column; more than this is its distribution.
 const MOST_WILD: f64 = 0.05;
+/// For them to be a column's habit; fewer are glitches or events.
+pub const FEWEST_MOVES: usize = 20;
+/// Times the range of the other values, for a code to be none of them.
+const FAR: f64 = 5.0;
+/// As a rating from 0 to 10 has.
+const FEW_LEVELS: usize = 11;
 
 /// The rows in runs of one value that are far longer than the series' other runs.
 ///
 /// If a value repeats with probability p, a run of length L turns up about n * p^L times. A coarse
 /// sensor rests longer at some levels than at others, so twice that length is asked for.
 pub fn stuck_rows(series: &[f64]) -> Vec<usize> {
-    let (rows, values) = seen(series);
+    let (values, gaps) = without_gaps(series);
     let longest = runs(&values).map(|run| run.len()).max().unwrap_or(0);
-    if longest == rows.len() {
-        return rows;
+    if longest == values.len() {
+        return rows_of(0..longest, &gaps);
     } else if longest < SHORTEST_STUCK {
         return Vec::new();
     }
@@ -47,9 +54,9 @@ pub fn stuck_rows(series: &[f64]) -> Vec<usize> {
     let cap = 10.0 * quantile(&mut others, 0.9);
     let typical = others.iter().map(|length| length.min(cap)).sum::<f64>() / others.len() as f64;
     let repeat = (1.0 - typical.recip()).max(1e-3);
-    let least = 2.0 * (STUCK_BY_CHANCE / rows.len() as f64).ln() / repeat.ln();
+    let least = 2.0 * (STUCK_BY_CHANCE / values.len() as f64).ln() / repeat.ln();
     let long = runs(&values).filter(|run| run.len() >= SHORTEST_STUCK.max(least.ceil() as usize));
-    long.flatten().map(|at| rows[at]).collect()
+    rows_of(long.flatten(), &gaps)
 }
 
 /// The rows inside long straight lines in an otherwise rough series: gaps that were filled.
@@ -70,8 +77,8 @@ pub fn straight_rows(series: &[f64]) -> Vec<usize> {
 
 /// The rows whose value is far from its neighbours', and far beyond the series' own tail.
 pub fn wild_rows(series: &[f64]) -> Vec<usize> {
-    let (rows, values) = seen(series);
-    if rows.len() < 2 * MEDIAN_ROWS {
+    let (values, gaps) = without_gaps(series);
+    if values.len() < 2 * MEDIAN_ROWS {
         return Vec::new();
     }
     let distances = from_mirrored_median(&values);
@@ -83,17 +90,74 @@ pub fn wild_rows(series: &[f64]) -> Vec<usize> {
     let mut steps: Vec<f64> = values.windows(2).map(|x| (x[1] - x[0]).abs()).collect();
     let usual = quantile(&mut moved, 0.9).max(quantile(&mut steps, 0.5));
     let mut ratios: Vec<f64> = distances.iter().map(|distance| distance / usual).collect();
-    let suspects: Vec<usize> = (0..rows.len()).filter(|&at| ratios[at] > SUSPECT).collect();
-    let width = rows.len().min(2 * AROUND + 1);
+    let suspects: Vec<usize> = (0..values.len())
+        .filter(|&at| ratios[at] > SUSPECT)
+        .collect();
+    let width = values.len().min(2 * AROUND + 1);
     for &at in &suspects {
-        let first = at.saturating_sub(AROUND).min(rows.len() - width);
+        let first = at.saturating_sub(AROUND).min(values.len() - width);
         let local = 1.3 * quantile(&mut distances[first..first + width].to_vec(), 0.8);
         ratios[at] = distances[at] / local.max(usual);
     }
-    let most = (MOST_WILD * rows.len() as f64) as usize + 1;
+    let most = (MOST_WILD * values.len() as f64) as usize + 1;
     let bar = start_of_outliers(&ratios, suspects.len().min(most)).min(CERTAIN);
     let wild = suspects.into_iter().filter(|&at| ratios[at] >= bar);
-    wild.map(|at| rows[at]).collect()
+    rows_of(wild, &gaps)
+}
+
+/// `wild_rows` for a series that often holds one value, among the rows in which it does not.
+pub fn wild_among_active(series: &[f64]) -> Vec<usize> {
+    let mut sorted = without_gaps(series).0.into_owned();
+    sorted.sort_unstable_by(f64::total_cmp);
+    let usual = runs(&sorted)
+        .max_by_key(Range::len)
+        .map(|run| sorted[run.start]);
+    let active = |&value: &f64| {
+        if Some(value) == usual {
+            f64::NAN
+        } else {
+            value
+        }
+    };
+    wild_rows(&series.iter().map(active).collect::<Vec<_>>())
+}
+
+/// The rows of a code such as -999: one value, far beyond a lively series, in `fewest` or more.
+pub fn sentinel_rows(series: &[f64], fewest: usize) -> Vec<usize> {
+    let finite = || series.iter().copied().filter(|value| value.is_finite());
+    for code in extremes(finite()) {
+        let count = series.iter().filter(|&&value| value == code).count();
+        if count < fewest || 2 * count >= finite().count() {
+            continue;
+        }
+        let mut rest: Vec<f64> = finite().filter(|&value| value != code).collect();
+        let [low, high] = extremes(rest.iter().copied());
+        let (gap, reach) = (
+            (low - code).abs().min((high - code).abs()),
+            FAR * (high - low),
+        );
+        // A few levels, such as a rating's, say less of how far a series may go.
+        let is_rating = gap > 2.0 * reach && runs(&rest).count() > FEWEST_MOVES;
+        let mut is_lively = || {
+            rest.sort_unstable_by(f64::total_cmp);
+            runs(&rest).count() > FEW_LEVELS
+        };
+        if is_rating || (gap > reach && is_lively()) {
+            return (0..series.len())
+                .filter(|&row| series[row] == code)
+                .collect();
+        }
+    }
+    Vec::new()
+}
+
+fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], x| {
+        [
+            if x < low { x } else { low },
+            if x > high { x } else { high },
+        ]
+    })
 }
 
 /// The least of the `count` largest ratios that is suspect and stands apart from the next below.
@@ -113,19 +177,11 @@ fn from_mirrored_median(values: &[f64]) -> Vec<f64> {
     let last = values.len() - 1;
     let before: [f64; LONGEST] = std::array::from_fn(|k| values[LONGEST - k]);
     let after: [f64; LONGEST] = std::array::from_fn(|k| values[last - 1 - k]);
-    let medians = running_medians::<_, { LONGEST + 1 }>(&[&before, values, &after].concat());
+    let medians = running_medians::<_, MEDIAN_ROWS>(&[&before, values, &after].concat());
     let pairs = values.iter().zip(medians);
     pairs
         .map(|(value, median)| (value - median).abs())
         .collect()
-}
-
-/// The rows that are not missing, and their values.
-fn seen(series: &[f64]) -> (Vec<usize>, Vec<f64>) {
-    let (mut rows, mut values) = ((0..series.len()).collect::<Vec<_>>(), series.to_vec());
-    rows.retain(|&row| !series[row].is_nan());
-    values.retain(|value| !value.is_nan());
-    (rows, values)
 }
 
 /// The places of each run of equal values.
@@ -137,7 +193,7 @@ fn runs<T: PartialEq>(values: &[T]) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// Of sizes, which it reorders. It interpolates between two of them, as numpy does.
-fn quantile(sizes: &mut [f64], share: f64) -> f64 {
+pub(super) fn quantile(sizes: &mut [f64], share: f64) -> f64 {
     let place = share * (sizes.len() - 1) as f64;
     // The bits of positive numbers have their order, and are quicker to compare.
     let (_, &mut low, above) = sizes.select_nth_unstable_by_key(place as usize, |x| x.to_bits());

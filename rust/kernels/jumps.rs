@@ -2,7 +2,8 @@
 
 use multiversion::multiversion;
 
-const LANES: usize = 8;
+use super::gaps::gaps;
+use super::summaries::sum;
 
 /// For each row, the largest score of a step into it, over the series of `n_rows` in `values`.
 ///
@@ -14,14 +15,14 @@ pub fn jumps(values: &[f32], n_rows: usize, reach: usize) -> Vec<f32> {
     let mut largest = vec![0.0_f32; n_rows];
     let (mut padded, mut single, mut summed) = (Vec::new(), largest.clone(), largest.clone());
     for series in values.chunks_exact(n_rows.max(1)) {
-        let mut last = series.iter().copied().find(|x| !x.is_nan()).unwrap_or(0.0);
+        let first = series.iter().copied().find(|x| !x.is_nan()).unwrap_or(0.0);
         padded.clear();
-        padded.resize(reach + 1, last);
-        padded.extend(series.iter().map(|&x| {
-            last = if x.is_nan() { last } else { x };
-            last
-        }));
-        padded.resize(n_rows + 2 * reach + 1, last);
+        padded.resize(reach + 1, first);
+        padded.extend_from_slice(series);
+        for gap in gaps(series) {
+            padded[reach + 1 + gap] = padded[reach + gap];
+        }
+        padded.resize(n_rows + 2 * reach + 1, padded[reach + n_rows]);
         let [oldest, before, now, newest] =
             [0, reach, reach + 1, 2 * reach].map(|start| &padded[start..start + n_rows]);
         let mut difference: f64 = (1..reach)
@@ -31,7 +32,14 @@ pub fn jumps(values: &[f32], n_rows: usize, reach: usize) -> Vec<f32> {
             single[row] = (now[row] - before[row]).abs();
             summed[row] = (newest[row] - before[row]) - (before[row] - oldest[row]);
         }
-        for change in &mut summed {
+        // Only one addition in four waits for the one before.
+        let (fours, rest) = summed.as_chunks_mut::<4>();
+        for four in fours {
+            let [a, b, c, d] = four.map(f64::from);
+            let sums = [a, a + b, a + b + c, (a + b) + (c + d)].map(|sum| difference + sum);
+            (*four, difference) = (sums.map(|sum| sum.abs() as f32), sums[3]);
+        }
+        for change in rest {
             difference += f64::from(*change);
             *change = difference.abs() as f32;
         }
@@ -46,13 +54,5 @@ pub fn jumps(values: &[f32], n_rows: usize, reach: usize) -> Vec<f32> {
 
 #[inline(always)]
 fn over_mean(sizes: &[f32]) -> f32 {
-    let (chunks, rest) = sizes.as_chunks::<LANES>();
-    let mut sums = [0.0; LANES];
-    for chunk in chunks {
-        for lane in 0..LANES {
-            sums[lane] += f64::from(chunk[lane]);
-        }
-    }
-    let total = sums.iter().sum::<f64>() + f64::from(rest.iter().sum::<f32>());
-    (sizes.len() as f64 / total.max(1e-20)) as f32
+    (sizes.len() as f64 / sum(sizes, |size| size).max(1e-20)) as f32
 }

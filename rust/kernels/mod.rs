@@ -9,9 +9,11 @@
 pub mod chain;
 pub mod coarse;
 pub mod columns;
+pub mod definite;
 pub mod excursions;
 mod gaps;
 pub mod glitches;
+pub mod intake;
 pub mod inverse;
 pub mod jumps;
 mod lanes;
@@ -28,6 +30,7 @@ pub mod states;
 pub mod stored;
 pub mod summaries;
 pub mod sums;
+pub mod thinning;
 mod workers;
 
 pub use workers::Workers;
@@ -42,7 +45,7 @@ pub(crate) fn require(holds: bool, what: &'static str) -> Result<(), Misfit> {
 }
 
 /// Whether `bounds` cut `0..end` into pieces, of which some may be empty.
-fn is_partition(bounds: &[usize], end: usize) -> bool {
+pub(crate) fn is_partition(bounds: &[usize], end: usize) -> bool {
     bounds.first() == Some(&0) && bounds.last() == Some(&end) && bounds.is_sorted()
 }
 

@@ -12,16 +12,24 @@ fn rows_of<'a>(values: &'a ArrayView2<f32>) -> Result<Vec<&'a [f32]>, Misfit> {
     rows.ok_or(Misfit("the series and their layout"))
 }
 
-/// For each series: its largest and its total absolute step, and how many steps are zero.
-///
-/// The total is NaN if a value is.
-pub fn steps(values: ArrayView2<f32>) -> Result<Array2<f32>, Misfit> {
-    let found: Vec<[f32; 3]> = rows_of(&values)?.into_iter().map(steps_of).collect();
-    Ok(found.into())
+/// The sum of a `term` of each value.
+#[inline(always)]
+pub(super) fn sum<T: Copy + Into<f64>>(values: &[T], term: impl Fn(f64) -> f64) -> f64 {
+    let ((chunks, rest), mut sums) = (values.as_chunks::<8>(), [0.0; 8]);
+    for chunk in chunks {
+        for lane in 0..8 {
+            sums[lane] += term(chunk[lane].into());
+        }
+    }
+    let rest = rest.iter().map(|&value| term(value.into()));
+    sums.into_iter().chain(rest).sum()
 }
 
+/// A series' largest and its total absolute step, and how many steps are zero.
+///
+/// The total is NaN if a value is.
 #[multiversion(targets("x86_64+avx2"))]
-fn steps_of(series: &[f32]) -> [f32; 3] {
+pub fn steps(series: &[f32]) -> [f32; 3] {
     let (mut largest, mut total, mut zeros) = ([0.0f32; LANES], [0.0; LANES], [0.0; LANES]);
     let mut add = |lane: usize, step: f32| {
         largest[lane] = if step > largest[lane] {
@@ -50,11 +58,19 @@ fn steps_of(series: &[f32]) -> [f32; 3] {
     ]
 }
 
-/// The sums of the values, or of their sizes, between each two `bounds`, and how many are not zero.
+/// What is added up.
+#[derive(Clone, Copy)]
+pub enum Term {
+    Value,
+    Size,
+    Square,
+}
+
+/// The sums of a `term` of the values between each two `bounds`, and how many are not zero.
 pub fn sums_between(
     values: ArrayView2<f32>,
     bounds: &[usize],
-    of_sizes: bool,
+    term: Term,
 ) -> Result<[Array2<f32>; 2], Misfit> {
     let fits = bounds.is_sorted() && bounds.last().is_some_and(|&end| end <= values.ncols());
     require(fits, "the bounds and the series")?;
@@ -64,22 +80,24 @@ pub fn sums_between(
         if let (Some(sums), Some(counts)) =
             (sums.row_mut(k).into_slice(), counts.row_mut(k).into_slice())
         {
-            add_between(series, bounds, of_sizes, sums, counts);
+            match term {
+                Term::Value => add_between(series, bounds, |x| x, sums, counts),
+                Term::Size => add_between(series, bounds, f32::abs, sums, counts),
+                Term::Square => add_between(series, bounds, |x| x * x, sums, counts),
+            }
         }
     }
     Ok(out)
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn add_between(
+fn add_between<F: Fn(f32) -> f32>(
     series: &[f32],
     bounds: &[usize],
-    of_sizes: bool,
+    term: F,
     sums: &mut [f32],
     counts: &mut [f32],
 ) {
-    let mask = if of_sizes { u32::MAX >> 1 } else { u32::MAX };
-    let term = |value: f32| f32::from_bits(value.to_bits() & mask);
     let is_whole = series
         .iter()
         .fold(true, |whole, &value| whole & (value != 0.0));
@@ -95,8 +113,26 @@ fn add_between(
         let whole = ((at[0] + at[4]) + (at[2] + at[6])) + ((at[1] + at[5]) + (at[3] + at[7]));
         *sum = rest.iter().fold(whole, |sum, &value| sum + term(value));
         *count = match is_whole {
-            true => part.len(),
-            false => part.iter().filter(|&&value| value != 0.0).count(),
+            true => part.len() as u32,
+            false => part.iter().map(|&value| u32::from(value != 0.0)).sum(),
         } as f32;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::steps;
+
+    proptest! {
+        #[test]
+        fn steps_match_a_plain_loop(mut series in prop::collection::vec((-9i8..9).prop_map(f32::from), 1..1000)) {
+            let sizes = || series.windows(2).map(|x| (x[1] - x[0]).abs());
+            let zeros = sizes().filter(|&size| size == 0.0).count() as f32;
+            prop_assert_eq!(steps(&series), [sizes().fold(0.0, f32::max), sizes().sum(), zeros]);
+            series.push(f32::NAN);
+            prop_assert!(steps(&series)[1].is_nan());
+        }
     }
 }

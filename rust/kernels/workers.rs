@@ -36,4 +36,17 @@ impl Workers<'_> {
             (0..count).map(run).collect()
         }
     }
+
+    pub(super) fn for_each<T: Send>(self, items: Vec<T>, task: impl Fn(T) + Sync) {
+        let run = |item| {
+            if !(self.cancelled)() {
+                task(item);
+            }
+        };
+        if self.parallel {
+            items.into_par_iter().for_each(run);
+        } else {
+            items.into_iter().for_each(run);
+        }
+    }
 }

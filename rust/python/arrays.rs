@@ -1,7 +1,7 @@
 //! Conversions between numpy's arrays and the kernels' arguments and results.
 
 use half::f16;
-use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -36,6 +36,14 @@ pub(super) fn by_rows<'a, T: Element>(array: &'a PyReadonlyArray2<T>) -> PyResul
         return Err(PyValueError::new_err("the series must be in C order"));
     }
     Ok(array.as_slice()?)
+}
+
+pub(super) fn each_series<'a>(
+    array: &'a mut PyReadwriteArray2<f32>,
+) -> PyResult<Vec<&'a mut [f32]>> {
+    let length = array.shape()[1].max(1);
+    by_rows(array)?;
+    Ok(array.as_slice_mut()?.chunks_mut(length).collect())
 }
 
 /// Runs a kernel without the GIL, on `n_threads` threads.

@@ -7,14 +7,18 @@ use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1,
     PyReadwriteArray2,
 };
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::StoredArray;
+use super::arrays::{StoredArray, by_rows};
 use crate::kernels::columns::Selection;
+use crate::kernels::definite::{self, Inverse};
 use crate::kernels::inverse::{self, OffDiagonal};
 use crate::kernels::residuals::Combinations;
 use crate::kernels::stored::Stored;
-use crate::kernels::{coarse, peaks, summaries};
+use crate::kernels::summaries::{self, Term};
+use crate::kernels::{coarse, peaks, require};
 
 #[derive(FromPyObject)]
 pub(super) enum Input<'py> {
@@ -136,13 +140,34 @@ pub(super) fn raise_peaks<'py>(
     Ok(py.detach(|| peaks::raise_peaks(scores, &decays, &gains, sums, peak))?)
 }
 
+/// The inverse, flat, and the log-determinant; `False` if the matrix is not positive definite, and
+/// `None` if it is not sparse enough to say.
 #[pyfunction]
-pub(super) fn steps<'py>(
+pub(super) fn invert_sparse<'py>(
     py: Python<'py>,
-    values: PyReadonlyArray2<'py, f32>,
-) -> PyResult<Bound<'py, PyArray2<f32>>> {
-    let values = values.as_array();
-    Ok(py.detach(|| summaries::steps(values))?.into_pyarray(py))
+    matrix: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let (d, matrix) = (matrix.as_array().nrows(), by_rows(&matrix)?);
+    match py.detach(|| definite::invert_sparse(matrix, d))? {
+        Inverse::Found(inverse, log) => (inverse.into_pyarray(py), log).into_bound_py_any(py),
+        Inverse::NotDefinite => false.into_bound_py_any(py),
+        Inverse::TooDense => py.None().into_bound_py_any(py),
+    }
+}
+
+#[pyfunction]
+pub(super) fn solve_squared<'py>(
+    py: Python<'py>,
+    matrix: PyReadonlyArray2<'py, f64>,
+    right: Vec<f64>,
+    tolerance: f64,
+    most: usize,
+) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
+    let fits = !right.is_empty() && matrix.as_array().dim() == (right.len(), right.len());
+    require(fits, "the matrix and the right side")?;
+    let matrix = by_rows(&matrix)?;
+    let solved = py.detach(|| definite::solve_squared(matrix, &right, tolerance, most));
+    Ok(solved.map(|solution| solution.into_pyarray(py)))
 }
 
 #[pyfunction]
@@ -150,10 +175,16 @@ pub(super) fn sums_between<'py>(
     py: Python<'py>,
     values: PyReadonlyArray2<'py, f32>,
     bounds: PyReadonlyArray1<'py, usize>,
-    of_sizes: bool,
+    term: &str,
 ) -> PyResult<[Bound<'py, PyArray2<f32>>; 2]> {
+    let term = match term {
+        "value" => Term::Value,
+        "size" => Term::Size,
+        "square" => Term::Square,
+        _ => return Err(PyValueError::new_err(format!("no such term: {term}"))),
+    };
     let (values, bounds) = (values.as_array(), bounds.as_slice()?);
-    let found = py.detach(|| summaries::sums_between(values, bounds, of_sizes))?;
+    let found = py.detach(|| summaries::sums_between(values, bounds, term))?;
     Ok(found.map(|array| array.into_pyarray(py)))
 }
 

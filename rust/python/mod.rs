@@ -10,6 +10,7 @@ mod regression;
 mod search;
 mod solvers;
 mod states;
+mod thinning;
 mod threads;
 
 use pyo3::prelude::*;
@@ -27,7 +28,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::add_coarse_products, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::to_single, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::to_half, module)?)?;
-    module.add_function(wrap_pyfunction!(matrices::steps, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::invert_sparse, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::solve_squared, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::sums_between, module)?)?;
     module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
     monitor::register(module)?;
@@ -35,6 +37,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     regression::register(module)?;
     search::register(module)?;
     states::register(module)?;
+    thinning::register(module)?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     Ok(())
 }

@@ -3,12 +3,16 @@
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use super::arrays::{StoredArray, joined, run};
-use crate::kernels::regression::{self, Candidates, Design, steady};
+use super::arrays::{StoredArray, by_rows, joined, run};
+use crate::kernels::regression::{self, Candidates, Design, links, steady};
+use crate::kernels::require;
 
 pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(choose_regressors, module)?)?;
     module.add_function(wrap_pyfunction!(estimate_slopes, module)?)?;
+    module.add("KNEE", links::KNEE)?;
+    module.add_function(wrap_pyfunction!(from_both_ends, module)?)?;
+    module.add_function(wrap_pyfunction!(gains_to_test_scale, module)?)?;
     module.add_function(wrap_pyfunction!(spreads, module)?)?;
     module.add_function(wrap_pyfunction!(steady_links, module)?)?;
     module.add_function(wrap_pyfunction!(steady_precision, module)?)
@@ -92,6 +96,62 @@ pub(super) fn estimate_slopes<'py>(
     ])
 }
 
+/// Read from the attributes of a Python object.
+#[derive(FromPyObject)]
+struct SlopeArrays<'py> {
+    slope: PyReadonlyArray2<'py, f32>,
+    rows: PyReadonlyArray2<'py, f32>,
+    pilot: PyReadonlyArray2<'py, f32>,
+    leverage: PyReadonlyArray2<'py, f32>,
+    noise: PyReadonlyArray2<'py, f32>,
+    diagonal: PyReadonlyArray2<'py, f64>,
+    trust: PyReadonlyArray2<'py, f64>,
+}
+
+/// A line of `pairs` has two variables, and then their entries or -1. The results are not flat.
+#[pyfunction]
+fn from_both_ends<'py>(
+    py: Python<'py>,
+    slopes: SlopeArrays<'py>,
+    stretches: Vec<usize>,
+    pairs: PyReadonlyArray2<'py, isize>,
+    n_threads: usize,
+) -> PyResult<[Bound<'py, PyAny>; 3]> {
+    let found = links::Slopes {
+        slope: slopes.slope.as_array(),
+        rows: slopes.rows.as_array(),
+        pilot: slopes.pilot.as_array(),
+        leverage: slopes.leverage.as_array(),
+        noise: slopes.noise.as_array(),
+        diagonal: slopes.diagonal.as_array(),
+        trust: slopes.trust.as_array(),
+        stretches: &stretches,
+    };
+    let side = |target: isize, entry: isize| (target.cast_unsigned(), entry.try_into().ok());
+    let lines = by_rows(&pairs)?.as_chunks().0.iter();
+    let pairs: Vec<_> = lines
+        .map(|&[i, j, a, b]| [side(i, a), side(j, b)])
+        .collect();
+    let (tables, units) = run(py, n_threads, |workers| {
+        links::evidence(&found, &pairs, workers)
+    })?;
+    let [estimates, errors] = tables.map(|table| table.into_pyarray(py).into_any());
+    Ok([estimates, errors, units.into_pyarray(py).into_any()])
+}
+
+/// The factors of `links::on_test_scale`, in the shape of both arguments.
+#[pyfunction]
+fn gains_to_test_scale<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f64>,
+    correlations: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let (mut gains, correlations) = (values.as_array().to_owned(), correlations.as_array());
+    require(gains.dim() == correlations.dim(), "the values and the correlations")?;
+    gains.zip_mut_with(&correlations, |value, &rho| *value = links::on_test_scale(*value, rho).1);
+    Ok(gains.into_pyarray(py).into_any())
+}
+
 #[pyfunction]
 pub(super) fn spreads<'py>(
     py: Python<'py>,
@@ -135,11 +195,11 @@ fn steady_precision<'py>(
     loadings: PyReadonlyArray2<'py, f64>,
     graph: CandidateArrays<'py>,
     n_threads: usize,
-) -> PyResult<[Bound<'py, PyAny>; 2]> {
+) -> PyResult<Bound<'py, PyAny>> {
     let (moments, loadings) = (moments.as_array(), loadings.as_array());
     let (starts, members) = (graph.starts.as_slice()?, graph.members.as_slice()?);
-    let (diagonal, entries) = run(py, n_threads, |workers| {
+    let entries = run(py, n_threads, |workers| {
         steady::precision(moments, loadings, &Candidates { starts, members }, workers)
     })?;
-    Ok([diagonal, entries].map(|values| values.into_pyarray(py).into_any()))
+    Ok(entries.into_pyarray(py).into_any())
 }

@@ -181,14 +181,16 @@ fn date_likelihoods<'py>(
     Ok(sums.into_pyarray(py))
 }
 
-/// (n_bounds, n_series, n_terms), from series of shape (n_series, n_rows).
+type Totals<'py> = (Bound<'py, PyArray3<f64>>, Bound<'py, PyArray1<f64>>);
+
+/// (n_bounds, n_series, n_terms) for series of shape (n_series, n_rows), and their units.
 #[pyfunction]
 fn series_totals<'py>(
     py: Python<'py>,
     values: PyReadonlyArray2<'py, f32>,
     subjects: Option<PyReadonlyArray1<'py, usize>>,
     bounds: PyReadonlyArray1<'py, usize>,
-) -> PyResult<Bound<'py, PyArray3<f64>>> {
+) -> PyResult<Totals<'py>> {
     let ((n_series, n_rows), all) = (values.as_array().dim(), by_rows(&values)?);
     let subjects = subjects.as_ref().map(|all| all.as_slice()).transpose()?;
     let bounds = bounds.as_slice()?;
@@ -199,21 +201,22 @@ fn series_totals<'py>(
         fits && n_rows > 0,
         "the series, the subjects and the bounds",
     )?;
-    let totals = py.detach(|| {
+    let (totals, units) = py.detach(|| {
         let mut totals = vec![[0.0; series::N_TERMS]; bounds.len() * n_series];
-        for (k, values) in all.chunks(n_rows).enumerate() {
-            let (seen, places) = (Seen::new(values, subjects), totals.iter_mut().skip(k));
-            let own = seen.totals(bounds.iter().copied());
-            places
-                .step_by(n_series)
-                .zip(own)
-                .for_each(|(place, total)| *place = total);
-        }
-        totals.into_flattened()
+        let add_up = |(k, values)| {
+            series::unit_totals(
+                &Seen::new(values, subjects),
+                bounds,
+                &mut totals[k..],
+                n_series,
+            )
+        };
+        let units: Vec<f64> = all.chunks(n_rows).enumerate().map(add_up).collect();
+        (totals.into_flattened(), units)
     });
     let totals = Array3::from_shape_vec((bounds.len(), n_series, series::N_TERMS), totals);
     let totals = totals.map_err(|error| PyValueError::new_err(error.to_string()))?;
-    Ok(totals.into_pyarray(py))
+    Ok((totals.into_pyarray(py), units.into_pyarray(py)))
 }
 
 /// The rows, level, slope, memory, variance and mean square of some stretches: (6, n).

@@ -47,7 +47,9 @@ def test_links_and_their_values_are_those_of_stepwise_regression(n_threads, rng)
         row[linked[target]] = -slopes
         row /= variance
     graph = SimpleNamespace(starts=np.append(np.uintp(0), np.cumsum(counts)), members=members)
-    diagonal, entries = _core.steady_precision(moments, loadings, graph, n_threads)
+    found = _core.steady_precision(moments, loadings, graph, n_threads)
+    first = graph.starts[:-1].astype(int) + np.arange(len(counts))
+    diagonal, entries = found[first], np.delete(found, first)
     np.testing.assert_allclose(diagonal, expected.diagonal())
     np.testing.assert_allclose(entries, (expected + expected.T)[linked] / 2)
 

@@ -3,28 +3,16 @@ import pytest
 
 from tvmrf import _core
 
-
-@pytest.mark.parametrize("n_rows", [1, 2, 17, 1000])
-def test_steps_match_numpy(n_rows):
-    values = np.random.default_rng(0).normal(size=(3, n_rows)).round(1).astype(np.float32)
-    steps = np.abs(np.diff(values))
-    expected = steps.max(axis=1, initial=0), steps.sum(axis=1), (steps == 0).sum(axis=1)
-    np.testing.assert_allclose(_core.steps(values).T, expected, rtol=1e-5)
+TERMS = {"value": np.positive, "size": np.abs, "square": np.square}
 
 
-def test_a_nan_shows_in_the_total_step():
-    values = np.ones((2, 40), np.float32)
-    values[1, 39] = np.nan
-    assert np.isnan(_core.steps(values)[:, 1]).tolist() == [False, True]
-
-
-@pytest.mark.parametrize("of_sizes", [False, True])
-def test_sums_between_match_numpy(of_sizes):
+@pytest.mark.parametrize("term", TERMS)
+def test_sums_between_match_numpy(term):
     values = np.random.default_rng(0).normal(size=(3, 200)).astype(np.float32)
     values[1, ::3] = 0
     bounds = np.array([2, 2, 5, 60, 199], np.uintp)
-    parts = np.split(np.abs(values) if of_sizes else values, bounds.astype(int), axis=1)[1:-1]
-    sums, counts = _core.sums_between(values, bounds, of_sizes)
+    parts = np.split(TERMS[term](values), bounds.astype(int), axis=1)[1:-1]
+    sums, counts = _core.sums_between(values, bounds, term)
     np.testing.assert_allclose(sums.T, [part.sum(axis=1) for part in parts], atol=1e-4)
     np.testing.assert_array_equal(counts.T, [np.count_nonzero(part, axis=1) for part in parts])
 
@@ -32,7 +20,7 @@ def test_sums_between_match_numpy(of_sizes):
 @pytest.mark.parametrize("bounds", [[], [0, 11], [5, 2]])
 def test_sums_between_refuse_bad_bounds(bounds):
     with pytest.raises(ValueError, match="do not fit"):
-        _core.sums_between(np.ones((2, 10), np.float32), np.array(bounds, np.uintp), False)
+        _core.sums_between(np.ones((2, 10), np.float32), np.array(bounds, np.uintp), "value")
 
 
 def coarse_products(left, right=None, beyond=0):

@@ -20,7 +20,7 @@ from tvmrf._prepare.marginals import joined, to_normal_scores
 from tvmrf._prepare.scales import Scales, rescale
 from tvmrf._prepare.serial import Serial
 from tvmrf._search.anomalies import Anomaly, long_anomalies
-from tvmrf._search.dating import Intervals, date_rows, series_likelihood, windows
+from tvmrf._search.dating import Intervals, date_rows, windows
 from tvmrf._search.events import EventDates, find_events
 from tvmrf._search.link_dating import link_likelihood
 from tvmrf._search.listing import Dated
@@ -108,7 +108,7 @@ def time_events(
     """Lower the objective of the series and the `sums`, and give each event its row."""
     found, n_rows = means.dates.found, table.work.n_rows
     dates = find_events(means.dates, sums, count)
-    rows, of_series = dates.dates.rows, series_likelihood(found, dates.dates)
+    rows, of_series = dates.dates.rows, means.dates.likelihood_of(dates.dates)
     time_starts, groups = table.periods.rows.time_starts, table.grid.groups(table.periods)
     when = date_rows(rows, of_series, time_starts, groups)
     bounds, rewired = np.array([0, *rows, n_rows]), np.zeros((len(rows), table.work.n_series))
@@ -159,14 +159,14 @@ def _weigh_changes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The changes expected of each variable's links, (n_periods, d), and `link_likelihood`."""
     evidence, work = search.evidence(bounds), search.work
-    changes, likelihood = np.zeros((work.n_series, len(bounds) - 1)), np.zeros(work.n_rows)
+    changes, likelihood = np.zeros((len(bounds) - 1, work.n_series)), np.zeros(work.n_rows)
     if len(evidence.i):
         found = learn(evidence.estimates, evidence.errors, search.n_pairs, work.n_threads, True)[1]
         for end in (evidence.i, evidence.j):
-            np.add.at(changes, end, found.change.T)
+            changes += [np.bincount(end, own, work.n_series) for own in found.change]
         if rooms is not None:
             likelihood = link_likelihood(work, evidence, found, bounds, rooms)
-    return changes.T, likelihood
+    return changes, likelihood
 
 
 def grid_at(rows: np.ndarray, table: Intaken) -> Grid:

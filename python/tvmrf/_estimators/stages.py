@@ -42,7 +42,7 @@ from tvmrf._search.shifts import scale_steps
 from tvmrf._selection.grid import Grid
 from tvmrf._sums.links import scale_sums
 from tvmrf._sums.series import Series, SeriesSums, series_sums
-from tvmrf._sums.sums import Sums
+from tvmrf._sums.sums import Sums, column_medians
 from tvmrf._sums.ties import with_floors
 
 # A wild cell counts for at least so many deviations. Many of them would hide each other.
@@ -88,8 +88,8 @@ class Intaken:
             for series, k in zip(values, some.tolist(), strict=True):
                 if k in intake.stuck and not is_reading(series, intake.stuck[k]):
                     series[intake.stuck[k]] = np.nan
-                if not (with_wild or with_held):
-                    series[self.types.held.get(intake.order[k], [])] = np.nan
+                if not (with_wild or with_held) and intake.order[k] in self.types.held:
+                    series[self.types.held[intake.order[k]]] = np.nan
             if effects is not None and design is not None:
                 values -= (design @ effects.coefficients[some].T).T
             return values
@@ -98,6 +98,24 @@ class Intaken:
         return Series(
             read, *shape, rows.subjects, rows.time_starts, self.runner.n_threads, as_given
         )
+
+    def series_in_copy(self) -> Series:
+        """The same, for as long as the working copy is unchanged. That is quicker to read."""
+        series, work = self.series(), self.work
+        if work.values.dtype != np.float32:
+            return series
+        differs = np.isin(self.intake.order, list(self.types.held))
+        differs[list(self.intake.stuck)] = True
+
+        def read(some: np.ndarray) -> np.ndarray:
+            values = work.values[some]
+            if work.has_holes[some].any():
+                np.copyto(values, np.nan, where=values == 0)
+            if differs[some].any():
+                values[differs[some]] = series.read(some[differs[some]])
+            return values
+
+        return replace(series, read=read, as_given=None)
 
     def serial(self, work: WorkingCopy | None = None) -> Serial:
         return measure_serial(work or self.work, self.periods.rows.subjects)
@@ -164,7 +182,8 @@ def take_out_means(table: Intaken, n_events: int | None) -> Means:
         dates, levels = search_people(table.series(), table.has_own_scale, search)
         table = replace(table, effects=remove_levels(work, rows, table.effects, levels))
     else:
-        dates = search(series_sums(table.series()))
+        dates = search(series_sums(table.series_in_copy()))
+        dates = replace(dates, found=dates.found.read_from(table.series()))
     anomalies, aside = _brief_anomalies(table, dates.found.excursions)
     work.blank(aside.series, aside.row)
     ranked = dates.rows[np.argsort(-dates.dates.strength, kind="stable")]
@@ -188,12 +207,13 @@ def _brief_anomalies(table: Intaken, cells: Cells) -> tuple[list[Anomaly], Cells
         return table.types.unusual(found, table.intake.order)
 
     def with_wild(some: np.ndarray, values: np.ndarray) -> Cells:
-        parts = [unusual(find_excursions(some, values, table.periods.rows.subjects))]
-        for k, series in zip(some.tolist(), values, strict=True):
-            sign = np.where(series[wild[k]] < np.nanmedian(np.append(series, 0)), -1.0, 1.0)
-            gain = np.full(len(sign), constants.SET_ASIDE)
-            parts.append(Cells(np.full(len(sign), k), wild[k], _WILD_SIZE * sign, gain))
-        return Cells.joined(parts)
+        rows = [wild[k] for k in some.tolist()]
+        at, row = np.repeat(np.arange(len(some)), [len(own) for own in rows]), np.concatenate(rows)
+        size = np.where(values[at, row] < column_medians(values.T)[at], -_WILD_SIZE, _WILD_SIZE)
+        found = unusual(find_excursions(some, values, table.periods.rows.subjects))
+        return Cells.joined(
+            [found, Cells(some[at], row, size, np.full(len(at), constants.SET_ASIDE))]
+        )
 
     chosen = np.array(sorted(wild), int)
     parts = table.series(with_wild=True).map(with_wild, chosen)

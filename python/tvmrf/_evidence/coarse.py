@@ -47,7 +47,7 @@ class Coarseness:
         deviance is the squared z-score times 2 * ((1 + t) log(1 + t) - t) / t^2.
         """
         skewness = self.skewness[evidence.i] * self.skewness[evidence.j]
-        rates, information = 1 - evidence.estimates * skewness, evidence.errors**-2.0
+        rates, information = 1 - evidence.estimates * skewness, 1 / evidence.errors**2
         usual = (rates * information).sum(axis=0) / np.maximum(information.sum(axis=0), 1e-300)
         t = np.maximum((rates - usual) / np.maximum(usual, 1.0), 1e-4)
         factor = t / np.sqrt(2 * ((1 + t) * np.log1p(t) - t))

@@ -7,15 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-# Up to here an entry over its unit is about a partial correlation, and its error is constant.
-# Beyond, the error grows with the entry, so the scale is logarithmic, as Fisher's z is.
-_KNEE = 0.6
+from tvmrf._core import KNEE
 
 
 def compress(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The values on the test scale, and the slope of that map."""
-    beyond = np.maximum(np.abs(values) / _KNEE, 1.0)
-    return np.where(beyond > 1, np.sign(values) * _KNEE * (1 + np.log(beyond)), values), 1 / beyond
+    """The values on the test scale, which is logarithmic beyond a knee, and that map's slope."""
+    beyond = np.maximum(np.abs(values) / KNEE, 1.0)
+    return np.where(beyond > 1, np.sign(values) * KNEE * (1 + np.log(beyond)), values), 1 / beyond
 
 
 @dataclass(frozen=True)
@@ -34,8 +32,8 @@ class PairEvidence:
     def expand(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values on the test scale as entries, and the slope of that map."""
         # A single short period can stray far; no entry is a million times its unit.
-        beyond = np.exp(np.clip(np.abs(values) / _KNEE - 1, 0.0, 14.0))
-        entries = np.where(beyond > 1, np.sign(values) * _KNEE * beyond, values)
+        beyond = np.exp(np.clip(np.abs(values) / KNEE - 1, 0.0, 14.0))
+        entries = np.where(beyond > 1, np.sign(values) * KNEE * beyond, values)
         return entries * self.unit, beyond * self.unit
 
     def of(self, pairs: np.ndarray) -> PairEvidence:
@@ -55,7 +53,7 @@ class PairEvidence:
 
         Windows share rows, so the variances grow by their `overlap`: pooled, a row counts once.
         """
-        information = self.errors**-2.0
+        information = 1 / self.errors**2
         total = weights @ information
         with np.errstate(divide="ignore", invalid="ignore"):
             estimates = np.nan_to_num(weights @ (information * self.estimates) / total)

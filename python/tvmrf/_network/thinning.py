@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tvmrf import _core
 from tvmrf._network.anomalies import NO_ANOMALIES
 from tvmrf._network.drawing.link_series import affinity_of
 from tvmrf._network.events import FACTOR, events_of, involvement, shifts_of
@@ -12,7 +13,7 @@ from tvmrf._network.factors import members_of_factors
 from tvmrf._network.findings import SHIFT_KINDS
 from tvmrf._network.record import Record
 from tvmrf._network.rolling import rolling_links
-from tvmrf._report.sketch import Reader, Sketch, Window, blocks, sketch_of, standardised
+from tvmrf._report.sketch import Reader, Sketch, Window, blocks, sketch_of
 from tvmrf._runtime.tasks import meanwhile
 
 N_SHOWN = 4  # As many of a finding's variables as fit above each other in one panel.
@@ -38,7 +39,7 @@ def take_excerpt(
     # The links are those that remain after the factors, which the data themselves would not show.
     source = residuals or (None if record.factors else read)
     with meanwhile(lambda: rolling_links(record, source, len(labels)), n_threads) as rolling:
-        sketch = sketch_of(read, labels, np.append(leading, by_links), windows)
+        sketch = sketch_of(read, labels, np.append(leading, by_links), windows, n_threads)
         return Excerpt(sketch, _levels(record, sketch, read, leading), rolling())
 
 
@@ -94,42 +95,19 @@ def _levels(record: Record, sketch: Sketch, read: Reader, variables: NDArray) ->
         # A long anomaly has an event at each end, and a level of its own.
         is_usual[start:stop] &= start in dates
 
-    whole, real = np.zeros(0, dtype=np.int64), np.zeros(0)
-    tables = [(whole, whole, whole, real, real, real)]
+    of_factors, of_events = dates[shifts.kind == FACTOR].tolist(), event_rows(record)[0].tolist()
+    tables = [np.zeros((0, 5))]
     for part, block in blocks(read, variables, n_rows):
-        place = np.searchsorted(sketch.columns, variables[part])
-        block = standardised(block, sketch.centre[place], sketch.unit[place])
-        for variable, series in zip(variables[part], block, strict=True):
-            own, seen = shifts.variable == variable, is_usual & ~np.isnan(series)
-            moves, has_slope = dates[own & (shifts.kind == _MEAN)], _SLOPE in shifts.kind[own]
-            if has_slope:  # The bends that only end a transient are no shifts, but are near events.
-                moves = np.append(dates[own], event_rows(record)[0])
-            level = _least_squares(series, seen, moves, has_slope)
-            widens = dates[(own & (shifts.kind == _SCALE)) | (shifts.kind == FACTOR)]
-            variance = _means((series - level) ** 2, seen, widens)
-            start = np.union1d(0, np.append(moves, widens))
-            stop, has_data = np.append(start[1:], n_rows), np.logical_or.reduceat(seen, start)
-            start, stop = start[has_data], stop[has_data]
-            ends = level[start], level[stop - 1]
-            tables.append(
-                (np.full(len(start), variable), start, stop, *ends, variance[start] ** 0.5)
-            )
-    return Levels(*map(np.concatenate, zip(*tables, strict=True)))
-
-
-def _least_squares(series: NDArray, seen: NDArray, moves: NDArray, has_slope: bool) -> NDArray:
-    """Fit a level that is free at `moves`."""
-    level = _means(series, seen, moves)
-    if has_slope:
-        time = np.arange(len(series)) - _means(np.arange(len(series)), seen, moves)
-        variance = _means(time**2, seen, moves)
-        level += time * _means(time * series, seen, moves) / np.where(variance > 0, variance, 1.0)
-    return level
-
-
-def _means(values: NDArray, seen: NDArray, dates: NDArray) -> NDArray:
-    """Give each row the mean of the `seen` values between the `dates` on either side of it."""
-    starts = np.union1d(0, dates)
-    count = np.add.reduceat(seen, starts, dtype=np.int64)
-    total = np.add.reduceat(np.where(seen, values, 0.0), starts)
-    return np.repeat(total / np.maximum(count, 1), np.diff(starts, append=len(values)))
+        places = np.searchsorted(sketch.columns, variables[part])
+        for variable, place, series in zip(variables[part], places, block, strict=True):
+            own = np.flatnonzero(shifts.variable == variable)
+            rows, kinds = dates[own], shifts.kind[own]
+            # The bends that only end a transient are no shifts, but are near events.
+            has_slope = _SLOPE in kinds
+            moves = rows.tolist() + of_events if has_slope else rows[kinds == _MEAN].tolist()
+            steps = moves, rows[kinds == _SCALE].tolist() + of_factors
+            units = sketch.centre[place], sketch.unit[place]
+            tables.append(_core.fit_levels(series, units, is_usual, steps, has_slope))
+    start, stop, *reals = np.concatenate(tables).T.copy()
+    variable = np.repeat(variables, [len(table) for table in tables[1:]]).astype(np.int64)
+    return Levels(variable, start.astype(np.int64), stop.astype(np.int64), *reals)

@@ -52,8 +52,10 @@ class Bursts:
         found = np.vstack([probes, *(values for values, _ in others)])
         if n_series > _MATRIX_UP_TO:
             return cls(found)
-        terms = found, found**2, (found != 0).astype(np.float32)
-        total, squares, count = runner.map("Bursts", lambda term: term @ term.T, terms)
+        total, squares = runner.map("Bursts", lambda term: term @ term.T, (found, found**2))
+        has_gap = (found == 0).any(axis=0)
+        seen = (found[:, has_gap] != 0).astype(np.float32)
+        count = seen @ seen.T + np.float32(np.count_nonzero(~has_gap))
         return cls(found[:, :0], _factor(count, total, squares))
 
     def inflation(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:

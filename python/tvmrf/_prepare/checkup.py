@@ -57,7 +57,8 @@ class Checkup:
             rows, subjects = self._unbroken_rows(_CYCLE_ROWS), self.periods.rows.subjects
             values = work.values[series][:, rows].astype(np.float32)
             found = shared_cycle(
-                values if subjects is None else values[:, subjects[rows] == subjects[rows][0]]
+                values if subjects is None else values[:, subjects[rows] == subjects[rows][0]],
+                work.n_threads,
             )
             if found is not None:
                 yield diagnostics.cycle(found[0], self._named(series[found[1]]), declared)

@@ -29,11 +29,12 @@ class Cells(NamedTuple):
     def where(self, chosen: np.ndarray) -> Cells:
         return Cells(*(column[chosen] for column in self))
 
-    def blank(self, series: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Put NaN into these cells of `values`, which are those of `series`, and return them."""
+    def blank(self, series: np.ndarray, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        """Put `fill` into these cells of `values`, which are those of `series`, and return them."""
         first, end = np.searchsorted(self.series, [series, series + 1])
-        for at in np.flatnonzero(end > first):
-            values[at, self.row[first[at] : end[at]]] = np.nan
+        counts = end - first
+        cells = np.repeat(end - np.cumsum(counts), counts) + np.arange(counts.sum())
+        values[np.repeat(np.arange(len(series)), counts), self.row[cells]] = fill
         return values
 
 

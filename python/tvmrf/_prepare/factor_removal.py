@@ -48,19 +48,22 @@ def remove_factors(
     is_tied = model.precision.diagonal() > _TIED
 
     def subtract(panel: slice, values: np.ndarray) -> list[OwnLoadings]:
-        found = []
         moving = [k for k in range(panel.start, panel.stop) if k in cuts and not is_tied[k]]
-        whole = {k: values[k - panel.start].copy() for k in moving}
+        places = np.array(moving, int) - panel.start
+        wholes = values[places]
         values -= loadings[panel] @ scores
-        for k in moving:
-            left, own = values[k - panel.start], weights[k] / max(1 - weights[k] @ loadings[k], 0.1)
-            # Without its own part in them, or a burst of its noise would look like a factor.
-            others = (scores - np.outer(own, left)) * (whole[k] != 0)
-            for rows in map(slice, [0, *cuts[k]], [*cuts[k], work.n_rows]):
-                better = _own_loadings(whole[k][rows], others[:, rows], loadings[k])
-                if better is not None:
-                    left[rows] = whole[k][rows] - better @ scores[:, rows]
-                    found.append(OwnLoadings(k, rows, better))
+        # Without its own part in them, or a burst of its noise would look like a factor.
+        own = weights[moving] / np.maximum(1 - np.vecdot(weights, loadings)[moving, None], 0.1)
+        gains = 1 + np.vecdot(own, loadings[moving]).astype(np.float32)
+        explained = (wholes - gains[:, None] * values[places]) * (wholes != 0)
+        found = []
+        for at, rows in _far_off(wholes, explained, loadings[moving], [cuts[k] for k in moving]):
+            k, whole = moving[at], wholes[at, rows]
+            left = values[places[at], rows]
+            others = (scores[:, rows] - np.outer(own[at], left)) * (whole != 0)
+            if (better := _own_loadings(whole, others, loadings[k])) is not None:
+                left[:] = whole - better @ scores[:, rows]
+                found.append(OwnLoadings(k, rows, better))
         return found
 
     return scores, [one for part in work.update("Factors", subtract) for one in part]
@@ -119,14 +122,29 @@ def uncertainty_gains(
     return common[:, None] * gains / scales.unit
 
 
+def _far_off(
+    values: np.ndarray, explained: np.ndarray, usual: np.ndarray, cuts: list[np.ndarray]
+) -> list[tuple[int, slice]]:
+    """The series and stretches whose size is far from what their `usual` loadings imply."""
+    if not cuts:
+        return []
+    n_rows = values.shape[1]
+    at = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
+    first = np.concatenate([part for own in cuts for part in ([0], own)])
+    starts = at * n_rows + first
+    counts = np.add.reduceat((values != 0).ravel(), starts, dtype=np.uint32)
+    size, expected = (np.add.reduceat((part**2).ravel(), starts) for part in (values, explained))
+    expected = expected + np.maximum(1 - np.vecdot(usual, usual), 0.05)[at] * counts
+    is_far = (size <= expected / _GAIN**2) | (size >= expected * _GAIN**2)
+    chosen = np.flatnonzero(is_far & (counts >= _ROWS_PER_LOADING * usual.shape[1]))
+    end = first + np.diff(starts, append=values.size)
+    return [(at[k], slice(int(first[k]), int(end[k]))) for k in chosen.tolist()]
+
+
 def _own_loadings(series: np.ndarray, scores: np.ndarray, usual: np.ndarray) -> np.ndarray | None:
-    """A stretch's loadings, if its size is far off and the `usual` ones fit it much worse."""
+    """A stretch's loadings, if the `usual` ones fit it much worse."""
     n_rows, count = np.count_nonzero(series), len(scores)
-    explained = usual @ scores
-    expected = explained @ explained + max(1 - usual @ usual, 0.05) * n_rows
-    if n_rows < _ROWS_PER_LOADING * count or 1 / _GAIN**2 < series @ series / expected < _GAIN**2:
-        return None
-    left = series - explained
+    left = series - usual @ scores
     products = scores @ left
     more = np.linalg.lstsq(scores @ scores.T, products)[0]
     chance = (count + 3 * np.sqrt(2 * count)) / n_rows

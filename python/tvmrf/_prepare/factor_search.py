@@ -38,6 +38,13 @@ class _Links(NamedTuple):
     starts: np.ndarray
     members: np.ndarray
 
+    def pattern(self) -> scipy.sparse.csr_array:
+        """A matrix with the entries of the crate's `steady_precision`, in that order."""
+        first, everyone = self.starts.astype(int), np.arange(len(self.starts))
+        members = np.insert(self.members.astype(int), first[:-1], everyone[:-1])
+        entries = np.zeros(len(members)), members, first + everyone
+        return scipy.sparse.csr_array(entries, (len(first) - 1,) * 2)
+
 
 class _Fit(NamedTuple):
     model: FactorModel
@@ -161,8 +168,9 @@ class FactorSearch:
             self.moments, loadings, price, _MOST_REGRESSORS, self.n_threads
         )
         links = _Links(np.append(np.uintp(0), np.cumsum(counts)), members)
+        precision = links.pattern()
         for _ in range(_MOST_STEPS):
-            precision = self._precision(loadings, links)
+            precision.data = _core.steady_precision(self.moments, loadings, links, 1)
             earlier, loadings = loadings, self._loadings(loadings, precision)
             if self._is_settled(earlier, loadings):
                 break
@@ -174,13 +182,6 @@ class FactorSearch:
         """Whether two sets of loadings are close, at their best rotation."""
         distance = np.vdot(a, a) + np.vdot(b, b) - 2 * np.linalg.svdvals(a.T @ b).sum()
         return bool(distance <= _SETTLED**2 * a.size / self.n_rows)
-
-    def _precision(self, loadings: np.ndarray, links: _Links) -> scipy.sparse.csr_array:
-        diagonal, entries = _core.steady_precision(self.moments, loadings, links, 1)
-        first, everyone = links.starts.astype(int), np.arange(len(diagonal) + 1)
-        members = np.insert(links.members.astype(int), first[:-1], everyone[:-1])
-        values = np.insert(entries, first[:-1], diagonal)
-        return scipy.sparse.csr_array((values, members, first + everyone), self.moments.shape)
 
     def _loadings(self, loadings: np.ndarray, precision: scipy.sparse.csr_array) -> np.ndarray:
         """One step of subspace iteration. The factors never take more variance than there is."""
@@ -198,13 +199,13 @@ class FactorSearch:
         That counts each dependence from both its ends, so half of it is on the likelihood's scale.
         """
         assert model.precision is not None
-        weights, diagonal = model.weights(), model.precision.diagonal()
-        inverse = model.precision.toarray() - weights @ model.weighted_loadings.T
-        images = model.precision @ self.moments - weights @ (
-            model.weighted_loadings.T @ self.moments
-        )
-        variances = (
-            np.vecdot(inverse, images) / np.maximum(inverse.diagonal(), 1e-9 * diagonal) ** 2
-        )
+        precision, weights, weighted = model.precision, model.weights(), model.weighted_loadings
+        # The inverse is ``precision - weights @ weighted.T``, and each of its rows a regression.
+        entries, images = precision.tocoo(), self.moments @ weighted
+        own = entries.data * (precision @ self.moments)[entries.row, entries.col]
+        spread = np.bincount(entries.row, own, len(weights))
+        spread += np.vecdot(weights, weights @ (weighted.T @ images) - 2 * (precision @ images))
+        diagonal = precision.diagonal()
+        variances = spread / np.maximum(diagonal - np.vecdot(weights, weighted), 1e-9 * diagonal) ** 2
         # A series that the model cannot predict still has its own variance to fall back on.
         return self.n_rows / 2 * np.log(np.clip(variances, 1e-12, self.moments.diagonal())).sum()

@@ -17,7 +17,7 @@ from tvmrf._prepare.components import components, moments_of
 from tvmrf._prepare.factor_model import FactorModel, own_variance
 from tvmrf._prepare.factor_search import FactorSearch
 from tvmrf._prepare.row_weights import tame_tails
-from tvmrf._prepare.sampling import some_rows
+from tvmrf._prepare.sampling import some_rows, unbroken_pieces
 from tvmrf._prepare.working import WorkingCopy, n_observed
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_auto, is_number
@@ -108,8 +108,7 @@ def _start(
 
 
 def _rows_of(work: WorkingCopy, rows: np.ndarray) -> np.ndarray:
-    pieces = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-    parts = [work.values[:, piece[0] : piece[-1] + 1] for piece in pieces]
+    parts = [work.values[:, piece] for piece in unbroken_pieces(rows)]
     return np.concatenate(parts, axis=1, dtype=np.float32)
 
 

@@ -7,35 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from tvmrf._core import STRAIGHT as STRAIGHT
-from tvmrf._core import straight_rows as straight_rows
+from tvmrf._core import FEWEST_MOVES as FEWEST_MOVES
+from tvmrf._core import sentinel_rows as sentinel_rows
 from tvmrf._core import stuck_rows as stuck_rows
 from tvmrf._core import wild_rows as wild_rows
-
-_NOTHING = np.zeros(0, int)
-FEWEST_MOVES = 20  # for them to be a column's habit; fewer are glitches or events
-_FAR = 5.0  # times the range of the other values, for a code to be none of them
-_FEW_LEVELS = 11  # as a rating from 0 to 10 has
-
-
-def sentinel_rows(series: np.ndarray, fewest: int = 2) -> np.ndarray:
-    """The rows of a code such as -999: one repeated value, far beyond a lively series."""
-    values = series[np.isfinite(series)]
-    for code in (values.min(), values.max()) if len(values) else ():
-        if fewest <= np.count_nonzero(values == code) < len(values) / 2:
-            rest = values[values != code]
-            gap, reach = np.abs(rest - code).min(), _FAR * np.ptp(rest)
-            # A few levels, such as a rating's, say less of how far a series may go.
-            is_rating = gap > 2 * reach and np.count_nonzero(np.diff(rest)) >= FEWEST_MOVES
-            if is_rating or (gap > reach and len(np.unique(rest)) > _FEW_LEVELS):
-                return np.flatnonzero(series == code)
-    return _NOTHING
-
-
-def wild_among_active(series: np.ndarray) -> np.ndarray:
-    """`wild_rows` for a series that often holds one value, among the rows in which it does not."""
-    levels, counts = np.unique(series[~np.isnan(series)], return_counts=True)
-    return wild_rows(np.where(np.isin(series, levels[counts.argsort()[-1:]]), np.nan, series))
 
 
 def is_reading(series: np.ndarray, stuck: np.ndarray) -> bool:

@@ -11,26 +11,13 @@ from numpy.typing import DTypeLike
 
 from tvmrf import _core
 from tvmrf._data.windows import Periods
-from tvmrf._prepare.glitches import (
-    STRAIGHT,
-    sentinel_rows,
-    straight_rows,
-    stuck_rows,
-    wild_among_active,
-    wild_rows,
-)
+from tvmrf._prepare.glitches import wild_rows
 from tvmrf._prepare.gram import as_positions
 from tvmrf._prepare.moments import check_range, find_copies, refuse_infinity
 from tvmrf._prepare.sampling import some_rows
 from tvmrf._prepare.working import WorkingCopy
 
 _SAMPLE_ROWS = 128  # enough for a rough centre and unit
-# The centre is put this many units off the median, so that no value becomes exactly zero.
-_OFF_CENTRE = 0.0137
-_LARGEST = 1e15  # units; its square is still a float32
-# A normal series' largest step is about 5 times its mean step. Only beyond this is it searched.
-_SUSPECT_STEP = 8.0
-_SUSPECT_REPEATS = 19  # values equal to the one before; a stuck sensor has at least as many
 
 
 @dataclass(frozen=True)
@@ -53,9 +40,10 @@ class Intake:
         """Some series as the input has them, with NaN for missing cells and wild ones."""
         values = _read(periods, self.order[series], self.centre[series], self.unit[series])
         if with_wild:
-            return np.clip(values, -_LARGEST, _LARGEST, out=values)
-        for at, k in enumerate(series):
-            values[at, self.wild.get(k, [])] = np.nan
+            return np.clip(values, -_core.LARGEST_VALUE, _core.LARGEST_VALUE, out=values)
+        for at, k in enumerate(series.tolist()):
+            if k in self.wild:
+                values[at, self.wild[k]] = np.nan
         return values
 
     def restore(
@@ -92,35 +80,26 @@ def take_in(
     resolution, is_incomplete = np.zeros(d), np.zeros(d, bool)
     wild: dict[int, np.ndarray] = {}
     stuck: dict[int, np.ndarray] = {}
-    searches = (stuck, stuck_rows), (stuck, straight_rows), (wild, sentinel_rows)
+    kinds = np.zeros(d, bool) if work.is_coarse is None else work.is_coarse
     probes = np.random.default_rng(0).standard_normal((3, n_rows), np.float32)
     probes -= probes.mean(axis=1, keepdims=True)
 
     def fill(columns: slice) -> np.ndarray:
         panel = back[columns]
         values = _read(periods, order[panel], centre[panel], unit[panel])
-        is_plain = _are_plain(values)
-        for at in np.flatnonzero(~is_plain):
-            k, series = int(panel[at]), values[at]
-            if np.isinf(series).any():
+        screened = _core.screen_series(values, kinds[panel].tolist())
+        for k, found in zip(panel.tolist(), screened, strict=True):
+            if found is None:
+                continue
+            if found["has_infinity"]:
                 _refuse_infinity(periods, order[k])
-            is_incomplete[k] = np.isnan(series).any()
-            np.clip(series, -_LARGEST, _LARGEST, out=series)
-            is_dense = work.is_coarse is None or not work.is_coarse[k]
-            for found, rows_of in (*searches, (wild, wild_rows if is_dense else wild_among_active)):
-                if len(rows := rows_of(series)):
-                    found[k], series[rows] = np.union1d(found.get(k, rows), rows), np.nan
-            holes = np.isnan(series)
-            work.has_holes[k] = holes.any()
-            if not holes.all():
-                # The sample may have missed most of a column, or seen only one of its values.
-                middle, size = series[~holes].mean(dtype=float), series[~holes].std(dtype=float)
-                size = size or 1.0  # what the glitches left may be constant
-                middle += _OFF_CENTRE * size
-                series[:] = (series - middle) / size
-                centre[k], unit[k] = centre[k] + middle * unit[k], size * unit[k]
-                resolution[k] = _resolution(series[~holes])
-            series[holes] = 0.0
+            is_incomplete[k], work.has_holes[k] = found["is_incomplete"], found["has_holes"]
+            for aside, rows in ((stuck, found["stuck"]), (wild, found["wild"])):
+                if len(rows):
+                    aside[k] = rows
+            centre[k] += found["centre"] * unit[k]
+            unit[k] *= found["unit"]
+            resolution[k] = found["resolution"]
         work.write(panel, values)
         return _sketch(values, probes)
 
@@ -137,18 +116,6 @@ def take_in(
 def columns_at_once(d: int) -> int:
     """The fewest that are worth a pass over the rows: neighbours there share lines of the cache."""
     return int(np.clip(d // 32, 8, 32))
-
-
-def _are_plain(values: np.ndarray) -> np.ndarray:
-    """Mark the series that have no sign of a gap, a glitch or a stuck sensor."""
-    largest, total, repeats = _core.steps(values).T
-    with np.errstate(all="ignore"):
-        usual = total / (values.shape[1] - 1)
-        # Frequent wild cells raise the mean step, but not the unit, which is a median.
-        is_plain = (largest < _SUSPECT_STEP * usual) & (usual < _SUSPECT_STEP)
-        # Every tenth value lies on one line with the next three where a gap was filled.
-        is_line = np.abs(np.diff(np.ascontiguousarray(values[:, ::10]), 2)) < 8 * STRAIGHT
-    return is_plain & (repeats < _SUSPECT_REPEATS) & ~(is_line[:, 1:] & is_line[:, :-1]).any(axis=1)
 
 
 def sample_of(periods: Periods, rows: np.ndarray) -> np.ndarray:
@@ -179,7 +146,7 @@ def _describe(sample: np.ndarray, periods: Periods) -> tuple[np.ndarray, np.ndar
     check_range(unit, periods)
     # Early rows weigh more, so that columns with the same values in another order differ.
     key = np.linspace(2, 1, len(sample)) @ np.nan_to_num(np.tanh(sizes / unit))
-    return centre + _OFF_CENTRE * unit, unit, key
+    return centre + _core.OFF_CENTRE * unit, unit, key
 
 
 def _read(
@@ -190,21 +157,15 @@ def _read(
     dtype: DTypeLike = np.float32,
 ) -> np.ndarray:
     out, start = np.empty((len(columns), len(periods.rows)), dtype), 0
+    wanted, gain = as_positions(columns), 1 / unit
     for number, positions in periods.rows.pieces:
-        block, rows, chosen = periods.blocks[number], as_positions(positions), as_positions(columns)
+        block, rows, chosen = periods.blocks[number], as_positions(positions), wanted
         if block.dtype not in (np.float32, np.float64) or not block.flags.aligned:
             block, chosen = block[:, columns].astype(float), as_positions(range(len(columns)))
         part = out[:, start : start + len(rows)]
-        _core.standardize(block, rows, np.ones(len(rows)), chosen, centre, 1 / unit, np.nan, part)
+        _core.standardize(block, rows, np.ones(len(rows)), chosen, centre, gain, np.nan, part)
         start += len(rows)
     return out
-
-
-def _resolution(values: np.ndarray) -> float:
-    """Nearly the smallest step of a series that often repeats its last value; otherwise zero."""
-    steps = np.abs(np.diff(values))
-    moves = steps[steps > 0]
-    return float(np.quantile(moves, 0.1)) if 0 < len(moves) < 0.9 * len(steps) else 0.0
 
 
 def _refuse_infinity(periods: Periods, column: int) -> None:

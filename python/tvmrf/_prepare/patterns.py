@@ -6,6 +6,8 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import median_filter, uniform_filter1d
 
+from tvmrf._runtime.tasks import Runner
+
 # Dickey and Fuller: n * (1 - rho) of a random walk averages about 5, and is above 20 once in 100.
 _UNIT_ROOT = 20.0
 _WALK_RATIO = 0.4  # of the variance of a long step to that of a walk's; a shift or trend has less
@@ -17,6 +19,7 @@ _OVER_BACKGROUND = 40.0  # a periodogram of noise passes this once in 1e12
 _OVER_BACKGROUND_THERE = 12.0  # once in 4,000, which is enough at a few given frequencies
 _LEAST_CYCLES = 6
 _HIGHEST_HARMONIC = 4  # that is ever stronger than the cycle itself: a day with two peaks, say
+_VALUES_AT_ONCE = 1 << 17  # whose many temporaries stay in the cache
 _PADDING = 8  # which places a peak to an eighth of a frequency
 
 
@@ -25,7 +28,7 @@ def are_walks(values: np.ndarray) -> np.ndarray:
 
     A level that steps, a trend and a slow cycle all look like a walk from one row to the next.
     """
-    values = np.nan_to_num(values[:, :: -(-values.shape[1] // _WALK_ROWS)])
+    values = _zero_if_missing(values[:, :: -(-values.shape[1] // _WALK_ROWS)].copy())
     steps = np.diff(values, axis=1) * ((values[:, 1:] != 0) & (values[:, :-1] != 0))
     found = np.zeros(len(values), bool)
     for k in np.flatnonzero(_has_unit_root(values, steps)):
@@ -63,7 +66,7 @@ def _variogram(series: np.ndarray) -> np.ndarray:
     return (early + late - 2 * products) / np.arange(n_rows - 1, 0, -1)
 
 
-def shared_cycle(values: np.ndarray) -> tuple[float, np.ndarray] | None:
+def shared_cycle(values: np.ndarray, n_threads: int = 1) -> tuple[float, np.ndarray] | None:
     """The length of the strongest cycle that two or more series have, and which have it.
 
     `values`, (n_series, n_rows), may still hold their levels and trends. 0 or NaN is missing.
@@ -71,11 +74,9 @@ def shared_cycle(values: np.ndarray) -> tuple[float, np.ndarray] | None:
     n_rows = values.shape[1]
     if n_rows < 2 * _LEAST_CYCLES:
         return None
-    values = _without_slow_moves(np.nan_to_num(values))
-    power = np.abs(scipy.fft.rfft(values)) ** 2
-    power /= np.maximum(power.sum(axis=1, keepdims=True), 1e-30)
-    # A line that falls between two frequencies is spread over its neighbours.
-    share = 3 * uniform_filter1d(power, 3, axis=1)
+    parts = np.array_split(values, min(len(values), -(-values.size // _VALUES_AT_ONCE)))
+    found = Runner(n_threads).map("Checks", _spectra, parts)
+    values, power, share = map(np.concatenate, zip(*found, strict=True))
     share[:, :_LEAST_CYCLES] = 0.0
     rows = np.flatnonzero((share > _CYCLE_SHARE).any(axis=1))
     if len(rows) < 2:
@@ -103,6 +104,20 @@ def shared_cycle(values: np.ndarray) -> tuple[float, np.ndarray] | None:
     length = n_rows / frequency * _harmonic(frequency, is_faint_line)
     is_whole = abs(length - round(length)) < length / frequency / 4
     return float(round(length) if is_whole else round(length, 2)), carriers
+
+
+def _spectra(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The quick moves of some series, each frequency's share of their power, and each line's."""
+    values = _without_slow_moves(_zero_if_missing(values))
+    spectrum = scipy.fft.rfft(values)
+    power = spectrum.real**2 + spectrum.imag**2
+    power /= np.maximum(power.sum(axis=1, keepdims=True), 1e-30)
+    # A line that falls between two frequencies is spread over its neighbours.
+    return values, power, 3 * uniform_filter1d(power, 3, axis=1)
+
+
+def _zero_if_missing(values: np.ndarray) -> np.ndarray:
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
 
 
 def _without_slow_moves(values: np.ndarray) -> np.ndarray:

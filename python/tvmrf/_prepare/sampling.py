@@ -20,3 +20,9 @@ def some_rows(n_rows: int, count: int) -> np.ndarray:
     return (
         np.linspace(0, n_rows - length, pieces).astype(int)[:, None] + np.arange(length)
     ).ravel()
+
+
+def unbroken_pieces(rows: np.ndarray) -> list[slice]:
+    """Slices of an array are much quicker to copy than the same `rows` are by their numbers."""
+    pieces = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+    return [slice(int(piece[0]), int(piece[-1]) + 1) for piece in pieces]

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tvmrf import _core
 from tvmrf._prepare.excursions import Cells
-from tvmrf._prepare.smoothing import as_path, block_means, means_between, smooth
+from tvmrf._prepare.smoothing import block_means, smooth
 from tvmrf._prepare.working import WorkingCopy
+from tvmrf._runtime.tasks import Runner
 
 _NO_CUTS = np.zeros(0, int)
 _NO_DRIFT = np.zeros(0)
@@ -20,10 +23,15 @@ _DRIFT_ROWS = 40.0  # the bandwidth for independent rows; it gives the scale to 
 # Changes of links move a variance a little too, and that is no drift.
 _DRIFT_FROM, _DRIFT_FULL = 0.1, 0.2
 
+_Listed = tuple[list[int], list[float]]
+
 
 class Stairs(NamedTuple):
     cuts: np.ndarray  # (n_steps,)
     levels: np.ndarray  # (n_steps + 1,)
+
+    def listed(self) -> _Listed:
+        return self.cuts.tolist(), self.levels.tolist()
 
 
 _FLAT = Stairs(_NO_CUTS, np.ones(1))
@@ -41,21 +49,23 @@ class Scales:
 
     @property
     def dates(self) -> np.ndarray:
-        return np.unique([row for cuts, _ in self.stairs.values() for row in cuts]).astype(int)
-
-    def steps(self, series: int) -> np.ndarray:
-        """(n_rows,): the stairs alone."""
-        cuts, levels = self.stairs.get(series, _FLAT)
-        return as_path(levels.astype(np.float32), cuts, self.n_rows)
+        return np.unique(np.concatenate([_NO_CUTS, *(cuts for cuts, _ in self.stairs.values())]))
 
     def over(self, bounds: np.ndarray) -> np.ndarray:
         """The root mean square of each scale in each period: (n_periods, n_series)."""
-        squares, ends = np.ones((len(bounds) - 1, len(self.unit))), bounds.astype(np.uintp)
-        for k in {*self.stairs, *self.drift}:
-            (cuts, levels), knots = self.stairs.get(k, _FLAT), self.drift.get(k, _NO_DRIFT)
-            squares[:, k] = _core.mean_squared_scale(cuts.tolist(), levels, knots, ends)
+        squares, (moving, scales) = np.ones((len(bounds) - 1, len(self.unit))), self._moving
+        found = _core.mean_squared_scales(scales, bounds.tolist())
+        squares[:, moving] = found.reshape(-1, len(squares)).T
         # Rounded, so that a scale that stands still is equal in all its periods.
         return np.exp(np.round(np.log(squares) / 2, 7)) * self.unit
+
+    @cached_property
+    def _moving(self) -> tuple[list[int], list[tuple[_Listed, np.ndarray]]]:
+        """The series whose scale moves, and those scales as the crate takes them."""
+        moving = sorted({*self.stairs, *self.drift})
+        return moving, [
+            (self.stairs.get(k, _FLAT).listed(), self.drift.get(k, _NO_DRIFT)) for k in moving
+        ]
 
 
 def squares_between(
@@ -64,11 +74,13 @@ def squares_between(
     """Each series' rows and sum of squares between each two bounds: (n_cells, n_series)."""
 
     def of(panel: slice) -> tuple[np.ndarray, np.ndarray]:
-        squares = _floored(work.read(panel), floors[panel]) ** 2
+        values = work.read(panel)
         if aside is not None:
-            np.nan_to_num(aside.blank(np.arange(panel.start, panel.stop), squares), copy=False)
-        means, counts = means_between(squares, bounds)
-        return counts, means * counts
+            values = aside.blank(np.arange(panel.start, panel.stop), values.copy(), 0.0)
+        squares, counts = _core.sums_between(values, bounds.astype(np.uintp), "square")
+        if floors[panel].any():
+            squares += counts * floors[panel, None] ** 2
+        return counts, squares
 
     counts, squares = (np.vstack(part).T for part in zip(*work.map("Scales", of), strict=True))
     return counts, squares
@@ -85,12 +97,13 @@ def remove_scales(
 
     `inflation` says how many rows of each series' squares are worth one independent row.
     """
-    stairs, drifts = {}, {}
+    stairs: dict[int, Stairs] = {}
+    drifts = {}
 
     def divide(panel: slice, values: np.ndarray) -> None:
-        for k in cuts.keys() & range(panel.start, panel.stop):
-            stairs[k] = _divide_by_steps(values[k - panel.start], cuts[k], floors[k])
-        sizes, counts = block_means(_floored(values, floors[panel]), _KNOT, of_sizes=True)
+        if cuts.keys() & (series := range(panel.start, panel.stop)):
+            stairs.update(_change_steps(values, series, {}, cuts, floors))
+        sizes, counts = block_means(_floored(values, floors[panel]), _KNOT, "size")
         shares = _drifting(sizes, counts, inflation[panel])
         for at in np.flatnonzero(shares):
             k = panel.start + int(at)
@@ -107,29 +120,49 @@ def remove_scales(
 
 def rescale(work: WorkingCopy, scales: Scales, cuts: dict[int, np.ndarray]) -> Scales:
     """Let the scales, which `work` was divided by, step at other `cuts`."""
-    stairs = dict(scales.stairs)
-    for k in stairs.keys() | cuts.keys():
-        if k in stairs and k in cuts and np.array_equal(stairs[k].cuts, cuts[k]):
-            continue
-        series = work.read(k) * scales.steps(k)
-        stairs.pop(k, None)
-        if k in cuts:
-            stairs[k] = _divide_by_steps(series, cuts[k], scales.floors[k])
-        work.write(k, series)
+    old = scales.stairs
+    stairs = {
+        k: old[k] for k in old.keys() & cuts.keys() if old[k].cuts.tolist() == cuts[k].tolist()
+    }
+    changing = sorted((old.keys() | cuts.keys()) - stairs.keys())
+    width = work.panel_width
+
+    def change(first: int) -> dict[int, Stairs]:
+        series = changing[first : first + width]
+        values = work.read(np.array(series))
+        found = _change_steps(values, series, old, cuts, scales.floors)
+        work.write(np.array(series), values)
+        return found
+
+    for found in Runner(work.n_threads).map("Scales", change, range(0, len(changing), width)):
+        stairs |= found
     return replace(scales, stairs=stairs)
 
 
-def _divide_by_steps(series: np.ndarray, cuts: np.ndarray, floor: float) -> Stairs:
-    """Each step is centred too: the error in a mean over loud rows is large in the calm ones."""
-    least = max(floor / 2, 1e-4)  # so that a stretch that nearly stands still is not blown up
-    return Stairs(cuts, _core.divide_by_steps(series, cuts.tolist(), least))
+def _change_steps(
+    values: np.ndarray,
+    series: Sequence[int],
+    old: dict[int, Stairs],
+    cuts: dict[int, np.ndarray],
+    floors: np.ndarray,
+) -> dict[int, Stairs]:
+    """Divide the `values` of some series by stairs at their `cuts`, in place of their `old` ones.
+
+    Each step is centred too: the error in a mean over loud rows is large in the calm ones.
+    """
+    # So that a stretch that nearly stands still is not blown up.
+    least = np.maximum(floors[series] / 2, 1e-4).tolist()
+    was = [old.get(k, _FLAT).listed() for k in series]
+    found = _core.change_steps(values, was, [cuts.get(k, _NO_CUTS).tolist() for k in series], least)
+    levels = zip(series, found, strict=True)
+    return {k: Stairs(cuts[k], np.array(own)) for k, own in levels if k in cuts}
 
 
 def _floored(values: np.ndarray, floors: np.ndarray) -> np.ndarray:
     """The values, or their sizes lifted by each series' floor. Missing ones stay missing."""
     if not floors.any():
         return values
-    return np.hypot(values, floors.astype(np.float32)[:, None]) * (values != 0)
+    return np.sqrt(values**2 + floors.astype(np.float32)[:, None] ** 2) * (values != 0)
 
 
 def _drifting(sizes: np.ndarray, counts: np.ndarray, inflation: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ _SAMPLE_ROWS = 8192
 _PIECES = 4  # unbroken stretches, from all over a series that is longer than the sample
 _PROBES = 16  # series that are searched at all lags even if their first three show nothing
 _SIGNIFICANT = 4.2  # standard errors, which one lag in 40,000 passes by chance
-_PANEL_VALUES = 1 << 18
+_PANEL_VALUES = 1 << 17
 _MATRIX_UP_TO = 1 << 20  # pairs, for which all at once are quicker than the wanted ones
 _PRODUCTS = 256  # pairs whose products are measured
 _BLOCKS, _LONGEST_BLOCK = 32, 512
@@ -124,11 +124,19 @@ class Serial:
 
     def own(self) -> np.ndarray:
         """For each target's own squares."""
+        return self._own.copy()
+
+    @cached_property
+    def _own(self) -> np.ndarray:
         everyone = np.arange(len(self.of_residuals))
         return self.inflation(everyone, everyone)
 
     def typical(self) -> float:
         """For a pair of targets."""
+        return self._typical
+
+    @cached_property
+    def _typical(self) -> float:
         everyone = np.arange(len(self.of_residuals))
         return float(np.median(self.inflation(everyone, np.roll(everyone, 1))))
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 import scipy.linalg
 
 from tvmrf import _core
+
+Term = Literal["value", "size", "square"]
 
 _DIFFERENCES = {1: (-1.0, 1.0), 2: (1.0, -2.0, 1.0)}
 
@@ -33,18 +37,18 @@ def smooth(
 
 
 def means_between(
-    values: np.ndarray, bounds: np.ndarray, of_sizes: bool = False
+    values: np.ndarray, bounds: np.ndarray, term: Term = "value"
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each series' means, or mean sizes, between each two bounds, and its rows there."""
-    sums, counts = _core.sums_between(values, bounds.astype(np.uintp), of_sizes)
+    """Each series' means of a `term` between each two bounds, and its rows there."""
+    sums, counts = _core.sums_between(values, bounds.astype(np.uintp), term)
     return sums / np.maximum(counts, 1), counts
 
 
 def block_means(
-    values: np.ndarray, length: int, of_sizes: bool = False
+    values: np.ndarray, length: int, term: Term = "value"
 ) -> tuple[np.ndarray, np.ndarray]:
     """`means_between` for whole blocks of rows."""
-    return means_between(values, np.arange(0, values.shape[1] + 1, length), of_sizes)
+    return means_between(values, np.arange(0, values.shape[1] + 1, length), term)
 
 
 def step_levels(series: np.ndarray, weights: np.ndarray, cuts: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 
 # Beyond half a GiB the copy is float16, whose rounding adds under 1e-7 of a variance.
 HALF_FROM = 1 << 27
-_PANEL_VALUES = 1 << 19  # a panel and its temporaries stay in the cache
+_PANEL_VALUES = 1 << 18  # a panel and its temporaries stay in the cache
 _LARGEST_HALF = 6e4
 _TINY = 2.0**-24  # the smallest float16, which stands for an observed zero
 _ROUNDING = 1e-5  # of a series of unit size; what is smaller than this is no signal
@@ -68,6 +68,11 @@ class WorkingCopy:
     def n_rows(self) -> int:
         return self.values.shape[1]
 
+    @property
+    def panel_width(self) -> int:
+        """The series that are handled together."""
+        return max(_PANEL_VALUES // self.n_rows, 1)
+
     def read(self, series: slice | np.ndarray | int) -> np.ndarray:
         """As float32. It may be a view, which only `update` should change."""
         return _as_single(self.values[series])
@@ -91,7 +96,7 @@ class WorkingCopy:
 
     def map(self, label: str, task: Callable[[slice], Result], least: int = 1) -> list[Result]:
         """Call `task` on each panel of at least `least` series, on this machine's threads."""
-        width = max(least, _PANEL_VALUES // self.n_rows)
+        width = max(least, self.panel_width)
         panels = [slice(k, min(k + width, self.n_series)) for k in range(0, self.n_series, width)]
         return Runner(self.n_threads).map(label, task, panels)
 
@@ -121,7 +126,7 @@ class WorkingCopy:
     def counts(self, bounds: np.ndarray) -> np.ndarray:
         """The observed values of each series between each two bounds: (n_periods, n_series)."""
         counts = np.repeat(np.diff(bounds)[:, None], self.n_series, axis=1)
-        holed, width = np.flatnonzero(self.has_holes), max(_PANEL_VALUES // self.n_rows, 1)
+        holed, width = np.flatnonzero(self.has_holes), self.panel_width
         for some in (holed[k : k + width] for k in range(0, len(holed), width)):
             counts[:, some] = np.add.reduceat(self.values[some] != 0, bounds[:-1], 1, np.uint32).T
         return counts
@@ -155,5 +160,5 @@ def _as_single(values: np.ndarray) -> np.ndarray:
 def n_observed(values: np.ndarray, has_holes: np.ndarray) -> np.ndarray:
     """How many values each series of a panel has."""
     if has_holes.any():
-        return np.count_nonzero(values, axis=1)
+        return np.add.reduce((values != 0).view(np.uint8), 1, np.uint32)
     return np.full(len(values), values.shape[1])

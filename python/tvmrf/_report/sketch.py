@@ -6,6 +6,7 @@ one row survives, however long the series.
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,15 +15,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from tvmrf import _core
+from tvmrf._runtime.tasks import Runner
+
 # Takes positions of columns, and returns them as (n_columns, n_rows), with NaN where missing.
 Reader = Callable[[NDArray], NDArray]
 
 MAX_COLUMNS = 500  # A screen has no more lines of pixels for a heat map.
 _MAX_BINS, _CLOSE_BINS = 1200, 300  # about the pixels across the page, and across one panel
 _MAX_CELLS = 120_000  # columns times bins: 1.4 MB in a file
-_CELLS_AT_ONCE = 500_000  # Columns are read a few at a time, so that no copy of the table is made.
+_CELLS_AT_ONCE = 160_000  # Columns are read a few at a time, so that no copy of the table is made.
 _ROWS_FOR_USUAL = 1000  # enough for a median within a twentieth of a deviation
-_LARGEST = 1e30  # within float32
 
 
 class Window(NamedTuple):
@@ -106,7 +109,11 @@ REAL_ARRAYS = ("centre", "unit", "values")
 
 
 def sketch_of(
-    read: Reader, labels: pd.Index, columns: ArrayLike, windows: Sequence[Window] = ()
+    read: Reader,
+    labels: pd.Index,
+    columns: ArrayLike,
+    windows: Sequence[Window] = (),
+    n_threads: int = 1,
 ) -> Sketch:
     """Thin the first `MAX_COLUMNS` of `columns`. There is one of `labels` for each row."""
     kept, n_rows = np.sort(pd.unique(np.asarray(columns))[:MAX_COLUMNS]), len(labels)
@@ -119,15 +126,17 @@ def sketch_of(
             panels.append(_empty_panel(window._replace(columns=chosen), _CLOSE_BINS))
 
     centre, unit = np.zeros(len(kept)), np.ones(len(kept))
-    for part, block in blocks(read, kept, n_rows):
+    places = [np.searchsorted(kept, panel.columns).tolist() for panel in panels]
+
+    def thin(part: slice) -> None:
+        block = np.ascontiguousarray(read(kept[part]), np.float64)
         centre[part], unit[part] = _usual(block)
-        block = standardised(block, centre[part], unit[part])
-        for panel in panels:
-            inside = (kept[part][0] <= panel.columns) & (panel.columns <= kept[part][-1])
-            if inside.any():
-                place = np.searchsorted(kept[part], panel.columns[inside])
-                rows = block[place, panel.edges[0] : panel.edges[-1]]
-                panel.values[inside] = _binned(rows, panel.edges[:-1] - panel.edges[0])
+        for panel, own in zip(panels, places, strict=True):
+            inside = slice(bisect_left(own, part.start), bisect_left(own, part.stop))
+            if chosen := [(k - part.start, centre[k], unit[k]) for k in own[inside]]:
+                panel.values[inside] = _core.bin_series(block, chosen, panel.edges.astype(np.uintp))
+
+    Runner(n_threads).map("Thinning", thin, _parts(len(kept), n_rows))
     named = labels.take(_labelled_rows(panels))
     if isinstance(named, pd.MultiIndex):  # Its levels still hold every label of the input.
         named = named.remove_unused_levels()
@@ -136,18 +145,13 @@ def sketch_of(
 
 def blocks(read: Reader, columns: NDArray, n_rows: int) -> Iterator[tuple[slice, NDArray]]:
     """Read a few of `columns` at a time, and say which."""
+    for part in _parts(len(columns), n_rows):
+        yield part, np.ascontiguousarray(read(columns[part]), np.float64)
+
+
+def _parts(n_columns: int, n_rows: int) -> list[slice]:
     step = max(_CELLS_AT_ONCE // n_rows, 1)
-    for start in range(0, len(columns), step):
-        part = slice(start, start + step)
-        yield part, np.asarray(read(columns[part]), np.float64)
-
-
-def standardised(block: NDArray, centre: NDArray, unit: NDArray) -> NDArray:
-    """Return a copy of `block` in each column's own unit, which float32 can hold."""
-    with np.errstate(over="ignore"):
-        block = np.subtract(block, centre[:, None], order="C")
-        block /= unit[:, None]
-    return block.clip(-_LARGEST, _LARGEST, out=block)
+    return [slice(start, start + step) for start in range(0, n_columns, step)]
 
 
 def _empty_panel(window: Window, n_bins: int) -> Panel:
@@ -168,17 +172,6 @@ def _usual(block: NDArray) -> tuple[NDArray, NDArray]:
     if (flat := unit == 0).any():
         unit[flat] = np.fmax.reduce(block[flat], 1) / 4 - np.fmin.reduce(block[flat], 1) / 4
     return centre, np.where(np.isfinite(unit) & (unit > 0), unit, 1.0)
-
-
-def _binned(block: NDArray, starts: NDArray) -> NDArray:
-    if len(starts) == block.shape[1]:
-        return block[:, None]
-    is_missing = np.isnan(block)
-    count = np.add.reduceat(~is_missing, starts, axis=1, dtype=np.int64)
-    total = np.add.reduceat(np.where(is_missing, 0.0, block), starts, axis=1)
-    mean = total / np.where(count > 0, count, np.nan)
-    low, high = (extreme.reduceat(block, starts, axis=1) for extreme in (np.fmin, np.fmax))
-    return np.stack([low, mean, high], axis=1)
 
 
 def _labelled_rows(panels: list[Panel]) -> NDArray:

@@ -24,6 +24,10 @@ _this_thread = threading.local()
 def blas_threads(wanted: int) -> Iterator[int]:
     """Give BLAS `wanted` threads, or fewer if the caller has limited it. Yields the number."""
     outer = getattr(_this_thread, "allowed", None)
+    earlier = getattr(_this_thread, "granted", None)
+    if wanted == earlier == 1:  # as in most stages of a fit
+        yield 1
+        return
     with _lock:
         before = {library: library.get_num_threads() for library in _libraries()}
         for library, count in before.items():
@@ -32,13 +36,13 @@ def blas_threads(wanted: int) -> Iterator[int]:
         callers = [_process_wide.get(library, count) for library, count in before.items()]
         _this_thread.allowed = outer or max(min(callers, default=1), 1)
         _holders.append(threading.get_ident())
-        granted = min(wanted, _this_thread.allowed)
+        granted = _this_thread.granted = min(wanted, _this_thread.allowed)
         set_blas_threads(granted)
     try:
         yield granted
     finally:
         with _lock:
-            _this_thread.allowed = outer
+            _this_thread.allowed, _this_thread.granted = outer, earlier
             _holders.remove(threading.get_ident())
             for library, count in before.items():
                 # Of several concurrent fits, the last to leave restores a limit that they share.

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from tvmrf._runtime.blas import blas_threads, set_blas_threads
@@ -87,16 +88,45 @@ class Runner:
         with blas_threads(self.n_threads // max(n_workers, 1)) as n_blas:
             if n_workers <= 1:
                 yield from in_line
-                return
-            cancelled = threading.Event()
-            pool = ThreadPoolExecutor(n_workers, initializer=_start, initargs=(cancelled, n_blas))
+            else:
+                yield from _shared_out(
+                    lambda k: task(*shared, items[k]), len(items), n_workers, n_blas
+                )
+
+
+def _shared_out(
+    task: Callable[[int], Result], count: int, n_workers: int, n_blas: int
+) -> Iterator[tuple[int, Result]]:
+    """The caller is one of the workers, so a brief stage does not wait for a thread to wake."""
+    waiting, cancelled = iter(range(count)), threading.Event()
+    lock, done = threading.Lock(), SimpleQueue[tuple[int, Any, BaseException | None]]()
+
+    def claim() -> int | None:
+        with lock:
+            return None if cancelled.is_set() else next(waiting, None)
+
+    def help_out() -> None:
+        _start(cancelled, n_blas)
+        for k in iter(claim, None):
             try:
-                futures = {pool.submit(task, *shared, item): k for k, item in enumerate(items)}
-                for future in as_completed(futures):
-                    yield futures.pop(future), future.result()
-            finally:
-                cancelled.set()
-                pool.shutdown(wait=False, cancel_futures=True)
+                done.put((k, task(k), None))
+            except BaseException as error:  # raised again by the caller
+                done.put((k, None, error))
+                return
+
+    try:
+        for _ in range(n_workers - 1):
+            threading.Thread(target=help_out).start()
+        for _ in range(count):
+            if done.empty() and (k := claim()) is not None:
+                yield k, task(k)
+                continue
+            k, result, error = done.get()
+            if error is not None:
+                raise error
+            yield k, result
+    finally:
+        cancelled.set()
 
 
 def _start(cancelled: threading.Event, n_blas: int) -> None:

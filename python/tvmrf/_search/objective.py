@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,11 +30,21 @@ class Moves(NamedTuple):
     def where(self, chosen: np.ndarray) -> Moves:
         return Moves(*(column[chosen] for column in self))
 
+    def in_order(self) -> Moves:
+        """Those of one date by kind and parameter."""
+        return self.where(np.lexsort((self.parameter, self.kind, self.row)))
+
     def cuts(self) -> dict[int, np.ndarray]:
         """The rows at which each parameter moves."""
-        order = np.argsort(self.parameter, kind="stable")
-        moving, starts = np.unique(self.parameter[order], return_index=True)
-        return dict(zip(moving.tolist(), np.split(self.row[order], starts)[1:], strict=True))
+        return rows_of_each(self.parameter, self.row)
+
+
+def rows_of_each(owners: np.ndarray, rows: np.ndarray) -> dict[int, np.ndarray]:
+    """Each owner's rows, in the order given."""
+    order = np.argsort(owners, kind="stable")
+    distinct, starts = np.unique(owners[order], return_index=True)
+    rows, ends = rows[order], itertools.pairwise([*starts.tolist(), len(rows)])
+    return {k: rows[a:b] for k, (a, b) in zip(distinct.tolist(), ends, strict=True)}
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,14 @@ class SeriesDates:
     dates: Dates  # all that are significant, at the bounds of cells
     rows: np.ndarray  # their exact rows
     cuts: dict[int, np.ndarray]  # the exact rows at which each series moves
+    likelihood: np.ndarray  # the `series_likelihood` of the dates
+
+    def likelihood_of(self, dates: Dates) -> np.ndarray:
+        """The `series_likelihood` of other dates, which are often the same."""
+        is_same = np.array_equal(self.dates.rows, dates.rows) and np.array_equal(
+            *(one.moves.in_order()[:-1] for one in (self.dates, dates))
+        )
+        return self.likelihood if is_same else series_likelihood(self.found, dates)
 
     @cached_property
     def alone(self) -> np.ndarray:
@@ -59,10 +67,12 @@ def search_series(
         weights = np.minimum(1 / _dispersion(found, significant().moves), found.sums.weights)
         found = replace(found, sums=replace(found.sums, weights=weights))
     dates = significant()
-    rows = date_rows(dates.rows, series_likelihood(found, dates), series.time_starts, likely).row
+    likelihood = series_likelihood(found, dates)
+    rows = date_rows(dates.rows, likelihood, series.time_starts, likely).row
     cuts = dates.moves._replace(row=rows[np.searchsorted(dates.rows, dates.moves.row)]).cuts()
     candidates = np.union1d(dates.rows, apart_from(candidates, dates.rows))
-    return SeriesDates(found, candidates, _settling(found, dates), n_events, dates, rows, cuts)
+    settling = _settling(found, dates)
+    return SeriesDates(found, candidates, settling, n_events, dates, rows, cuts, likelihood)
 
 
 def _dispersion(found: SeriesSums, moves: Moves) -> np.ndarray:

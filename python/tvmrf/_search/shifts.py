@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from tvmrf import _constants as constants
 from tvmrf._network.findings import SHIFT_KINDS
-from tvmrf._search.objective import Moves, Objective
+from tvmrf._search.objective import Moves, Objective, rows_of_each
 from tvmrf._search.prices import move_prices
 from tvmrf._sums.series import Fits, SeriesSums
 from tvmrf._sums.sums import Sums
@@ -44,7 +44,7 @@ class Steps(NamedTuple):
         return self._replace(before=offset + gain * self.before, after=offset + gain * self.after)
 
     def cuts(self) -> dict[int, np.ndarray]:
-        return {k: self.row[self.series == k] for k in np.unique(self.series).tolist()}
+        return rows_of_each(self.series, self.row)
 
 
 def series_steps(found: SeriesSums, moves: Moves) -> Steps:

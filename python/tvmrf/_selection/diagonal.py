@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
@@ -10,17 +12,32 @@ from scipy.special import logit
 from tvmrf import _core
 from tvmrf._evidence.regression.design import Design
 from tvmrf._evidence.regression.neighbours import Neighbours
+from tvmrf._runtime.tasks import Runner
 from tvmrf._selection.runs import changes_of, nearest_changes, running_sums
 from tvmrf._solvers.dense import complete_diagonal, invert_definite
 from tvmrf._solvers.exact import solve_penalized
 
 _PRIOR_ROWS = 2.0  # imagined ones of unit variance, for a variable that is absent or barely seen
 _DENSE_UP_TO = 1000  # variables; beyond, definiteness is judged without a dense matrix
+_THREADS_FROM = 100  # variables; with fewer, the time is Python's own
 _LARGEST_VARIANCE = 2.0  # times the observed; a model that implies more is close to singular
 _MARGIN = 0.02  # the smallest eigenvalue to which a large matrix with a unit diagonal is lifted
 _POWER_STEPS = 12
 _LEAST_CHANCE = 0.02  # that a variable has an unlisted change in a period, for it to be looked for
 _PRICE_OF_SIZE, _NEVER = 1.0, 1e9  # squared z-scores
+
+
+class _Upper(NamedTuple):
+    """One period's entries above the diagonal."""
+
+    i: np.ndarray
+    j: np.ndarray
+    entries: np.ndarray
+
+    def for_unit_variances(self, diagonal: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        matrix, (i, j, entries) = np.diag(diagonal * variance), self
+        matrix[i, j] = matrix[j, i] = entries * np.sqrt(variance[i] * variance[j])
+        return matrix
 
 
 def fit_diagonal(
@@ -75,11 +92,15 @@ def fit_diagonal(
         bound, vector = (pushed / vector).max(axis=0), vector + pushed
     is_safe = bound < 1 - 5 * _MARGIN
     is_exact = are_hidden and len(starts) * d**3 <= _DENSE_UP_TO**3
-    for start, stop, safe in zip(starts, [*starts[1:], n_periods], is_safe, strict=True):
-        if is_exact or not safe:
-            upper = scipy.sparse.csr_array((entries[start], (i, j)), (d, d))
-            settle = _completed if is_exact else _definite
-            diagonal[start:stop] = settle(upper + upper.T, diagonal[start], variance[start])
+    stops, unsettled = [*starts[1:], n_periods], np.flatnonzero(is_exact | ~is_safe)
+
+    def settle(k: int) -> None:
+        start, make = starts[k], _completed if is_exact else _definite
+        diagonal[start : stops[k]] = make(
+            _Upper(i, j, entries[start]), diagonal[start], variance[start]
+        )
+
+    Runner(n_threads if d >= _THREADS_FROM else 1).map("Diagonal", settle, unsettled)
     return diagonal, variance
 
 
@@ -97,26 +118,21 @@ def _own_changes(rows: np.ndarray, variances: np.ndarray, unlisted: np.ndarray) 
     return changes_of(solve_penalized(np.log(np.maximum(variances, 1e-9)), errors, 0.0, price))
 
 
-def _definite(
-    links: scipy.sparse.csr_array, diagonal: np.ndarray, variance: np.ndarray
-) -> np.ndarray:
+def _definite(links: _Upper, diagonal: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The diagonal as it is if the matrix is safely definite, or else one that makes it so."""
     d, gain = len(diagonal), diagonal**-0.5
     if d > _DENSE_UP_TO:
-        scaled = links * gain * gain[:, None]
+        upper = scipy.sparse.csr_array((links.entries, (links.i, links.j)), (d, d))
+        scaled = (upper + upper.T) * gain * gain[:, None]
         start = np.random.default_rng(0).standard_normal(d)
         lowest = 1 + scipy.sparse.linalg.eigsh(scaled, 1, which="SA", v0=start, tol=1e-6)[0][0]
         return diagonal if lowest > 1e-4 else diagonal * (1 + _MARGIN - lowest)
-    matrix = (links.toarray() + np.diag(diagonal)) * np.sqrt(np.outer(variance, variance))
-    solved = invert_definite(matrix)
+    solved = invert_definite(links.for_unit_variances(diagonal, variance))
     if solved is not None and solved[0].diagonal().max() < _LARGEST_VARIANCE:
         return diagonal
     return _completed(links, diagonal, variance)
 
 
-def _completed(
-    links: scipy.sparse.csr_array, diagonal: np.ndarray, variance: np.ndarray
-) -> np.ndarray:
+def _completed(links: _Upper, diagonal: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The diagonal with which the inverse has exactly these variances."""
-    matrix = (links.toarray() + np.diag(diagonal)) * np.sqrt(np.outer(variance, variance))
-    return complete_diagonal(matrix)[0].diagonal() / variance
+    return complete_diagonal(links.for_unit_variances(diagonal, variance))[0].diagonal() / variance

@@ -29,7 +29,7 @@ def doubts_about(
     is_learnt: bool,
 ) -> Iterator[str]:
     """`ends` names each pair's variables, and `is_learnt` says that no penalty was given."""
-    information = errors**-2.0
+    information = 1 / errors**2
     pooled = np.abs((information * estimates).sum(axis=0)) / np.sqrt(
         information.sum(axis=0) + 1e-300
     )

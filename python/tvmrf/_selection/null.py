@@ -15,7 +15,7 @@ def without_lasting_error(estimates: np.ndarray, errors: np.ndarray) -> np.ndarr
     Most pairs have no link, so the middle of the pooled z-scores shows the null's real spread. A
     pair beyond it is moved only as far as one at its edge.
     """
-    information = errors**-2.0
+    information = 1 / errors**2
     root = np.sqrt(information.sum(axis=0))
     seen = root > 0
     if seen.sum() < _FEWEST_PAIRS:
@@ -41,7 +41,7 @@ def without_peoples_error(
     makes the variance of a pair's mean `lasting` times as large. Its changes stay as they are.
     `draft` has the value of each period's run.
     """
-    information = errors**-2.0
+    information = 1 / errors**2
     sizes = np.where(information > 0, np.abs(draft), np.inf)
     nearest = np.take_along_axis(draft, sizes.argmin(axis=0)[None], 0)
     share = (information * (draft == nearest)).sum(axis=0)

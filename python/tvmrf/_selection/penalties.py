@@ -147,6 +147,6 @@ def _with_fluctuation(
     estimates: np.ndarray, errors: np.ndarray, linked: np.ndarray, fluctuation: float
 ) -> np.ndarray:
     """Add a link's own variation between periods, or a strong one would change in each."""
-    weights = linked * errors**-2.0
+    weights = linked / errors**2
     level = (weights * np.abs(estimates)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
     return np.sqrt(errors**2 + fluctuation * linked * level**2)

@@ -79,7 +79,7 @@ def learn(
     """
     n_periods, n = estimates.shape
     chain = _starting_chain(estimates, errors, n_pairs)
-    estimates, weights = estimates.astype(np.float32), (errors**-2.0).astype(np.float32)
+    estimates, weights = estimates.astype(np.float32), (1 / errors**2).astype(np.float32)
     entries = max(_SAMPLE_ENTRIES, int(n_pairs) // _PAIRS_AN_ENTRY)
     count = min(n, max(_LEAST_SAMPLE_PAIRS, entries // n_periods))
     sample = _typical_pairs(estimates, weights, count)
@@ -151,7 +151,7 @@ def _typical_pairs(estimates: np.ndarray, weights: np.ndarray, count: int) -> np
 
 def _starting_chain(estimates: np.ndarray, errors: np.ndarray, n_pairs: float) -> Chain:
     n_periods, n = estimates.shape
-    information = errors**-2.0
+    information = 1 / errors**2
     pooled = float(np.median(information.sum(axis=0)) ** -0.5)
     typical = pooled * np.sqrt(min(n_periods, _LOOKS))
     least = _FAINTEST * pooled

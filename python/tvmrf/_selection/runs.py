@@ -37,7 +37,7 @@ def pool(
     estimates: np.ndarray, errors: np.ndarray, starts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The estimates and errors of longer periods, which begin at the periods `starts`."""
-    information = errors**-2.0
+    information = 1 / errors**2
     total, weighted_sum = (
         np.add.reduceat(terms, starts) for terms in (information, information * estimates)
     )
@@ -48,7 +48,7 @@ def pool(
 def sides(is_change: np.ndarray, estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """(4, n_periods, n): information and information times estimate before, then the two after."""
     last, following = nearest_changes(is_change)
-    information = errors**-2.0
+    information = 1 / errors**2
     sums = running_sums(information), running_sums(information * estimates)
     before = [total[:-1] - np.take_along_axis(total, last, 0) for total in sums]
     after = [np.take_along_axis(total, following, 0) - total[:-1] for total in sums]

@@ -1,9 +1,11 @@
-"""Dense positive-definite matrices, by LAPACK."""
+"""Positive-definite matrices that are held whole."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.linalg
+
+from tvmrf import _core
 
 _NEWTON_STEPS, _MOST_STEPS = 12, 60  # the first are enough for nearly every estimate
 _LEAST_DECREMENT = 1e-10
@@ -11,11 +13,17 @@ _TOLERANCE = 1e-6  # of a variance
 _NEAR = 0.25  # a squared Newton decrement, from which the method on P alone is quick
 _FALL = 0.2  # of the weight, in a full step
 _TO_EDGE = 0.9  # the most of the way to a singular matrix that a step may go
+_LARGE = 100  # rows, from which it pays to look for zeros, and to solve by conjugate gradients
+_RESIDUAL = 1e-6  # of such a solution: the next Newton step mends it
 _HALVES, _SHARES = 0.5 ** np.arange(10), 0.6 ** np.arange(40)
 
 
 def invert_definite(matrix: np.ndarray) -> tuple[np.ndarray, float] | None:
     """The inverse and the log-determinant, or None if the matrix is not positive definite."""
+    if len(matrix) >= _LARGE and matrix.dtype == float and matrix.flags.c_contiguous:
+        found = _core.invert_sparse(matrix)
+        if found is not None:
+            return (found[0].reshape(matrix.shape), found[1]) if found else None
     factor, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True)
     if failed:
         return None
@@ -47,20 +55,34 @@ def complete_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float
         shift *= 2
     for _ in range(_NEWTON_STEPS):
         gradient = solved[0].diagonal() - 1.0
-        step, failed = scipy.linalg.lapack.dposv((solved[0] ** 2).T, gradient)[1:]
-        if failed:
+        if (step := _newton_step(solved[0], gradient)) is None:
             break
         if gradient @ step < _LEAST_DECREMENT:
             return precision, *solved
+        start = diagonal.copy()
         for share in _HALVES:
-            trial = invert_definite(precision + np.diag(share * step))
+            diagonal[:] = start + share * step
+            trial = invert_definite(precision)
             if trial is not None and trial[1] - solved[1] > share * step.sum():
-                diagonal += share * step
                 solved = trial
                 break
         else:  # the same step would fail again
+            diagonal[:] = start
             break
     return _primal_dual(precision, solved)
+
+
+def _newton_step(covariance: np.ndarray, gradient: np.ndarray) -> np.ndarray | None:
+    """The Hessian holds the squared covariances. None if rounding has made it singular."""
+    if (d := len(gradient)) >= _LARGE:
+        # So many steps take as long as a Cholesky factor does.
+        step = _core.solve_squared(
+            np.ascontiguousarray(covariance), gradient.tolist(), _RESIDUAL, d // 8
+        )
+        if step is not None:
+            return step
+    step, failed = scipy.linalg.lapack.dposv((covariance**2).T, gradient)[1:]
+    return None if failed else step
 
 
 def _primal_dual(

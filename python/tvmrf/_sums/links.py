@@ -31,7 +31,7 @@ def estimate_sums(
     naming a new link, so a move need only be named among the links. A move that just pays is as
     likely as not, which makes its date twice as likely as either answer alone: hence half of them.
     """
-    information = errors**-2.0
+    information = 1 / errors**2
     totals = running_totals(information, information * estimates)
     information, total = _between(totals, _block_ends(totals))
     with np.errstate(all="ignore"):

@@ -20,8 +20,8 @@ Result = TypeVar("Result")
 _PANEL_VALUES = 1 << 18
 _MOST_ENTRIES = 1 << 19  # cells times series; the totals then take 40 MiB
 _PROBES, _PROBE_ROWS = 64, 2000  # which show how much the series move together
-# The powers of a series' unit in its terms: 1, x, l, xx, xl, ll, tx, tl, and the next x and l.
-_POWERS = np.array([0, 1, 1, 2, 2, 2, 1, 1, 1, 1])
+_N_TERMS = 10  # 1, x, l, xx, xl, ll, tx, tl, and the next x and l
+_LINE = np.dtype((np.void, 8 * _N_TERMS))  # as one item, which numpy copies faster
 
 
 @dataclass(frozen=True)
@@ -87,10 +87,14 @@ class SeriesSums:
     excursions: Cells
     floors: np.ndarray  # the share of each one's variance that its ties add to every stretch's
 
+    def read_from(self, series: Series) -> SeriesSums:
+        """With the same rows from another source."""
+        return replace(self, series=_calm(series, self.excursions))
+
     def fits(self, series: np.ndarray, start: np.ndarray, end: np.ndarray) -> Fits:
         """Between two rows. All broadcast, and a stretch of too few rows has NaN."""
         series, start, end = np.broadcast_arrays(series, *map(self.sums.cells, (start, end)))
-        lines, d = self.sums.totals.reshape(-1, len(_POWERS)), self.series.n_series
+        lines, d = self.sums.totals.reshape(-1, _N_TERMS), self.series.n_series
         ends = (np.array([start, end]) * d + series).reshape(2, -1).view(np.uintp)
         found = _core.series_fits(self.sums.settings, lines, ends)
         found[:, found[0] < constants.SHORTEST / 2] = np.nan
@@ -110,23 +114,22 @@ def series_sums(series: Series) -> SeriesSums:
 
     parts, jumps = zip(*series.map(screen, series.as_given), strict=True)
     cells = Cells.joined(parts)
-    calm = series.without(cells.where(cells.gain > constants.SET_ASIDE))
+    calm = _calm(series, cells)
     bounds = choose_bounds(np.max(jumps, axis=0), series.time_starts, _MOST_ENTRIES // d)
-    totals, unit = np.empty((len(bounds), d, len(_POWERS))), np.empty(d)
+    totals, unit = np.empty((len(bounds), d, _N_TERMS)), np.empty(d)
 
     def add_up(some: np.ndarray, values: np.ndarray) -> None:
-        own = _core.series_totals(values, series.codes, bounds.astype(np.uintp))
-        mean, square = own[-1].T[[1, 3]] / np.maximum(own[-1, :, 0], 1)
-        # What does not vary beyond the rounding of its level has nothing to say.
-        varies = square - mean**2 > np.finfo(np.float32).eps ** 2 * (1 + square) * 100
-        unit[some] = np.sqrt(np.where(varies, square - mean**2, 1.0))
-        own *= varies[:, None] / unit[some, None] ** _POWERS
-        totals[:, some] = own
+        own, unit[some] = _core.series_totals(values, series.codes, bounds.astype(np.uintp))
+        totals.view(_LINE)[:, some] = own.view(_LINE)
 
     calm.map(add_up, calm.as_given, totals[:, 0].size)
     settings = [constants.FLOOR, constants.MOST_MEMORY, constants.PARAMETER_PRICE]
     sums = Sums("series", settings, totals, bounds, np.ones(d), _move_price(calm), d)
     return SeriesSums(calm, sums, unit, cells, np.zeros(d))
+
+
+def _calm(series: Series, cells: Cells) -> Series:
+    return series.without(cells.where(cells.gain > constants.SET_ASIDE))
 
 
 def _move_price(series: Series) -> float:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvmrf import _core
 from tvmrf._evidence.pairs import PairEvidence
-from tvmrf._evidence.regression.estimates import _on_test_scale, _regress
+from tvmrf._evidence.regression.estimates import _regress
 from tvmrf._evidence.regression.neighbours import Neighbours
 from tvmrf._prepare.factor_model import FactorModel
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
@@ -79,7 +80,7 @@ def nested_sums(
     size = np.sqrt(whole.diagonal[:, i] * whole.diagonal[:, j])
     rho = np.clip(-entries / size, -_STRONGEST, _STRONGEST)
     # From the test scale to an entry over its size, which is minus the partial correlation.
-    slope = whole.unit / _on_test_scale(entries / whole.unit, rho)[1] / size
+    slope = whole.unit / _core.gains_to_test_scale(entries / whole.unit, rho) / size
     # A part's larger residuals lower that size, by half their excess at each end.
     steps = (whole.estimates[set_of] - each.estimates[place]) * slope[set_of]
     steps += rho[set_of] * ((noise[:, i] + noise[:, j]) / 2 - 1)

@@ -6,6 +6,7 @@
 
 mod estimates;
 mod gram;
+pub mod links;
 mod moments;
 mod pilot;
 pub mod steady;

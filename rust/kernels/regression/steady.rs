@@ -3,7 +3,7 @@
 //! The moments are those of the series less `loadings * loadings'`: what the factors leave.
 
 use multiversion::multiversion;
-use ndarray::{ArrayView2, linalg::general_mat_mul};
+use ndarray::{ArrayView1, ArrayView2, ArrayViewMut1};
 
 use super::Candidates;
 use crate::kernels::{Misfit, Workers, is_partition, require};
@@ -24,10 +24,13 @@ pub fn select(
 ) -> Result<Vec<Vec<usize>>, Misfit> {
     let d = check(moments, loadings)?;
     // Single precision is enough to pick regressors, and twice as fast.
-    let (mut left, single) = (moments.mapv(|v| v as f32), loadings.mapv(|v| v as f32));
-    general_mat_mul(-1.0, &single, &single.t(), 1.0, &mut left);
-    let (variances, left) = (left.diag().to_vec(), left.as_standard_layout());
-    let left = left.as_slice().unwrap_or_default();
+    let (mut left, single) = (vec![0.0; d * d], loadings.t().mapv(|v| v as f32));
+    let single = single.as_standard_layout();
+    let lines = left.chunks_mut(d.max(1)).zip(moments.rows()).enumerate();
+    workers.for_each(lines.collect(), |(k, (line, moments))| {
+        take_out(line, moments, single.as_slice().unwrap_or_default(), k);
+    });
+    let (variances, left): (Vec<_>, _) = (left.iter().copied().step_by(d + 1).collect(), &left[..]);
     let chosen = workers.map(d, |target| {
         let found = forward(left, &variances, target, -(-price).exp_m1() as f32, most);
         backward(|p, q| left[p * d + q].into(), target, found, price.exp_m1())
@@ -43,7 +46,7 @@ pub fn select(
     Ok(linked)
 }
 
-/// The precision matrix: its diagonal, and an entry for each member of `graph`.
+/// The precision matrix in compressed rows: the diagonal entry, then one for each member of `graph`.
 ///
 /// Each row is a regression's `(1, -slopes) / residual variance`, and the two ends of a link are
 /// averaged. `graph` is as `select` gives it.
@@ -52,7 +55,7 @@ pub fn precision(
     loadings: ArrayView2<f64>,
     graph: &Candidates,
     workers: Workers,
-) -> Result<(Vec<f64>, Vec<f64>), Misfit> {
+) -> Result<Vec<f64>, Misfit> {
     let d = check(moments, loadings)?;
     let fits = graph.starts.len() == d + 1
         && is_partition(graph.starts, graph.members.len())
@@ -68,19 +71,30 @@ pub fn precision(
         Swept::new(left, target, of(target)).precision_row()
     });
     let entry = |target: usize, at: usize| rows[target].get(at).copied().unwrap_or(0.0);
-    let mut entries = Vec::with_capacity(graph.members.len());
+    let mut entries = Vec::with_capacity(d + graph.members.len());
     for target in 0..d {
+        entries.push(entry(target, of(target).len()));
         for (at, &member) in of(target).iter().enumerate() {
             let back = of(member).binary_search(&target);
             entries.push((entry(target, at) + back.map_or(0.0, |at| entry(member, at))) / 2.0);
         }
     }
-    Ok(((0..d).map(|k| entry(k, of(k).len())).collect(), entries))
+    Ok(entries)
 }
 
 fn check(moments: ArrayView2<f64>, loadings: ArrayView2<f64>) -> Result<usize, Misfit> {
     let d = loadings.nrows();
     require(moments.dim() == (d, d), "the moments and the loadings").map(|()| d)
+}
+
+/// The `line` of series `k`: its `moments`, less the part of the factors, each a line of `loadings`.
+#[multiversion(targets("x86_64+avx2"))]
+fn take_out(line: &mut [f32], moments: ArrayView1<f64>, loadings: &[f32], k: usize) {
+    ArrayViewMut1::from(&mut *line).zip_mut_with(&moments, |out, &moment| *out = moment as f32);
+    for factor in loadings.chunks_exact(line.len()) {
+        let weight = factor[k];
+        line.iter_mut().zip(factor).for_each(|(out, loading)| *out -= weight * loading);
+    }
 }
 
 /// Adds regressors while the best explains `share` of what is left, by Cholesky's method.
@@ -110,9 +124,11 @@ fn forward(
             best = best.max(*gain);
         }
         let pays = f32::from_bits(best) > share * covariance[target];
-        let Some(p) = gains.iter().position(|&gain| pays && gain == best) else {
+        if !pays {
             break;
-        };
+        }
+        let places = (0u32..).zip(&gains).map(|(p, &gain)| if gain == best { p } else { u32::MAX });
+        let p = places.fold(u32::MAX, u32::min) as usize;
         factor.extend_from_slice(&moments[p * d..][..d]);
         let (earlier, column) = factor.split_at_mut(chosen.len() * d);
         for other in earlier.chunks_exact(d) {
@@ -165,6 +181,8 @@ fn backward(
 struct Swept {
     values: Vec<f64>,
     size: usize,
+    /// Room for one line.
+    pivot: Vec<f64>,
     is_in: Vec<bool>,
     floor: f64,
 }
@@ -185,6 +203,7 @@ impl Swept {
         let mut swept = Self {
             values,
             size,
+            pivot: vec![0.0; size],
             is_in: vec![false; members.len()],
             floor: floors[members.len()],
         };
@@ -203,11 +222,12 @@ impl Swept {
     /// Takes member `k` into the regression, or out of it.
     fn toggle(&mut self, k: usize) {
         let (size, gain) = (self.size, self.at(k, k).recip());
-        let pivot = self.values[k * size..][..size].to_vec();
-        for (row, &own) in self.values.chunks_exact_mut(size).zip(&pivot) {
+        let pivot = &mut self.pivot;
+        pivot.copy_from_slice(&self.values[k * size..][..size]);
+        for (row, &own) in self.values.chunks_exact_mut(size).zip(&*pivot) {
             let weight = own * gain;
             row.iter_mut()
-                .zip(&pivot)
+                .zip(&*pivot)
                 .for_each(|(v, p)| *v -= weight * p);
         }
         self.is_in[k] ^= true;

@@ -15,10 +15,9 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
+use super::lanes::LANES;
 use super::{Misfit, prefetch, require};
 
-/// Stretches whose costs are taken side by side.
-const LANES: usize = 4;
 /// Splits ahead, whose totals are fetched while others are worked on.
 const AHEAD: usize = 16;
 
@@ -93,7 +92,7 @@ impl<'a, F: Family<N>, const N: usize> Sums<'a, F, N> {
 
     /// The totals at the first, the middle or the last cell of each split.
     #[inline(always)]
-    fn ends(&self, splits: [&Split; LANES], end: usize) -> Lanes<N> {
+    fn ends(&self, splits: [&Split; LANES], end: usize) -> Ends<N> {
         let at = |lane: usize| self.before(splits[lane].cells[end], splits[lane].parameter);
         in_lanes([at(0), at(1), at(2), at(3)])
     }
@@ -256,10 +255,10 @@ fn padded<T>(some: &[T]) -> [&T; LANES] {
 }
 
 /// The totals of several stretches' ends, term by term.
-type Lanes<const N: usize> = [[f64; LANES]; N];
+type Ends<const N: usize> = [[f64; LANES]; N];
 
 #[inline(always)]
-fn in_lanes<const N: usize>([a, b, c, d]: [&[f64; N]; LANES]) -> Lanes<N> {
+fn in_lanes<const N: usize>([a, b, c, d]: [&[f64; N]; LANES]) -> Ends<N> {
     let mut lanes = [[0.0; LANES]; N];
     for (k, term) in lanes.iter_mut().enumerate() {
         *term = [a[k], b[k], c[k], d[k]];
@@ -271,8 +270,8 @@ fn in_lanes<const N: usize>([a, b, c, d]: [&[f64; N]; LANES]) -> Lanes<N> {
 #[inline(always)]
 fn costs<F: Family<N>, const N: usize>(
     family: &F,
-    before: &Lanes<N>,
-    after: &Lanes<N>,
+    before: &Ends<N>,
+    after: &Ends<N>,
 ) -> [f64; LANES] {
     let mut costs = [0.0; LANES];
     for (lane, cost) in costs.iter_mut().enumerate() {

@@ -4,6 +4,7 @@
 //! the rows in which the series was seen, so its own sums follow from their number.
 
 use std::array::from_fn;
+use std::borrow::Cow;
 use std::ops::Range;
 
 use multiversion::multiversion;
@@ -12,6 +13,8 @@ use ndarray::Array2;
 use super::logarithm::ln;
 use super::{Family, LANES, costs, in_lanes, padded};
 use crate::kernels::gaps::without_gaps;
+use crate::kernels::lanes::Lanes;
+use crate::kernels::summaries::sum;
 
 /// The totals of 1, x, l, xx, xl, ll, tx and tl, where l is the value before x. Last come the x
 /// and l of the next row, with which a stretch that starts here begins.
@@ -201,16 +204,16 @@ pub fn fits(family: &Series, totals: &[Terms], before: &[usize], after: &[usize]
 ///
 /// That is the last value that the row's subject showed. A subject's first row takes their second,
 /// since a steady series reads the same backwards. A lone row takes the last that any showed.
-pub struct Seen {
-    values: Vec<f32>,
+pub struct Seen<'a> {
+    values: Cow<'a, [f32]>,
     earlier: Vec<f32>,
     /// The other rows.
     gaps: Vec<usize>,
 }
 
-impl Seen {
+impl<'a> Seen<'a> {
     /// NaN is missing.
-    pub fn new(series: &[f32], subjects: Option<&[usize]>) -> Self {
+    pub fn new(series: &'a [f32], subjects: Option<&[usize]>) -> Self {
         let (values, gaps) = without_gaps(series);
         let mut earlier = [&values[..values.len().min(1)], &values].concat();
         earlier.pop();
@@ -244,27 +247,86 @@ impl Seen {
         row: usize,
         known: &Terms,
         bounds: B,
-    ) -> impl Iterator<Item = Terms> + use<'_, B> {
+    ) -> impl Iterator<Item = Terms> + use<'_, 'a, B> {
         let mut n_gaps = self.gaps.partition_point(|&gap| gap < row);
         let (mut sums, mut done): ([f64; 8], _) = (from_fn(|k| known[k]), row - n_gaps);
-        bounds.into_iter().map(move |bound| {
-            while self.gaps.get(n_gaps).is_some_and(|&gap| gap < bound) {
-                n_gaps += 1;
+        bounds.into_iter().map(
+            #[inline(always)]
+            move |bound| {
+                while self.gaps.get(n_gaps).is_some_and(|&gap| gap < bound) {
+                    n_gaps += 1;
+                }
+                let rows = done..bound - n_gaps;
+                done = rows.end;
+                // A copy, which stays in registers.
+                let mut total = sums;
+                let (values, earlier) = (&self.values[rows.clone()], &self.earlier[rows]);
+            let n_whole = if values.len() < 2 * LANES { 0 } else { values.len() / LANES * LANES };
+            if n_whole > 0 {
+                let more = sums_in_lanes(&values[..n_whole], &earlier[..n_whole], total[0]);
+                total = from_fn(|k| total[k] + more[k]);
             }
-            let rows = done..bound - n_gaps;
-            done = rows.end;
-            // A copy, which stays in registers.
-            let mut total = sums;
-            for (&x, &l) in self.values[rows.clone()].iter().zip(&self.earlier[rows]) {
-                let terms = row_terms(x.into(), l.into(), total[0]);
-                total = from_fn(|k| total[k] + terms[k]);
-            }
-            sums = total;
-            let next = |all: &[f32]| all.get(done).or(all.last()).map_or(0.0, |&x| x.into());
-            let next = [next(&self.values), next(&self.earlier)];
-            from_fn(|k| if k < 8 { total[k] } else { next[k - 8] })
-        })
+            for (&x, &l) in values[n_whole..].iter().zip(&earlier[n_whole..]) {
+                    let terms = row_terms(x.into(), l.into(), total[0]);
+                    total = from_fn(|k| total[k] + terms[k]);
+                }
+                sums = total;
+                let next = |all: &[f32]| all.get(done).or(all.last()).map_or(0.0, |&x| x.into());
+                let next = [next(&self.values), next(&self.earlier)];
+                from_fn(|k| if k < 8 { total[k] } else { next[k - 8] })
+            },
+        )
     }
+}
+
+/// The sums of the terms of some rows, of which the first has the time `start`.
+#[inline(always)]
+fn sums_in_lanes(values: &[f32], earlier: &[f32], start: f64) -> [f64; 8] {
+    let widened = |[a, b, c, d]: [f32; LANES]| Lanes([a.into(), b.into(), c.into(), d.into()]);
+    let (mut sums, mut t) = ([Lanes::ZERO; 7], Lanes([0.0, 1.0, 2.0, 3.0]) + start);
+    for (&x, &l) in values.as_chunks().0.iter().zip(earlier.as_chunks().0) {
+        let (x, l) = (widened(x), widened(l));
+        for (sum, term) in sums.iter_mut().zip([x, l, x * x, x * l, l * l, t * x, t * l]) {
+            *sum += term;
+        }
+        t += Lanes::all(LANES as f64);
+    }
+    let mut totals = [values.len() as f64; 8];
+    for (total, Lanes([a, b, c, d])) in totals[1..].iter_mut().zip(sums) {
+        *total = (a + c) + (b + d);
+    }
+    totals
+}
+
+/// Fills a column of `totals`, which has a line for each of the `bounds`, for a series over its
+/// unit. Returns that: its standard deviation, or one.
+///
+/// What does not vary beyond the rounding of its level has nothing to say, and gets zeros.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn unit_totals(seen: &Seen, bounds: &[usize], totals: &mut [Terms], width: usize) -> f64 {
+    let count = seen.values.len().max(1) as f64;
+    let (mean, square) = (
+        sum(&seen.values, |x| x) / count,
+        sum(&seen.values, |x| x * x) / count,
+    );
+    let variance = square - mean * mean;
+    if variance <= 100.0 * f64::from(f32::EPSILON).powi(2) * (1.0 + square) {
+        totals
+            .iter_mut()
+            .step_by(width)
+            .for_each(|place| *place = [0.0; N_TERMS]);
+        return 1.0;
+    }
+    let (a, b) = (variance.sqrt().recip(), variance.recip());
+    let gains = [1.0, a, a, b, b, b, a, a, a, a];
+    for (place, total) in totals
+        .iter_mut()
+        .step_by(width)
+        .zip(seen.totals(bounds.iter().copied()))
+    {
+        *place = from_fn(|k| gains[k] * total[k]);
+    }
+    variance.sqrt()
 }
 
 /// One series' move between two of its other moves, and the rows at which it might stand.
@@ -277,6 +339,7 @@ pub struct Undated {
 ///
 /// The floor is a share of the series' own variance. A row that leaves too few on one side counts
 /// as the least likely of the others.
+#[multiversion(targets("x86_64+avx2"))]
 pub fn date_likelihoods(
     family: Series,
     values: &[f32],
