@@ -21,7 +21,7 @@ const N_SERIES: usize = 500;
 const N_ROWS: usize = 10_000;
 const N_CANDIDATES: usize = 8;
 const ALONE: Workers = Workers {
-    parallel: false,
+    helpers: None,
     cancelled: &|| false,
 };
 

@@ -79,15 +79,14 @@ def inverse_columns(
     budget: int,
 ) -> NDArray[np.float32] | None: ...
 def standardize(
-    block: _Floats,
-    rows: _Positions,
+    pieces: Sequence[tuple[_Floats, _Positions, _Positions]],
     root: _Doubles,
-    columns: _Positions,
     mean: _Doubles,
     gain: _Doubles,
     missing: float,
     out: _Floats,
 ) -> None: ...
+def keep_threads(is_on: bool) -> None: ...
 def combine(stored: _Stored, rows: tuple[int, int], terms: _Terms) -> _Singles: ...
 def raise_peaks(
     scores: _Singles,

@@ -36,7 +36,10 @@ impl Selection<'_> {
             && self.rows.iter().all(|&row| row < block.nrows())
             && self.columns.iter().all(|&column| column < block.ncols());
         require(fits, "the selection and the data")?;
-        let mut series: Vec<_> = out.outer_iter_mut().map(|one| one.into_slice().unwrap_or_default()).collect();
+        let mut series: Vec<_> = out
+            .outer_iter_mut()
+            .map(|one| one.into_slice().unwrap_or_default())
+            .collect();
         let mut done = 0;
         if block.strides()[1] == 1 {
             done = self.rows.len() / TILE_ROWS * TILE_ROWS;
@@ -80,18 +83,31 @@ impl Selection<'_> {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn fill_one<I: Real, O: Real>(selection: &Selection, k: usize, values: &[I], root: &[f64], scores: &mut [O]) {
+fn fill_one<I: Real, O: Real>(
+    selection: &Selection,
+    k: usize,
+    values: &[I],
+    root: &[f64],
+    scores: &mut [O],
+) {
     selection.score(k, values, root, scores);
 }
 
 /// Whole tiles only, of a block whose rows lie in one piece.
 #[multiversion(targets("x86_64+avx2"))]
-fn fill_by_rows<I: Real, O: Real>(selection: &Selection, block: ArrayView2<I>, series: &mut [&mut [O]]) {
+fn fill_by_rows<I: Real, O: Real>(
+    selection: &Selection,
+    block: ArrayView2<I>,
+    series: &mut [&mut [O]],
+) {
     let (lines, width) = (selection.cache_lines::<I>(), block.ncols());
     let row = |at: usize| &block.row(selection.rows[at]).to_slice().unwrap_or_default()[..width];
     for (tile, root) in selection.root.as_chunks::<TILE_ROWS>().0.iter().enumerate() {
         let first = tile * TILE_ROWS;
-        for later in (first + TILE_ROWS..selection.rows.len()).take(TILE_ROWS).map(row) {
+        for later in (first + TILE_ROWS..selection.rows.len())
+            .take(TILE_ROWS)
+            .map(row)
+        {
             lines.iter().for_each(|&column| prefetch(&later[column]));
         }
         let rows: [_; TILE_ROWS] = std::array::from_fn(|place| row(first + place));

@@ -41,11 +41,9 @@ impl Combinations<'_> {
     }
 
     pub(super) fn add_to(&self, sum: &mut [f32], k: usize, rows: Range<usize>) {
-        for entry in self.starts[k]..self.starts[k + 1] {
-            if self.weights[entry] != 0.0 {
-                self.stored
-                    .add_to(sum, self.weights[entry], self.members[entry], rows.clone());
-            }
-        }
+        let entries = self.starts[k]..self.starts[k + 1];
+        let terms = entries.map(|entry| (self.weights[entry], self.members[entry]));
+        let terms: Vec<_> = terms.filter(|&(weight, _)| weight != 0.0).collect();
+        self.stored.add_to(sum, &terms, rows);
     }
 }

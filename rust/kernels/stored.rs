@@ -29,23 +29,22 @@ impl<'a> Stored<'a> {
     }
 
     pub fn series(&self, series: usize) -> Cow<'a, [f32]> {
-        match self.part(series, 0..self.length) {
-            Values::Single(values) => Cow::Borrowed(values),
-            Values::Half(values) => Cow::Owned(all_widened(values)),
+        let at = series * self.length..(series + 1) * self.length;
+        match self.values {
+            Values::Single(values) => Cow::Borrowed(&values[at]),
+            Values::Half(values) => Cow::Owned(all_widened(&values[at])),
         }
     }
 
-    /// Adds `weight` times some rows of a series to `sum`.
-    pub fn add_to(&self, sum: &mut [f32], weight: f32, series: usize, rows: Range<usize>) {
-        add_multiple(sum, weight, self.part(series, rows));
-    }
-
-    fn part(&self, series: usize, rows: Range<usize>) -> Values<'a> {
-        let first = series * self.length;
-        let at = first + rows.start..first + rows.end;
+    /// Adds some rows of each of some series, times its weight, to `sum`.
+    pub fn add_to(&self, sum: &mut [f32], terms: &[(f32, usize)], rows: Range<usize>) {
+        let starts: Vec<_> = terms
+            .iter()
+            .map(|&(weight, k)| (weight, k * self.length + rows.start))
+            .collect();
         match self.values {
-            Values::Single(values) => Values::Single(&values[at]),
-            Values::Half(values) => Values::Half(&values[at]),
+            Values::Single(values) => add_multiples(sum, &starts, values, |value| value),
+            Values::Half(values) => add_multiples(sum, &starts, values, widened),
         }
     }
 }
@@ -71,17 +70,33 @@ fn all_widened(values: &[f16]) -> Vec<f32> {
 }
 
 #[multiversion(targets("x86_64+avx2+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
-fn add_multiple(sum: &mut [f32], weight: f32, series: Values) {
-    match series {
-        Values::Single(values) => {
-            for (sum, value) in sum.iter_mut().zip(values) {
-                *sum += weight * value;
-            }
+fn add_multiples<T: Copy, F: Fn(T) -> f32>(
+    sum: &mut [f32],
+    terms: &[(f32, usize)],
+    values: &[T],
+    single: F,
+) {
+    // Several are read together, since each waits for the memory.
+    let count = sum.len();
+    let term = |&(weight, start): &(f32, usize)| (weight, &values[start..][..count]);
+    let (fours, rest) = terms.as_chunks();
+    for [a, b, c, d] in fours {
+        let ((p, a), (q, b), (r, c), (s, d)) = (term(a), term(b), term(c), term(d));
+        for k in 0..count {
+            sum[k] =
+                sum[k] + p * single(a[k]) + q * single(b[k]) + r * single(c[k]) + s * single(d[k]);
         }
-        Values::Half(values) => {
-            for (sum, &value) in sum.iter_mut().zip(values) {
-                *sum += weight * widened(value);
-            }
+    }
+    let (pairs, rest) = rest.as_chunks();
+    for [a, b] in pairs {
+        let ((p, a), (q, b)) = (term(a), term(b));
+        for k in 0..count {
+            sum[k] = sum[k] + p * single(a[k]) + q * single(b[k]);
+        }
+    }
+    for (p, a) in rest.iter().map(term) {
+        for k in 0..count {
+            sum[k] += p * single(a[k]);
         }
     }
 }

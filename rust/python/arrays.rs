@@ -5,7 +5,7 @@ use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyReadwriteArray2, PyUntyped
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::threads::run_detached;
+use super::threads::run_with_helpers;
 use crate::kernels::stored::{Stored, Values};
 use crate::kernels::{Misfit, Workers};
 
@@ -52,12 +52,8 @@ pub(super) fn run<R: Send>(
     n_threads: usize,
     kernel: impl FnOnce(Workers) -> Result<R, Misfit> + Send,
 ) -> PyResult<R> {
-    let parallel = n_threads > 1;
-    Ok(run_detached(py, n_threads.max(1), |cancelled| {
-        kernel(Workers {
-            parallel,
-            cancelled,
-        })
+    Ok(run_with_helpers(py, n_threads, |helpers, cancelled| {
+        kernel(Workers { helpers, cancelled })
     })??)
 }
 

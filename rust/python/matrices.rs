@@ -3,6 +3,7 @@
 use half::f16;
 use half::slice::HalfFloatSliceExt;
 use half::vec::HalfFloatVecExt;
+use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1,
     PyReadwriteArray2,
@@ -12,6 +13,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::arrays::{StoredArray, by_rows};
+use crate::Real;
 use crate::kernels::columns::Selection;
 use crate::kernels::definite::{self, Inverse};
 use crate::kernels::inverse::{self, OffDiagonal};
@@ -32,39 +34,72 @@ pub(super) enum Output<'py> {
     Double(PyReadwriteArray2<'py, f64>),
 }
 
+/// A block of the data, and the rows and the columns that are taken from it.
+#[derive(FromPyObject)]
+pub(super) struct Piece<'py>(
+    Input<'py>,
+    PyReadonlyArray1<'py, usize>,
+    PyReadonlyArray1<'py, usize>,
+);
+
+/// The `pieces` follow each other in `out`, and `root` has a factor for each of their rows.
 #[pyfunction]
-#[allow(clippy::too_many_arguments)]
 pub(super) fn standardize<'py>(
     py: Python<'py>,
-    block: Input<'py>,
-    rows: PyReadonlyArray1<'py, usize>,
+    pieces: Vec<Piece<'py>>,
     root: PyReadonlyArray1<'py, f64>,
-    columns: PyReadonlyArray1<'py, usize>,
     mean: PyReadonlyArray1<'py, f64>,
     gain: PyReadonlyArray1<'py, f64>,
     missing: f64,
     out: Output<'py>,
 ) -> PyResult<()> {
-    let selection = Selection {
-        rows: rows.as_slice()?,
-        root: root.as_slice()?,
-        columns: columns.as_slice()?,
-        mean: mean.as_slice()?,
-        gain: gain.as_slice()?,
-        missing,
-    };
-    macro_rules! fill {
-        ($block:ident, $out:ident) => {{
-            let (block, out) = ($block.as_array(), $out.as_array_mut());
-            py.detach(|| selection.fill(block, out))
-        }};
+    let (mut root, mut parts) = (root.as_slice()?, Vec::new());
+    for Piece(block, rows, columns) in &pieces {
+        let rows = rows.as_slice()?;
+        require(rows.len() <= root.len(), "the rows and their factors")?;
+        let selection = Selection {
+            rows,
+            root: root.split_off(..rows.len()).unwrap_or_default(),
+            columns: columns.as_slice()?,
+            mean: mean.as_slice()?,
+            gain: gain.as_slice()?,
+            missing,
+        };
+        let block = match block {
+            Input::Single(block) => Block::Single(block.as_array()),
+            Input::Double(block) => Block::Double(block.as_array()),
+        };
+        parts.push((selection, block));
     }
-    Ok(match (block, out) {
-        (Input::Single(block), Output::Single(mut out)) => fill!(block, out),
-        (Input::Single(block), Output::Double(mut out)) => fill!(block, out),
-        (Input::Double(block), Output::Single(mut out)) => fill!(block, out),
-        (Input::Double(block), Output::Double(mut out)) => fill!(block, out),
-    }?)
+    match out {
+        Output::Single(mut out) => fill_in_turn(py, &parts, out.as_array_mut()),
+        Output::Double(mut out) => fill_in_turn(py, &parts, out.as_array_mut()),
+    }
+}
+
+enum Block<'a> {
+    Single(ArrayView2<'a, f32>),
+    Double(ArrayView2<'a, f64>),
+}
+
+fn fill_in_turn<O: Real>(
+    py: Python<'_>,
+    parts: &[(Selection, Block)],
+    mut out: ArrayViewMut2<O>,
+) -> PyResult<()> {
+    let n_rows: usize = parts.iter().map(|part| part.0.rows.len()).sum();
+    require(n_rows == out.ncols(), "the selection and the data")?;
+    py.detach(|| {
+        for (selection, block) in parts {
+            let own;
+            (own, out) = out.split_at(Axis(1), selection.rows.len());
+            match block {
+                Block::Single(block) => selection.fill(*block, own)?,
+                Block::Double(block) => selection.fill(*block, own)?,
+            }
+        }
+        Ok(())
+    })
 }
 
 #[pyfunction]

@@ -32,6 +32,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::solve_squared, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::sums_between, module)?)?;
     module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
+    module.add_function(wrap_pyfunction!(threads::keep_threads, module)?)?;
     monitor::register(module)?;
     prepare::register(module)?;
     regression::register(module)?;

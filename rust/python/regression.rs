@@ -147,8 +147,13 @@ fn gains_to_test_scale<'py>(
     correlations: PyReadonlyArray2<'py, f64>,
 ) -> PyResult<Bound<'py, PyAny>> {
     let (mut gains, correlations) = (values.as_array().to_owned(), correlations.as_array());
-    require(gains.dim() == correlations.dim(), "the values and the correlations")?;
-    gains.zip_mut_with(&correlations, |value, &rho| *value = links::on_test_scale(*value, rho).1);
+    require(
+        gains.dim() == correlations.dim(),
+        "the values and the correlations",
+    )?;
+    gains.zip_mut_with(&correlations, |value, &rho| {
+        *value = links::on_test_scale(*value, rho).1
+    });
     Ok(gains.into_pyarray(py).into_any())
 }
 

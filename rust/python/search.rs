@@ -93,7 +93,6 @@ impl ObjectiveArrays<'_> {
             kinds,
             self.places.as_slice()?,
             self.shortest,
-            self.n_threads > 1,
         )?)
     }
 }
@@ -278,7 +277,7 @@ fn propose_dates(
         run(py, n_threads, |workers| {
             let places = propose(objective, least, most, workers);
             let mut descent = Descent::new(objective, &places, &[], workers)?;
-            descent.settle();
+            descent.settle(workers);
             Ok(descent.filled_in(least, workers))
         })
     })
@@ -310,7 +309,7 @@ fn descend<'py>(
     let (places, strengths, moves, rises) = objective.with(|objective| {
         let (mut descent, mut rises) = run(py, n_threads, |workers| {
             let mut descent = Descent::new(objective, &places, &fixed, workers)?;
-            descent.settle();
+            descent.settle(workers);
             let rises = descent.eliminate(count, price, workers);
             Ok((descent, rises))
         })?;
@@ -318,13 +317,13 @@ fn descend<'py>(
         let restored: usize = choose
             .call1((PyArray1::from_slice(py, &rises),))?
             .extract()?;
-        run(py, n_threads, |_| {
+        run(py, n_threads, |workers| {
             descent.restore(restored);
-            descent.settle();
+            descent.settle(workers);
             Ok((
                 descent.places(),
-                [descent.strengths(), descent.gains()],
-                descent.all_moves(),
+                [descent.strengths(workers), descent.gains(workers)],
+                descent.all_moves(workers),
                 rises,
             ))
         })

@@ -28,11 +28,16 @@ def selection():
     }
 
 
+def standardize(block, rows, columns, **others):
+    """In two pieces, of which one has whole tiles of rows and a rest."""
+    _core.standardize([(block, part, columns) for part in np.split(rows, [3])], **others)
+
+
 @pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, np.flipud])
 @pytest.mark.parametrize("types", [("f8", "f8"), ("f8", "f4"), ("f4", "f8"), ("f4", "f4")])
 def test_standardize(selection, layout, types):
     block, out = layout(selection["block"].astype(types[0])), np.empty((3, 37), types[1])
-    _core.standardize(**selection | {"block": block, "out": out})
+    standardize(**selection | {"block": block, "out": out})
     chosen = block[np.ix_(selection["rows"], selection["columns"])]
     expected = ((chosen - selection["mean"]) * selection["gain"]).T * selection["root"]
     assert np.isnan(expected).sum() == 1
@@ -52,7 +57,7 @@ def test_standardize(selection, layout, types):
 )
 def test_standardize_refuses_misfits(selection, fault):
     with pytest.raises(ValueError, match="do not fit"):
-        _core.standardize(**selection | fault)
+        standardize(**selection | fault)
 
 
 def combine(stored, rows, starts, members, weights):

@@ -41,8 +41,9 @@ def test_each_task_gets_its_share_of_blas_within_the_callers_limit(library, allo
     library.set_num_threads(allowed)
     for n_tasks, share in zip([4, 2, 1], expected, strict=True):
         with single_threaded_blas():
-            seen = Runner(4).map("", lambda _: library.get_num_threads(), range(n_tasks))
-            assert (seen, library.get_num_threads()) == ([share] * n_tasks, 1)
+            for runner, each in ((Runner(4, lends_to_blas=True), share), (Runner(4), 1)):
+                seen = runner.map("", lambda _: library.get_num_threads(), range(n_tasks))
+                assert (seen, library.get_num_threads()) == ([each] * n_tasks, 1)
         assert library.get_num_threads() == allowed
 
 

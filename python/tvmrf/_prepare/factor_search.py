@@ -206,6 +206,8 @@ class FactorSearch:
         spread = np.bincount(entries.row, own, len(weights))
         spread += np.vecdot(weights, weights @ (weighted.T @ images) - 2 * (precision @ images))
         diagonal = precision.diagonal()
-        variances = spread / np.maximum(diagonal - np.vecdot(weights, weighted), 1e-9 * diagonal) ** 2
+        variances = (
+            spread / np.maximum(diagonal - np.vecdot(weights, weighted), 1e-9 * diagonal) ** 2
+        )
         # A series that the model cannot predict still has its own variance to fall back on.
         return self.n_rows / 2 * np.log(np.clip(variances, 1e-12, self.moments.diagonal())).sum()

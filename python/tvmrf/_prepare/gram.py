@@ -51,7 +51,7 @@ def standardized(
         block = periods.values(t, columns, part).astype(float)
         rows, chosen = (as_positions(range(length)) for length in block.shape)
     scores = np.empty((len(chosen), len(rows)), dtype)
-    _core.standardize(block, rows, root, chosen, mean, gain, 0.0, scores)
+    _core.standardize([(block, rows, chosen)], root, mean, gain, 0.0, scores)
     return scores
 
 

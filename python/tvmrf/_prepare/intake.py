@@ -18,6 +18,7 @@ from tvmrf._prepare.sampling import some_rows
 from tvmrf._prepare.working import WorkingCopy
 
 _SAMPLE_ROWS = 128  # enough for a rough centre and unit
+_PIECES_AT_ONCE = 32  # that the crate reads in a call: it checks each against the others
 
 
 @dataclass(frozen=True)
@@ -156,15 +157,27 @@ def _read(
     unit: np.ndarray,
     dtype: DTypeLike = np.float32,
 ) -> np.ndarray:
-    out, start = np.empty((len(columns), len(periods.rows)), dtype), 0
-    wanted, gain = as_positions(columns), 1 / unit
-    for number, positions in periods.rows.pieces:
-        block, rows, chosen = periods.blocks[number], as_positions(positions), wanted
+    out, wanted, start = (
+        np.empty((len(columns), len(periods.rows)), dtype),
+        as_positions(columns),
+        0,
+    )
+
+    def piece(
+        number: int, positions: range | np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        block, chosen = periods.blocks[number], wanted
         if block.dtype not in (np.float32, np.float64) or not block.flags.aligned:
             block, chosen = block[:, columns].astype(float), as_positions(range(len(columns)))
-        part = out[:, start : start + len(rows)]
-        _core.standardize(block, rows, np.ones(len(rows)), chosen, centre, gain, np.nan, part)
-        start += len(rows)
+        return block, as_positions(positions), chosen
+
+    for first in range(0, len(periods.rows.pieces), _PIECES_AT_ONCE):
+        pieces = [piece(*one) for one in periods.rows.pieces[first : first + _PIECES_AT_ONCE]]
+        count = sum(len(rows) for _, rows, _ in pieces)
+        _core.standardize(
+            pieces, np.ones(count), centre, 1 / unit, np.nan, out[:, start:][:, :count]
+        )
+        start += count
     return out
 
 

@@ -98,7 +98,10 @@ def _n_seen(values: np.ndarray) -> np.ndarray:
 
 
 def _distances(
-    work: WorkingCopy, samples: list[_Sample], weights: np.ndarray | None = None, of_all: bool = False
+    work: WorkingCopy,
+    samples: list[_Sample],
+    weights: np.ndarray | None = None,
+    of_all: bool = False,
 ) -> tuple[np.ndarray, float]:
     """The rows' squared Mahalanobis distances within the groups, and their degrees of freedom.
 
@@ -107,7 +110,9 @@ def _distances(
 
     def of(sample: _Sample) -> tuple[np.ndarray, np.ndarray, float]:
         sizes = np.array([len(group) for group in sample.groups])
-        whiteners, rank = _whiteners(sample.values if weights is None else sample.values * weights, sizes)
+        whiteners, rank = _whiteners(
+            sample.values if weights is None else sample.values * weights, sizes
+        )
 
         def squares(values: np.ndarray) -> np.ndarray:
             scores = whiteners @ values

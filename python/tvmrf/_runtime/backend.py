@@ -10,7 +10,7 @@ import joblib
 
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_number
-from tvmrf._runtime.tasks import Runner, single_threaded_blas
+from tvmrf._runtime.tasks import Runner, kept_threads, single_threaded_blas
 
 _THREADS_PAY_FROM = 500_000  # values in the input
 
@@ -27,7 +27,7 @@ def open_runner(n_jobs: int | None, n_values: int) -> Iterator[Runner]:
         rule = f" must be None or a nonzero integer (-1: all cores): {n_jobs!r}."
         raise ValueError(Message(Option("n_jobs"), rule))
     client, configured = dask_client(), joblib.parallel.get_active_backend()[1]
-    with single_threaded_blas():
+    with single_threaded_blas(), kept_threads():
         if client is not None and n_jobs != 1:
             from tvmrf._runtime.cluster import open_cluster
 
@@ -37,4 +37,4 @@ def open_runner(n_jobs: int | None, n_values: int) -> Iterator[Runner]:
             # Not joblib.effective_n_jobs: that counts processes, which a worker may not start.
             wanted, cores = int(n_jobs or configured or 1), joblib.cpu_count()
             n_threads = min(wanted, cores) if wanted > 0 else max(cores + 1 + wanted, 1)
-            yield Runner(n_threads if n_values >= _THREADS_PAY_FROM else 1)
+            yield Runner(n_threads if n_values >= _THREADS_PAY_FROM else 1, lends_to_blas=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
@@ -77,7 +77,7 @@ class ClusterRunner(Runner):
 
     def _run(
         self, task: Callable[..., Any], items: list[Any], shared: tuple[Any, ...], in_turn: bool
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any]]:
         waiting = dict(enumerate(items))
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing, contextmanager
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from tvmrf import _core
 from tvmrf._runtime.blas import blas_threads, set_blas_threads
 from tvmrf._runtime.progress import progress
 
@@ -39,23 +42,55 @@ def meanwhile(task: Callable[[], Result], n_threads: int) -> Iterator[Callable[[
         result = task()
         yield lambda: result
         return
-    cancelled = threading.Event()
-    pool = ThreadPoolExecutor(1, initializer=_start, initargs=(cancelled, 1))
+    with single_threaded_blas(), _helping(1) as start:
+        future = start(task)
+        yield future.result
+        future.result()
+
+
+@contextmanager
+def kept_threads() -> Iterator[ThreadPoolExecutor]:
+    """Let all stages inside share their threads, since a new one can wait long for a core."""
+    if (pool := getattr(_current, "pool", None)) is not None:
+        yield pool
+        return
+    # It starts a thread only if none is idle.
+    pool = _current.pool = ThreadPoolExecutor(sys.maxsize)
+    _core.keep_threads(True)
     try:
-        with single_threaded_blas():
-            future = pool.submit(task)
-            yield future.result
-            future.result()
+        yield pool
     finally:
-        cancelled.set()
+        _current.pool = None
+        _core.keep_threads(False)
         pool.shutdown(wait=False)
 
 
-class Runner:
-    """Runs tasks on up to `n_threads` cores of this machine."""
+@contextmanager
+def _helping(n_blas: int) -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]:
+    """Yield what starts a task on another thread. Those that outlast the block are cancelled."""
+    cancelled = threading.Event()
 
-    def __init__(self, n_threads: int = 1) -> None:
-        self.n_threads = n_threads
+    def run(task: Callable[[], Result]) -> Result:
+        _current.cancelled = cancelled
+        set_blas_threads(n_blas)
+        return task()
+
+    with kept_threads() as pool:
+        try:
+            yield lambda task: pool.submit(run, task)
+        finally:
+            cancelled.set()
+
+
+class Runner:
+    """Runs tasks on up to `n_threads` cores of this machine.
+
+    One that `lends_to_blas` gives it the cores for which there is no task. That pays only for large
+    products, since the threads of BLAS go on to spin for a tenth of a second.
+    """
+
+    def __init__(self, n_threads: int = 1, lends_to_blas: bool = False) -> None:
+        self.n_threads, self.lends_to_blas = n_threads, lends_to_blas
 
     def map(
         self,
@@ -71,21 +106,23 @@ class Runner:
         """
         items = list(items)
         results: list[Any] = [None] * len(items)
-        with progress(label, len(items)) as advance:
-            for position, result in self._run(task, items, shared, in_turn):
+        finished = closing(self._run(task, items, shared, in_turn))
+        with progress(label, len(items)) as advance, finished as each:
+            for position, result in each:
                 results[position] = result
                 advance()
         return results
 
     def _run(
         self, task: Callable[..., Any], items: list[Any], shared: tuple[Any, ...], in_turn: bool
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any]]:
         n_workers = 1 if in_turn else min(self.n_threads, len(items))
         in_line = enumerate(task(*shared, item) for item in items)
         if self.n_threads == 1:
             yield from in_line
             return
-        with blas_threads(self.n_threads // max(n_workers, 1)) as n_blas:
+        share = self.n_threads // max(n_workers, 1) if self.lends_to_blas or in_turn else 1
+        with blas_threads(share) as n_blas:
             if n_workers <= 1:
                 yield from in_line
             else:
@@ -98,37 +135,33 @@ def _shared_out(
     task: Callable[[int], Result], count: int, n_workers: int, n_blas: int
 ) -> Iterator[tuple[int, Result]]:
     """The caller is one of the workers, so a brief stage does not wait for a thread to wake."""
-    waiting, cancelled = iter(range(count)), threading.Event()
-    lock, done = threading.Lock(), SimpleQueue[tuple[int, Any, BaseException | None]]()
+    waiting, done = deque(range(count)), SimpleQueue[tuple[int, Any, BaseException | None]]()
 
     def claim() -> int | None:
-        with lock:
-            return None if cancelled.is_set() else next(waiting, None)
+        try:
+            return waiting.popleft()
+        except IndexError:
+            return None
 
     def help_out() -> None:
-        _start(cancelled, n_blas)
         for k in iter(claim, None):
             try:
                 done.put((k, task(k), None))
             except BaseException as error:  # raised again by the caller
+                waiting.clear()
                 done.put((k, None, error))
-                return
 
-    try:
-        for _ in range(n_workers - 1):
-            threading.Thread(target=help_out).start()
-        for _ in range(count):
-            if done.empty() and (k := claim()) is not None:
-                yield k, task(k)
-                continue
-            k, result, error = done.get()
-            if error is not None:
-                raise error
-            yield k, result
-    finally:
-        cancelled.set()
-
-
-def _start(cancelled: threading.Event, n_blas: int) -> None:
-    _current.cancelled = cancelled
-    set_blas_threads(n_blas)
+    with _helping(n_blas) as start:
+        try:
+            for _ in range(n_workers - 1):
+                start(help_out)
+            for _ in range(count):
+                if done.empty() and (k := claim()) is not None:
+                    yield k, task(k)
+                    continue
+                k, result, error = done.get()
+                if error is not None:
+                    raise error
+                yield k, result
+        finally:
+            waiting.clear()

@@ -33,9 +33,8 @@ class SeriesDates:
 
     def likelihood_of(self, dates: Dates) -> np.ndarray:
         """The `series_likelihood` of other dates, which are often the same."""
-        is_same = np.array_equal(self.dates.rows, dates.rows) and np.array_equal(
-            *(one.moves.in_order()[:-1] for one in (self.dates, dates))
-        )
+        own, others = (one.moves.in_order()[:-1] for one in (self.dates, dates))
+        is_same = np.array_equal(self.dates.rows, dates.rows) and np.array_equal(own, others)
         return self.likelihood if is_same else series_likelihood(self.found, dates)
 
     @cached_property

@@ -49,7 +49,9 @@ impl Lifted {
 
     fn set(&mut self, k: usize, levels: &[Quad]) {
         let own = self.quads[k * self.length..].as_flattened_mut();
-        own.iter_mut().zip(levels.as_flattened()).for_each(|(out, level)| *out = level + TOP);
+        own.iter_mut()
+            .zip(levels.as_flattened())
+            .for_each(|(out, level)| *out = level + TOP);
     }
 }
 
@@ -69,7 +71,11 @@ impl Strips {
             line.0[place] = quad;
         }
         // The total of `MOST_ROWS` levels fits.
-        let total: i16 = levels.as_flattened().iter().map(|&level| i16::from(level)).sum();
+        let total: i16 = levels
+            .as_flattened()
+            .iter()
+            .map(|&level| i16::from(level))
+            .sum();
         self.lifts[strip][place] = i32::from(TOP) * i32::from(total);
     }
 }
@@ -141,12 +147,22 @@ fn add_products_by(
         for (top, band) in (0..).step_by(BAND).zip(series.chunks(BAND)) {
             let strips = b.lines.chunks(length).zip(&b.lifts);
             for (first, (strip, lifts)) in (0..).step_by(STRIP).zip(strips) {
-                let needed = if upper { (first + STRIP).saturating_sub(top) } else { BAND };
+                let needed = if upper {
+                    (first + STRIP).saturating_sub(top)
+                } else {
+                    BAND
+                };
                 let band = &band[..needed.min(band.len())];
                 if !band.is_empty() {
                     let mut sums = [[0; STRIP]; BAND];
                     instructions.add(band, strip, &mut sums);
-                    add_sums(&mut out[top * n_right..], n_right, first, &sums[..band.len()], lifts);
+                    add_sums(
+                        &mut out[top * n_right..],
+                        n_right,
+                        first,
+                        &sums[..band.len()],
+                        lifts,
+                    );
                 }
             }
         }
@@ -200,7 +216,10 @@ mod tests {
                 let mut square = Array2::zeros((n_series, n_series));
                 add_products_by(instructions, &b, None, 0..n_rows, square.view_mut()).unwrap();
                 for k in [0, n_series / 2, n_series * 2 / 3] {
-                    assert_eq!(square.slice(s![k, k..]), levels.slice(s![k.., ..]).dot(&levels.row(k)));
+                    assert_eq!(
+                        square.slice(s![k, k..]),
+                        levels.slice(s![k.., ..]).dot(&levels.row(k))
+                    );
                 }
             }
         }

@@ -104,16 +104,13 @@ pub fn evidence(
         .axis_chunks_iter_mut(Axis(1), AT_ONCE)
         .zip(errors.axis_chunks_iter_mut(Axis(1), AT_ONCE));
     let parts = parts.zip(pairs.chunks(AT_ONCE).zip(units.chunks_mut(AT_ONCE)));
-    workers.for_each(
-        parts.collect(),
-        |((mut estimates, mut errors), (pairs, units))| {
-            for (k, (pair, unit)) in pairs.iter().zip(units).enumerate() {
-                *unit = from_both_ends(&pair.map(end), found.stretches, |t, estimate, error| {
-                    (estimates[[t, k]], errors[[t, k]]) = (estimate, error);
-                });
-            }
-        },
-    );
+    workers.for_each(parts, |((mut estimates, mut errors), (pairs, units))| {
+        for (k, (pair, unit)) in pairs.iter().zip(units).enumerate() {
+            *unit = from_both_ends(&pair.map(end), found.stretches, |t, estimate, error| {
+                (estimates[[t, k]], errors[[t, k]]) = (estimate, error);
+            });
+        }
+    });
     Ok((out, units))
 }
 
@@ -167,7 +164,10 @@ pub fn on_test_scale(value: f64, correlation: f64) -> (f64, f64) {
     }
     let (secant, tangent) = ((1.0 + beyond.ln()) / beyond, 1.0 / beyond);
     let strong = (correlation.abs() - STRONG_FROM) / (STRONG - STRONG_FROM);
-    (secant * value, secant + strong.clamp(0.0, 1.0) * (tangent - secant))
+    (
+        secant * value,
+        secant + strong.clamp(0.0, 1.0) * (tangent - secant),
+    )
 }
 
 /// Calls `found` with each period, its estimate and its error. Returns the unit.

@@ -27,7 +27,7 @@ pub fn select(
     let (mut left, single) = (vec![0.0; d * d], loadings.t().mapv(|v| v as f32));
     let single = single.as_standard_layout();
     let lines = left.chunks_mut(d.max(1)).zip(moments.rows()).enumerate();
-    workers.for_each(lines.collect(), |(k, (line, moments))| {
+    workers.for_each(lines, |(k, (line, moments))| {
         take_out(line, moments, single.as_slice().unwrap_or_default(), k);
     });
     let (variances, left): (Vec<_>, _) = (left.iter().copied().step_by(d + 1).collect(), &left[..]);
@@ -93,7 +93,9 @@ fn take_out(line: &mut [f32], moments: ArrayView1<f64>, loadings: &[f32], k: usi
     ArrayViewMut1::from(&mut *line).zip_mut_with(&moments, |out, &moment| *out = moment as f32);
     for factor in loadings.chunks_exact(line.len()) {
         let weight = factor[k];
-        line.iter_mut().zip(factor).for_each(|(out, loading)| *out -= weight * loading);
+        line.iter_mut()
+            .zip(factor)
+            .for_each(|(out, loading)| *out -= weight * loading);
     }
 }
 
@@ -127,7 +129,9 @@ fn forward(
         if !pays {
             break;
         }
-        let places = (0u32..).zip(&gains).map(|(p, &gain)| if gain == best { p } else { u32::MAX });
+        let places = (0u32..)
+            .zip(&gains)
+            .map(|(p, &gain)| if gain == best { p } else { u32::MAX });
         let p = places.fold(u32::MAX, u32::min) as usize;
         factor.extend_from_slice(&moments[p * d..][..d]);
         let (earlier, column) = factor.split_at_mut(chosen.len() * d);

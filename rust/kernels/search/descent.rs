@@ -20,9 +20,9 @@ struct Date {
 
 impl Date {
     /// What each of its movers gains, of the kind at position `at`.
-    fn gains(&self, moves: &mut Moves, at: usize) -> Vec<f64> {
+    fn gains(&self, moves: &mut Moves, at: usize, workers: Workers) -> Vec<f64> {
         let movers = &self.movers[at];
-        let gains = moves.gains(self.number, self.place, Some(movers));
+        let gains = moves.gains(self.number, self.place, Some(movers), workers);
         movers.iter().map(|&parameter| gains[parameter]).collect()
     }
 }
@@ -95,15 +95,15 @@ impl<'a> Descent<'a> {
     }
 
     /// Chooses the movers and the place of every date again.
-    pub fn settle(&mut self) {
+    pub fn settle(&mut self, workers: Workers) {
         for _ in 0..N_SWEEPS {
             for k in 0..self.dates.len() {
-                self.choose_again(k);
-                self.hand_over(k);
+                self.choose_again(k, workers);
+                self.hand_over(k, workers);
             }
             // Only now: a date would follow the moves that it holds for its neighbour.
             for k in 0..self.dates.len() {
-                self.place_again(k);
+                self.place_again(k, workers);
             }
         }
     }
@@ -128,7 +128,7 @@ impl<'a> Descent<'a> {
     /// Drops the weakest date until it pays `price`, or `count` free ones are left. Returns the
     /// objective's rise at each step.
     pub fn eliminate(&mut self, count: usize, price: f64, workers: Workers) -> Vec<f64> {
-        let (mut strengths, mut rises) = (self.strengths(), Vec::new());
+        let (mut strengths, mut rises) = (self.strengths(workers), Vec::new());
         // A step can outdate any strength, but mostly raises it. So only the weakest is renewed.
         let mut is_fresh = vec![true; strengths.len()];
         let mut is_free: Vec<_> = (0..strengths.len()).map(|k| self.is_free(k)).collect();
@@ -137,24 +137,24 @@ impl<'a> Descent<'a> {
             let weakest = free.min_by(|&a, &b| strengths[a].total_cmp(&strengths[b]));
             let Some(k) = weakest else { break };
             if !std::mem::replace(&mut is_fresh[k], true) {
-                strengths[k] = self.strength(k);
+                strengths[k] = self.strength(k, workers);
                 continue;
             }
             if strengths[k] > price {
                 break;
             }
-            let (mut rise, dropped) = self.drop_date(k);
+            let (mut rise, dropped) = self.drop_date(k, workers);
             strengths.remove(k);
             is_free.remove(k);
             is_fresh.fill(false);
             for near in self.heirs(&dropped) {
                 let place = self.dates[near].place;
-                rise -= self.choose_again(near) + self.place_again(near);
+                rise -= self.choose_again(near, workers) + self.place_again(near, workers);
                 if self.dates[near].place != place {
-                    rise -= self.choose_again(near);
+                    rise -= self.choose_again(near, workers);
                 }
             }
-            rise -= self.hand_over(k);
+            rise -= self.hand_over(k, workers);
             self.dropped.push(dropped);
             rises.push(rise);
         }
@@ -176,20 +176,24 @@ impl<'a> Descent<'a> {
     }
 
     /// How much the objective would rise without each date, its own price aside.
-    pub fn strengths(&mut self) -> Vec<f64> {
-        (0..self.dates.len()).map(|k| self.strength(k)).collect()
+    pub fn strengths(&mut self, workers: Workers) -> Vec<f64> {
+        (0..self.dates.len())
+            .map(|k| self.strength(k, workers))
+            .collect()
     }
 
     /// The same if its moves go with it, so that no other date takes them over.
-    pub fn gains(&mut self) -> Vec<f64> {
-        (0..self.dates.len()).map(|k| self.gain(k)).collect()
+    pub fn gains(&mut self, workers: Workers) -> Vec<f64> {
+        (0..self.dates.len())
+            .map(|k| self.gain(k, workers))
+            .collect()
     }
 
-    pub fn all_moves(&mut self) -> Vec<Move> {
+    pub fn all_moves(&mut self, workers: Workers) -> Vec<Move> {
         let mut all = Vec::new();
         for date in &self.dates {
             for (kind, (moves, movers)) in self.moves.iter_mut().zip(&date.movers).enumerate() {
-                for (&parameter, gain) in movers.iter().zip(date.gains(moves, kind)) {
+                for (&parameter, gain) in movers.iter().zip(date.gains(moves, kind, workers)) {
                     let places = moves.around(parameter, date.place);
                     all.push(Move {
                         kind,
@@ -204,18 +208,18 @@ impl<'a> Descent<'a> {
     }
 
     /// The dates on either side may take over its moves.
-    fn strength(&mut self, k: usize) -> f64 {
-        let (rise, dropped) = self.drop_date(k);
+    fn strength(&mut self, k: usize, workers: Workers) -> f64 {
+        let (rise, dropped) = self.drop_date(k, workers);
         let heirs = self.heirs(&dropped).into_iter();
-        let taken_over: f64 = heirs.map(|near| self.choose_again(near)).sum();
-        let handed_over = self.hand_over(k);
+        let taken_over: f64 = heirs.map(|near| self.choose_again(near, workers)).sum();
+        let handed_over = self.hand_over(k, workers);
         self.put_back(dropped);
         rise - taken_over - handed_over
     }
 
     /// Takes out a date. Returns its `gain`, and all that `put_back` needs.
-    fn drop_date(&mut self, at: usize) -> (f64, Dropped) {
-        let (gain, date) = (self.gain(at), self.take_out(at));
+    fn drop_date(&mut self, at: usize, workers: Workers) -> (f64, Dropped) {
+        let (gain, date) = (self.gain(at, workers), self.take_out(at));
         let beside = self.beside(at).map(|k| (k, self.dates[k].clone()));
         let beside = beside.collect();
         (gain, Dropped { at, date, beside })
@@ -239,11 +243,12 @@ impl<'a> Descent<'a> {
     }
 
     /// Gives a date its best movers. Returns the objective's fall.
-    fn choose_again(&mut self, k: usize) -> f64 {
+    fn choose_again(&mut self, k: usize, workers: Workers) -> f64 {
         let (number, place) = (self.dates[k].number, self.dates[k].place);
-        let choose = |moves: &mut Moves| moves.kind.choose(moves.gains(number, place, None));
+        let choose =
+            |moves: &mut Moves| moves.kind.choose(moves.gains(number, place, None, workers));
         let (gain, movers) = together(self.moves.iter_mut().map(choose).collect());
-        let old_gain = self.gain(k);
+        let old_gain = self.gain(k, workers);
         self.set_movers(k, movers);
         finite_or_zero(gain) - old_gain
     }
@@ -252,20 +257,20 @@ impl<'a> Descent<'a> {
     /// there. Returns the objective's fall.
     ///
     /// `choose_again` cannot do this: a move at the wrong date takes the gain of the right one.
-    fn hand_over(&mut self, k: usize) -> f64 {
+    fn hand_over(&mut self, k: usize, workers: Workers) -> f64 {
         if k == 0 || k == self.dates.len() {
             return 0.0;
         }
         let mut fall = 0.0;
         for (from, to) in [(k - 1, k), (k, k - 1)] {
             for at in 0..self.moves.len() {
-                fall += self.hand_over_kind(at, from, to);
+                fall += self.hand_over_kind(at, from, to, workers);
             }
         }
         fall
     }
 
-    fn hand_over_kind(&mut self, at: usize, from: usize, to: usize) -> f64 {
+    fn hand_over_kind(&mut self, at: usize, from: usize, to: usize, workers: Workers) -> f64 {
         let (moves, mut fall) = (&mut self.moves[at], 0.0);
         let ([here, there], kind) = ([from, to].map(|k| self.dates[k].place), moves.kind);
         let (mut positions, mut splits) = (Vec::new(), Vec::new());
@@ -277,11 +282,8 @@ impl<'a> Descent<'a> {
                 splits.push(Split { parameter, cells });
             }
         }
-        let gains_here = self.dates[from].gains(moves, at);
-        for (position, gain) in positions
-            .into_iter()
-            .zip(self.objective.gains(kind, &splits))
-        {
+        let gains_here = self.dates[from].gains(moves, at, workers);
+        for (position, gain) in positions.into_iter().zip(kind.gains(&splits, workers)) {
             let price =
                 |date: usize, own: usize| kind.next_prices[self.dates[date].movers[at].len() - own];
             let better = (gain - price(to, 0)) - (gains_here[position] - price(from, 1));
@@ -297,7 +299,7 @@ impl<'a> Descent<'a> {
     }
 
     /// Moves a date to the best place for its movers. Returns the objective's fall.
-    fn place_again(&mut self, k: usize) -> f64 {
+    fn place_again(&mut self, k: usize, workers: Workers) -> f64 {
         if !self.is_free(k) {
             return 0.0;
         }
@@ -309,7 +311,7 @@ impl<'a> Descent<'a> {
                 .collect()
         };
         let splits: Vec<_> = self.moves.iter().zip(&date.movers).map(splits_of).collect();
-        let falls = |places: &[usize]| self.objective.falls(&splits, places);
+        let falls = |places: &[usize]| self.objective.falls(&splits, places, workers);
         let (was, now, place) = best_place(room, date.place, N_TRIES, falls);
         if place != date.place {
             for (moves, movers) in self.moves.iter_mut().zip(&date.movers) {
@@ -333,9 +335,11 @@ impl<'a> Descent<'a> {
     }
 
     /// What a date gains, less the prices of its moves.
-    fn gain(&mut self, k: usize) -> f64 {
+    fn gain(&mut self, k: usize, workers: Workers) -> f64 {
         let (date, kinds) = (&self.dates[k], self.moves.iter_mut().enumerate());
-        let gains: f64 = kinds.flat_map(|(at, moves)| date.gains(moves, at)).sum();
+        let gains: f64 = kinds
+            .flat_map(|(at, moves)| date.gains(moves, at, workers))
+            .sum();
         let kinds = date.movers.iter().zip(&self.objective.kinds);
         let prices: f64 = kinds.map(|(own, kind)| kind.price_of(own.len())).sum();
         finite_or_zero(gains) - prices

@@ -19,10 +19,10 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::sums::{Costs, Split, gain};
-use super::{Misfit, require};
+use super::{Misfit, Workers, require};
 
-/// Splits that are worth waking another thread for: they take some fifty microseconds.
-const TASK: usize = 1024;
+/// Splits that are worth waking another thread for: they take some twenty microseconds.
+const TASK: usize = 800;
 
 /// The parameters of one kind, such as all series or all links.
 pub struct Kind<'a> {
@@ -40,8 +40,6 @@ pub struct Objective<'a> {
     rows: &'a [usize],
     /// The fewest rows between two dates.
     shortest: usize,
-    /// Whether the current rayon pool may share out the parameters.
-    parallel: bool,
 }
 
 /// The parameters of each kind that move at a date.
@@ -99,6 +97,11 @@ impl<'a> Kind<'a> {
         (best.0, ranked[..best.1].iter().map(|&(_, k)| k).collect())
     }
 
+    /// How much the cost falls with each split.
+    fn gains(&self, splits: &[Split], workers: Workers) -> Vec<f64> {
+        shared_out(splits, splits.len(), workers, |some| self.costs.gains(some))
+    }
+
     fn window(&self, places: [usize; 3]) -> [usize; 3] {
         places.map(|place| self.cells[place])
     }
@@ -115,12 +118,7 @@ fn descending(value: f64) -> u64 {
 }
 
 impl<'a> Objective<'a> {
-    pub fn new(
-        kinds: Vec<Kind<'a>>,
-        rows: &'a [usize],
-        shortest: usize,
-        parallel: bool,
-    ) -> Result<Self, Misfit> {
+    pub fn new(kinds: Vec<Kind<'a>>, rows: &'a [usize], shortest: usize) -> Result<Self, Misfit> {
         let fits = |kind: &Kind| {
             kind.cells.len() == rows.len()
                 && kind.cells.is_sorted()
@@ -135,7 +133,6 @@ impl<'a> Objective<'a> {
             kinds,
             rows,
             shortest,
-            parallel,
         })
     }
 
@@ -154,41 +151,26 @@ impl<'a> Objective<'a> {
         self.place(self.rows[left] + self.shortest)..self.place(beyond)
     }
 
-    /// How much the cost falls with each of some splits of one kind.
-    fn gains(&self, kind: &Kind, splits: &[Split]) -> Vec<f64> {
-        if self.parallel && splits.len() > TASK {
-            let (early, late) = splits.split_at(splits.len() / 2);
-            let (early, late) = rayon::join(|| self.gains(kind, early), || self.gains(kind, late));
-            [early, late].concat()
-        } else {
-            kind.costs.gains(splits)
-        }
-    }
-
     /// For each of `places`, minus the cost of each kind's `splits` with their moves there.
-    fn falls(&self, splits: &[Vec<Split>], places: &[usize]) -> Vec<f64> {
-        let count: usize = splits.iter().map(Vec::len).sum();
-        if self.parallel && places.len() > 1 && places.len() * count > TASK {
-            let (early, late) = places.split_at(places.len() / 2);
-            let (early, late) =
-                rayon::join(|| self.falls(splits, early), || self.falls(splits, late));
-            return [early, late].concat();
-        }
-        let mut falls = vec![0.0; places.len()];
-        for (kind, own) in self
-            .kinds
-            .iter()
-            .zip(splits)
-            .filter(|(_, own)| !own.is_empty())
-        {
-            let middles: Vec<_> = places.iter().map(|&place| kind.cells[place]).collect();
-            let costs = kind.costs.costs_apart(own, &middles);
+    fn falls(&self, splits: &[Vec<Split>], places: &[usize], workers: Workers) -> Vec<f64> {
+        let size = places.len() * splits.iter().map(Vec::len).sum::<usize>();
+        shared_out(places, size, workers, |places| {
+            let mut falls = vec![0.0; places.len()];
+            for (kind, own) in self
+                .kinds
+                .iter()
+                .zip(splits)
+                .filter(|(_, own)| !own.is_empty())
+            {
+                let middles: Vec<_> = places.iter().map(|&place| kind.cells[place]).collect();
+                let costs = kind.costs.costs_apart(own, &middles);
+                falls
+                    .iter_mut()
+                    .zip(costs)
+                    .for_each(|(fall, cost)| *fall -= cost);
+            }
             falls
-                .iter_mut()
-                .zip(costs)
-                .for_each(|(fall, cost)| *fall -= cost);
-        }
-        falls
+        })
     }
 
     /// What a date gains in the middle of each window, at whose ends every parameter moves.
@@ -217,6 +199,23 @@ impl<'a> Objective<'a> {
         }
         chosen.into_iter().map(together).collect()
     }
+}
+
+/// A number for each of some items, which take `size` splits in all.
+fn shared_out<T: Sync>(
+    items: &[T],
+    size: usize,
+    workers: Workers,
+    numbers: impl Fn(&[T]) -> Vec<f64> + Sync,
+) -> Vec<f64> {
+    let n_tasks = workers.count().min(size / TASK);
+    if n_tasks < 2 {
+        return numbers(items);
+    }
+    let parts: Vec<_> = items.chunks(items.len().div_ceil(n_tasks)).collect();
+    let mut found = workers.map(parts.len(), |k| numbers(parts[k])).concat();
+    found.resize(items.len(), 0.0); // if the work was cancelled
+    found
 }
 
 /// From the costs of the whole and of its two sides.

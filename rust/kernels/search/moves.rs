@@ -3,6 +3,7 @@
 //! A step of the search alters few parameters, so the gains of the others are remembered.
 
 use super::{Kind, Objective};
+use crate::kernels::Workers;
 use crate::kernels::sums::Split;
 
 /// Dates times parameters, whose gains are remembered: 10 MiB. Beyond that, dates take turns.
@@ -11,7 +12,6 @@ const MOST_GAINS: usize = 1 << 19;
 const FEWEST_DATES: usize = 8;
 
 pub(super) struct Moves<'a> {
-    objective: &'a Objective<'a>,
     pub kind: &'a Kind<'a>,
     /// For each parameter, the places at which it moves, with both ends.
     places: Vec<Vec<usize>>,
@@ -31,10 +31,9 @@ struct Known {
 
 impl<'a> Moves<'a> {
     /// None yet, with room to remember the gains at so many dates.
-    pub fn new(objective: &'a Objective, kind: &'a Kind, n_dates: usize) -> Self {
+    pub fn new(objective: &Objective, kind: &'a Kind, n_dates: usize) -> Self {
         let count = kind.costs.n_parameters();
         Self {
-            objective,
             kind,
             places: vec![vec![0, objective.end()]; count],
             edits: vec![1; count],
@@ -71,7 +70,13 @@ impl<'a> Moves<'a> {
     /// What each parameter gains by a move at `place`, where the date of this `number` stands.
     ///
     /// Only the gains of the `wanted` ones hold, if those are given.
-    pub fn gains(&mut self, number: usize, place: usize, wanted: Option<&[usize]>) -> &[f64] {
+    pub fn gains(
+        &mut self,
+        number: usize,
+        place: usize,
+        wanted: Option<&[usize]>,
+        workers: Workers,
+    ) -> &[f64] {
         let (turn, count) = (number % self.known.len(), self.edits.len());
         let known = &mut self.known[turn];
         if known.place != place {
@@ -96,10 +101,7 @@ impl<'a> Moves<'a> {
             }
             (known.ends[parameter], known.edits[parameter]) = (ends, self.edits[parameter]);
         }
-        for (split, gain) in outdated
-            .iter()
-            .zip(self.objective.gains(self.kind, &outdated))
-        {
+        for (split, gain) in outdated.iter().zip(self.kind.gains(&outdated, workers)) {
             known.gains[split.parameter] = gain;
         }
         &known.gains

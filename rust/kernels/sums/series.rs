@@ -111,7 +111,7 @@ fn greater(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
-#[inline]
+#[inline(always)]
 fn row_terms(x: f64, l: f64, t: f64) -> [f64; 8] {
     [1.0, x, l, x * x, x * l, l * l, t * x, t * l]
 }
@@ -236,46 +236,60 @@ impl<'a> Seen<'a> {
         }
     }
 
-    /// The totals before each of `bounds`, which ascend to at most the number of rows.
-    pub fn totals(&self, bounds: impl IntoIterator<Item = usize>) -> impl Iterator<Item = Terms> {
-        self.totals_from(0, &[0.0; N_TERMS], bounds)
+    /// From a `row` on, before which the totals are `known`.
+    #[inline(always)]
+    fn running_from(&self, row: usize, known: &Terms) -> Running<'_> {
+        let n_gaps = self.gaps.partition_point(|&gap| gap < row);
+        Running {
+            values: &self.values,
+            earlier: &self.earlier,
+            gaps: &self.gaps,
+            n_gaps,
+            done: row - n_gaps,
+            sums: from_fn(|k| known[k]),
+        }
     }
+}
 
-    /// The same for bounds from a `row` on, before which the totals are `known`.
-    fn totals_from<B: IntoIterator<Item = usize>>(
-        &self,
-        row: usize,
-        known: &Terms,
-        bounds: B,
-    ) -> impl Iterator<Item = Terms> + use<'_, 'a, B> {
-        let mut n_gaps = self.gaps.partition_point(|&gap| gap < row);
-        let (mut sums, mut done): ([f64; 8], _) = (from_fn(|k| known[k]), row - n_gaps);
-        bounds.into_iter().map(
-            #[inline(always)]
-            move |bound| {
-                while self.gaps.get(n_gaps).is_some_and(|&gap| gap < bound) {
-                    n_gaps += 1;
-                }
-                let rows = done..bound - n_gaps;
-                done = rows.end;
-                // A copy, which stays in registers.
-                let mut total = sums;
-                let (values, earlier) = (&self.values[rows.clone()], &self.earlier[rows]);
-            let n_whole = if values.len() < 2 * LANES { 0 } else { values.len() / LANES * LANES };
-            if n_whole > 0 {
-                let more = sums_in_lanes(&values[..n_whole], &earlier[..n_whole], total[0]);
-                total = from_fn(|k| total[k] + more[k]);
-            }
-            for (&x, &l) in values[n_whole..].iter().zip(&earlier[n_whole..]) {
-                    let terms = row_terms(x.into(), l.into(), total[0]);
-                    total = from_fn(|k| total[k] + terms[k]);
-                }
-                sums = total;
-                let next = |all: &[f32]| all.get(done).or(all.last()).map_or(0.0, |&x| x.into());
-                let next = [next(&self.values), next(&self.earlier)];
-                from_fn(|k| if k < 8 { total[k] } else { next[k - 8] })
-            },
-        )
+/// The totals of the rows so far.
+struct Running<'a> {
+    values: &'a [f32],
+    earlier: &'a [f32],
+    gaps: &'a [usize],
+    /// The gaps that were passed, and the values that were added.
+    n_gaps: usize,
+    done: usize,
+    sums: [f64; 8],
+}
+
+impl Running<'_> {
+    /// The totals before `bound`, which is not before the last, nor beyond the rows.
+    #[inline(always)]
+    fn up_to(&mut self, bound: usize) -> Terms {
+        while self.gaps.get(self.n_gaps).is_some_and(|&gap| gap < bound) {
+            self.n_gaps += 1;
+        }
+        let rows = self.done..bound - self.n_gaps;
+        self.done = rows.end;
+        let (values, earlier, mut total) =
+            (&self.values[rows.clone()], &self.earlier[rows], self.sums);
+        let n_whole = if values.len() < 4 * LANES {
+            0
+        } else {
+            values.len() / LANES * LANES
+        };
+        if n_whole > 0 {
+            let more = sums_in_lanes(&values[..n_whole], &earlier[..n_whole], total[0]);
+            total = from_fn(|k| total[k] + more[k]);
+        }
+        for (&x, &l) in values[n_whole..].iter().zip(&earlier[n_whole..]) {
+            let terms = row_terms(x.into(), l.into(), total[0]);
+            total = from_fn(|k| total[k] + terms[k]);
+        }
+        self.sums = total;
+        let next = |all: &[f32]| all.get(self.done).or(all.last()).map_or(0.0, |&x| x.into());
+        let next = [next(self.values), next(self.earlier)];
+        from_fn(|k| if k < 8 { total[k] } else { next[k - 8] })
     }
 }
 
@@ -286,7 +300,10 @@ fn sums_in_lanes(values: &[f32], earlier: &[f32], start: f64) -> [f64; 8] {
     let (mut sums, mut t) = ([Lanes::ZERO; 7], Lanes([0.0, 1.0, 2.0, 3.0]) + start);
     for (&x, &l) in values.as_chunks().0.iter().zip(earlier.as_chunks().0) {
         let (x, l) = (widened(x), widened(l));
-        for (sum, term) in sums.iter_mut().zip([x, l, x * x, x * l, l * l, t * x, t * l]) {
+        for (sum, term) in sums
+            .iter_mut()
+            .zip([x, l, x * x, x * l, l * l, t * x, t * l])
+        {
             *sum += term;
         }
         t += Lanes::all(LANES as f64);
@@ -319,12 +336,10 @@ pub fn unit_totals(seen: &Seen, bounds: &[usize], totals: &mut [Terms], width: u
     }
     let (a, b) = (variance.sqrt().recip(), variance.recip());
     let gains = [1.0, a, a, b, b, b, a, a, a, a];
-    for (place, total) in totals
-        .iter_mut()
-        .step_by(width)
-        .zip(seen.totals(bounds.iter().copied()))
-    {
-        *place = from_fn(|k| gains[k] * total[k]);
+    let mut running = seen.running_from(0, &[0.0; N_TERMS]);
+    for (line, &bound) in bounds.iter().enumerate() {
+        let total = running.up_to(bound);
+        totals[line * width] = from_fn(|k| gains[k] * total[k]);
     }
     variance.sqrt()
 }
@@ -354,24 +369,29 @@ pub fn date_likelihoods(
     );
     bounds.sort_unstable();
     let seen = Seen::new(values, subjects);
-    let totals: Vec<Terms> = seen.totals(bounds.iter().copied()).collect();
+    let (mut running, mut totals) = (seen.running_from(0, &[0.0; N_TERMS]), Vec::new());
+    for &bound in &bounds {
+        totals.push(running.up_to(bound));
+    }
     let [rows, x, _, xx, ..] = totals[bounds.len() - 1];
     let floor = family.floor * (xx / rows - (x / rows).powi(2)).max(1e-30);
     let family = Series { floor, ..family };
     let before = |row: usize| &totals[bounds.partition_point(|&bound| bound < row)];
-    let curve = |one: &Undated| {
-        let first = one.rows.start;
-        let mut each = seen.totals_from(first, before(first), one.rows.clone());
-        let (mut split, mut middles) = (Vec::with_capacity(one.rows.len()), Vec::new());
-        while split.len() < one.rows.len() {
+    let (mut curves, mut middles) = (Vec::new(), Vec::new());
+    for one in moves {
+        let mut running = seen.running_from(one.rows.start, before(one.rows.start));
+        let mut split = Vec::with_capacity(one.rows.len());
+        for first in one.rows.clone().step_by(ROWS_AT_ONCE) {
             middles.clear();
-            middles.extend(each.by_ref().take(ROWS_AT_ONCE));
+            for row in first..one.rows.end.min(first + ROWS_AT_ONCE) {
+                middles.push(running.up_to(row));
+            }
             split.extend(costs_apart(&family, one.ends.map(before), &middles));
         }
         let known = || split.iter().copied().filter(|cost| cost.is_finite());
-        let least = known().reduce(f64::min).unwrap_or(0.0);
-        let most = known().fold(least, f64::max);
-        split.iter().map(|cost| least - cost.min(most)).collect()
-    };
-    moves.iter().map(curve).collect()
+        let least = known().reduce(lesser).unwrap_or(0.0);
+        let most = known().fold(least, greater);
+        curves.push(split.iter().map(|cost| least - cost.min(most)).collect());
+    }
+    curves
 }
