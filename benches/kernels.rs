@@ -20,10 +20,6 @@ use tvmrf::ndarray::{Array2, s};
 const N_SERIES: usize = 500;
 const N_ROWS: usize = 10_000;
 const N_CANDIDATES: usize = 8;
-const ALONE: Workers = Workers {
-    helpers: None,
-    cancelled: &|| false,
-};
 
 fn noise(shape: (usize, usize)) -> Array2<f32> {
     let mut rng = SmallRng::seed_from_u64(0);
@@ -87,16 +83,24 @@ fn regressions(criterion: &mut Criterion) {
             uncertainty_gain: no_factors.view(),
         };
         let choose = || {
-            regression::choose(&design, &candidates, &inflation, 12.0, N_CANDIDATES, ALONE).unwrap()
+            regression::choose(
+                &design,
+                &candidates,
+                &inflation,
+                12.0,
+                N_CANDIDATES,
+                Workers::ALONE,
+            )
+            .unwrap()
         };
         let rank: Vec<u32> = choose().into_iter().flat_map(|one| one.rank).collect();
         let weights = Array2::ones((n_periods, members.len()));
         time(criterion, &format!("choose/{case}"), size, choose);
         time(criterion, &format!("estimate/{case}"), size, || {
-            regression::estimate(&design, &candidates, &rank, ALONE).unwrap()
+            regression::estimate(&design, &candidates, &rank, Workers::ALONE).unwrap()
         });
         time(criterion, &format!("spreads/{case}"), size, || {
-            regression::spreads(&design, &candidates, weights.view(), ALONE).unwrap()
+            regression::spreads(&design, &candidates, weights.view(), Workers::ALONE).unwrap()
         });
     }
 }
@@ -117,7 +121,8 @@ fn forward_backward(criterion: &mut Criterion) {
         };
         let name = format!("forward_backward/T={}", shape.0);
         time(criterion, &name, estimates.len(), || {
-            chain::forward_backward(estimates.view(), weights.view(), &prior, ALONE).unwrap()
+            chain::forward_backward(estimates.view(), weights.view(), &prior, Workers::ALONE)
+                .unwrap()
         });
     }
 }
@@ -157,7 +162,16 @@ fn coarse_products(criterion: &mut Criterion) {
         criterion,
         "coarse_products",
         N_SERIES * values.len(),
-        || coarse::add_products(&series, Some(&series), 0..N_ROWS, out.view_mut()).unwrap(),
+        || {
+            coarse::add_products(
+                &series,
+                Some(&series),
+                0..N_ROWS,
+                out.view_mut(),
+                Workers::ALONE,
+            )
+            .unwrap()
+        },
     );
 }
 

@@ -24,6 +24,7 @@ pub mod pilot;
 mod products;
 pub mod regression;
 pub mod residuals;
+pub mod rolling;
 pub mod scales;
 pub mod search;
 pub mod states;

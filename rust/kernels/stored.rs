@@ -49,6 +49,32 @@ impl<'a> Stored<'a> {
     }
 }
 
+/// The places of the missing values.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn holes(values: &[f32]) -> Vec<usize> {
+    const RUN: usize = 64;
+    let mut found = Vec::new();
+    for (first, run) in (0..).step_by(RUN).zip(values.chunks(RUN)) {
+        if run.iter().fold(false, |any, &value| any | (value == 0.0)) {
+            found.extend(
+                (first..)
+                    .zip(run)
+                    .filter(|one| *one.1 == 0.0)
+                    .map(|one| one.0),
+            );
+        }
+    }
+    found
+}
+
+/// Leaves zero at the places `holes` and nowhere else: any other becomes `tiny`.
+pub fn restore_holes(values: &mut [f32], holes: &[usize], tiny: f32) {
+    self::holes(values)
+        .into_iter()
+        .for_each(|place| values[place] = tiny);
+    holes.iter().for_each(|&place| values[place] = 0.0);
+}
+
 /// Of a finite number. It runs in vectors inside any loop, which the library's conversion cannot.
 #[inline(always)]
 fn widened(value: f16) -> f32 {

@@ -1,8 +1,11 @@
 //! Sums over single series that numpy would take in several passes, each with a temporary.
 
+use std::array::from_fn;
+
 use multiversion::multiversion;
 use ndarray::{Array2, ArrayView2};
 
+use super::products::{GROUP, dots};
 use super::{Misfit, require};
 
 const LANES: usize = 16;
@@ -56,6 +59,31 @@ pub fn steps(series: &[f32]) -> [f32; 3] {
         total.iter().sum(),
         zeros.iter().sum(),
     ]
+}
+
+/// For each series, the sums of its products with itself at lags 0 to 3.
+pub fn short_lags(values: ArrayView2<f32>) -> Result<Array2<f64>, Misfit> {
+    let of = |series: &[f32]| {
+        let Some(common) = series.len().checked_sub(GROUP - 1) else {
+            return from_fn(|lag| late_products(series, lag));
+        };
+        let rights = from_fn(|lag| &series[lag..lag + common]);
+        let sums = dots::<false>(&series[..common], rights, &[0, common])[0];
+        from_fn(|lag| sums[lag] + late_products(&series[common..], lag))
+    };
+    Ok(rows_of(&values)?
+        .into_iter()
+        .map(of)
+        .collect::<Vec<[f64; GROUP]>>()
+        .into())
+}
+
+fn late_products(values: &[f32], lag: usize) -> f64 {
+    values
+        .iter()
+        .zip(values.iter().skip(lag))
+        .map(|(a, b)| f64::from(a * b))
+        .sum()
 }
 
 /// What is added up.

@@ -16,6 +16,11 @@ pub struct Workers<'a> {
 }
 
 impl Workers<'_> {
+    pub const ALONE: Workers<'static> = Workers {
+        helpers: None,
+        cancelled: &|| false,
+    };
+
     pub(super) fn count(self) -> usize {
         1 + self.helpers.map_or(0, ThreadPool::current_num_threads)
     }

@@ -12,7 +12,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{StoredArray, by_rows};
+use super::arrays::{StoredArray, by_rows, run};
 use crate::Real;
 use crate::kernels::columns::Selection;
 use crate::kernels::definite::{self, Inverse};
@@ -206,6 +206,17 @@ pub(super) fn solve_squared<'py>(
 }
 
 #[pyfunction]
+pub(super) fn short_lags<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f32>,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let values = values.as_array();
+    Ok(py
+        .detach(|| summaries::short_lags(values))?
+        .into_pyarray(py))
+}
+
+#[pyfunction]
 pub(super) fn sums_between<'py>(
     py: Python<'py>,
     values: PyReadonlyArray2<'py, f32>,
@@ -231,13 +242,16 @@ pub(super) fn add_coarse_products<'py>(
     left: Terms<'py>,
     right: Option<Terms<'py>>,
     mut out: PyReadwriteArray2<'py, f32>,
+    n_threads: usize,
 ) -> PyResult<()> {
     let (stored, out) = (stored.view()?, out.as_array_mut());
     let (left, right) = (
         left.of(stored)?,
         right.as_ref().map(|terms| terms.of(stored)).transpose()?,
     );
-    Ok(py.detach(|| coarse::add_products(&left, right.as_ref(), rows.0..rows.1, out))?)
+    run(py, n_threads, |workers| {
+        coarse::add_products(&left, right.as_ref(), rows.0..rows.1, out, workers)
+    })
 }
 
 /// By the processor's own instruction where it has one, as is the next. numpy does not use it.

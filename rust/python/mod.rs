@@ -30,6 +30,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(matrices::to_half, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::invert_sparse, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::solve_squared, module)?)?;
+    module.add_function(wrap_pyfunction!(matrices::short_lags, module)?)?;
     module.add_function(wrap_pyfunction!(matrices::sums_between, module)?)?;
     module.add_function(wrap_pyfunction!(changes::forward_backward, module)?)?;
     module.add_function(wrap_pyfunction!(threads::keep_threads, module)?)?;

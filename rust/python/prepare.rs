@@ -1,10 +1,10 @@
 //! Bindings of the kernels that prepare single series: their glitches and their scales.
 
-use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray1, PyReadwriteArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1, PyReadwriteArray2};
 use pyo3::prelude::*;
 
-use super::arrays::{each_series, joined};
-use crate::kernels::{Misfit, glitches, intake, require, scales};
+use super::arrays::{by_rows, each_series, joined};
+use crate::kernels::{Misfit, glitches, intake, require, scales, stored};
 
 pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("FEWEST_MOVES", glitches::FEWEST_MOVES)?;
@@ -15,6 +15,8 @@ pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(wild_rows, module)?)?;
     module.add_function(wrap_pyfunction!(sentinel_rows, module)?)?;
     module.add_function(wrap_pyfunction!(screen_series, module)?)?;
+    module.add_function(wrap_pyfunction!(find_holes, module)?)?;
+    module.add_function(wrap_pyfunction!(restore_holes, module)?)?;
     module.add_function(wrap_pyfunction!(change_steps, module)?)?;
     module.add_function(wrap_pyfunction!(divide_by_drift, module)?)?;
     module.add_function(wrap_pyfunction!(mean_squared_scales, module)?)
@@ -97,6 +99,33 @@ fn screen_series<'py>(
         resolution: one.resolution,
     };
     Ok(found.into_iter().map(|one| one.map(convert)).collect())
+}
+
+/// The places of the zeros, counted through all series.
+#[pyfunction]
+fn find_holes<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f32>,
+) -> PyResult<Bound<'py, PyArray1<usize>>> {
+    let values = by_rows(&values)?;
+    Ok(PyArray1::from_vec(py, py.detach(|| stored::holes(values))))
+}
+
+#[pyfunction]
+fn restore_holes(
+    py: Python<'_>,
+    mut values: PyReadwriteArray2<'_, f32>,
+    holes: PyReadonlyArray1<'_, usize>,
+    tiny: f32,
+) -> PyResult<()> {
+    let (count, holes) = (by_rows(&values)?.len(), holes.as_slice()?);
+    require(
+        holes.iter().all(|&place| place < count),
+        "the holes and the series",
+    )?;
+    let values = values.as_slice_mut()?;
+    py.detach(|| stored::restore_holes(values, holes, tiny));
+    Ok(())
 }
 
 /// The cuts and the levels of `scales::Stairs`.

@@ -16,7 +16,7 @@ use crate::kernels::sums::counts::Counts;
 use crate::kernels::sums::estimates::Estimates;
 use crate::kernels::sums::scales::Scales;
 use crate::kernels::sums::series::{self, Seen, Series, Undated};
-use crate::kernels::sums::{Costs, Sums};
+use crate::kernels::sums::{Costs, Sums, blocks};
 
 pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("LONGEST_EXCURSION", excursions::LONGEST)?;
@@ -24,6 +24,7 @@ pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(find_jumps, module)?)?;
     module.add_function(wrap_pyfunction!(series_totals, module)?)?;
     module.add_function(wrap_pyfunction!(series_fits, module)?)?;
+    module.add_function(wrap_pyfunction!(block_contrasts, module)?)?;
     module.add_function(wrap_pyfunction!(date_likelihoods, module)?)?;
     module.add_function(wrap_pyfunction!(stretch_costs, module)?)?;
     module.add_function(wrap_pyfunction!(propose_dates, module)?)?;
@@ -235,6 +236,34 @@ fn series_fits<'py>(
     let (before, after) = ends.split_at(count);
     Ok(py
         .detach(|| series::fits(&family, totals, before, after))
+        .into_pyarray(py))
+}
+
+/// As `blocks::contrasts` gives them, for the series from one of `ends` to the other. Each line of
+/// `cells` has the bounds of two neighbouring blocks.
+#[pyfunction]
+fn block_contrasts<'py>(
+    py: Python<'py>,
+    sums: SumsArrays<'py>,
+    ends: (usize, usize),
+    cells: PyReadonlyArray2<'py, usize>,
+    fewest: f64,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let (family, (n_bounds, width, _)) = (series_of(&sums.settings)?, sums.totals.as_array().dim());
+    let (totals, cells) = (sums.totals.as_slice()?.as_chunks().0, by_rows(&cells)?);
+    let fits = [ends.0, ends.1, width].is_sorted()
+        && totals.len() == n_bounds * width
+        && cells.iter().all(|&cell| cell < n_bounds);
+    require(fits, "the blocks and the totals")?;
+    let line = |cell: usize| &totals[cell * width..][ends.0..ends.1];
+    let lines: Vec<_> = cells
+        .as_chunks()
+        .0
+        .iter()
+        .map(|three| three.map(line))
+        .collect();
+    Ok(py
+        .detach(|| blocks::contrasts(&family, &lines, fewest))
         .into_pyarray(py))
 }
 

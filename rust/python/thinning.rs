@@ -4,12 +4,14 @@ use ndarray::{Array2, Array3};
 use numpy::{IntoPyArray, PyArray2, PyArray3, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use super::arrays::by_rows;
-use crate::kernels::require;
+use super::arrays::{by_rows, joined};
 use crate::kernels::thinning::{self, Steps, Units};
+use crate::kernels::{require, rolling};
 
 pub(super) fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(bin_series, module)?)?;
+    module.add_function(wrap_pyfunction!(scale_series, module)?)?;
+    module.add_function(wrap_pyfunction!(rolling_correlations, module)?)?;
     module.add_function(wrap_pyfunction!(fit_levels, module)?)
 }
 
@@ -69,4 +71,40 @@ fn fit_levels<'py>(
     };
     let found = thinning::levels(series, Units { centre, unit }, is_usual, &steps);
     Ok(Array2::from(found).into_pyarray(py))
+}
+
+/// Flat: each series of `block` as `rolling::scaled` gives it.
+#[pyfunction]
+fn scale_series<'py>(
+    py: Python<'py>,
+    block: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let all = by_rows(&block)?.chunks(block.as_array().ncols().max(1));
+    let found: Vec<_> = py.detach(|| all.map(rolling::scaled).collect());
+    Ok(joined(py, &found, |one| one))
+}
+
+/// Flat: `rolling::correlations` for each of some `sets` of the series, in blocks of this `length`.
+#[pyfunction]
+fn rolling_correlations<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<'py, f32>,
+    sets: Vec<Vec<usize>>,
+    length: usize,
+    width: usize,
+    fewest: f64,
+) -> PyResult<Bound<'py, PyAny>> {
+    let ((n_series, n_rows), all) = (values.as_array().dim(), by_rows(&values)?);
+    let fits = |set: &Vec<usize>| set.len() > 1 && set.iter().all(|&k| k < n_series);
+    require(
+        length > 0 && width > 0 && sets.iter().all(fits),
+        "the sets and the series",
+    )?;
+    let bounds: Vec<usize> = (0..=n_rows).step_by(length).collect();
+    let of = |set: &Vec<usize>| {
+        let series: Vec<_> = set.iter().map(|&k| &all[k * n_rows..][..n_rows]).collect();
+        rolling::correlations(&series, &bounds, width, fewest)
+    };
+    let found: Vec<_> = py.detach(|| sets.iter().map(of).collect());
+    Ok(joined(py, &found, |one| one))
 }

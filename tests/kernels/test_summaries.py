@@ -31,7 +31,7 @@ def coarse_products(left, right=None, beyond=0):
     stored = np.pad(np.vstack([left] if right is None else [left, right]) / 2, [(0, 0), (3, 0)])
     sides = terms(0, len(left)), None if right is None else terms(len(left), len(right))
     out = np.ones((len(left), len(left if right is None else right)), np.float32)
-    _core.add_coarse_products(stored, (3, stored.shape[1] + beyond), *sides, out)
+    _core.add_coarse_products(stored, (3, stored.shape[1] + beyond), *sides, out, 2)
     return out - 1
 
 
@@ -59,3 +59,20 @@ def test_conversions_of_half_precision_match_numpy():
     half = _core.to_half(values)
     np.testing.assert_array_equal(half, values.astype(np.float16))
     np.testing.assert_array_equal(_core.to_single(half), half.astype(np.float32))
+
+
+@pytest.mark.parametrize("n_rows", [0, 2, 3, 4, 1100])
+def test_short_lags_match_numpy(n_rows):
+    values = np.random.default_rng(0).normal(size=(3, n_rows)).astype(np.float32)
+    expected = [np.vecdot(values[:, lag:], values[:, : max(n_rows - lag, 0)]) for lag in range(4)]
+    np.testing.assert_allclose(_core.short_lags(values).T, expected, rtol=1e-5, atol=1e-4)
+
+
+def test_holes_come_back_and_no_new_ones_appear():
+    values = np.random.default_rng(0).integers(-9, 9, (3, 100)).astype(np.float32)
+    was_zero, holes = values == 0, _core.find_holes(values)
+    np.testing.assert_array_equal(holes, np.flatnonzero(was_zero))
+    values += 1
+    expected = np.select([was_zero, values == 0], [0, 0.5], values)
+    _core.restore_holes(values, holes, 0.5)
+    np.testing.assert_array_equal(values, expected)

@@ -33,3 +33,22 @@ def test_levels_are_least_squares_on_the_usual_rows(has_slope):
     expected = [[a, b, level[a], level[b - 1], spread] for a, b, spread in stretches]
     found = _core.fit_levels(series, (1.0, 2.0), is_usual, ([100, 40, 40], [70]), has_slope)
     np.testing.assert_allclose(found, expected)
+
+
+def test_a_rolling_correlation_is_that_of_the_residuals():
+    rng = np.random.default_rng(0)
+    block = 50 + 3 * rng.normal(size=(4, 4)) @ rng.normal(size=(4, 205))
+    block[0, 120:], block[1, ::9], block[3, 5] = np.nan, np.nan, np.nan
+    values = _core.scale_series(block).reshape(block.shape)
+    centred = block - np.nanmean(block, axis=1, keepdims=True)
+    expected = centred / np.nanmean(np.abs(centred), axis=1, keepdims=True)
+    np.testing.assert_allclose(values, expected, rtol=1e-6)
+
+    found = _core.rolling_correlations(values, [[1, 0, 3]], 40, 2, 30)
+    assert np.isnan(found).tolist() == [False, False, False, True]
+    for first, value in zip([0, 40, 80], found[:3], strict=True):
+        window = expected[[1, 0, 3], first : first + 80]
+        inverse = np.linalg.inv(np.cov(np.nan_to_num(window[:, ~np.isnan(window[:2]).any(axis=0)])))
+        assert value == pytest.approx(
+            -inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1]), abs=1e-4
+        )

@@ -101,3 +101,20 @@ def test_jumps_are_differences_of_rows_and_of_moving_sums(rng, reach):
     summed = np.abs(sums[:, reach:] - sums[:, :50])
     scores = sum(part / (part.mean(axis=1, keepdims=True) + 1e-30) for part in (single, summed))
     np.testing.assert_allclose(_core.find_jumps(values, reach), scores.max(axis=0), rtol=1e-4)
+
+
+def test_the_contrasts_of_blocks_follow_from_their_fits(rng):
+    values = rng.normal(np.arange(300) // 100, 1 + np.arange(300) // 150, (7, 300)).astype("f4")
+    values[3, 100:148] = np.nan
+    found = series_sums(Series(lambda some: values[some], *values.shape, None, None, 1))
+    rows, series = np.arange(50, 251, 25)[:, None] + [-50, 0, 50], np.arange(1, 7)[:, None]
+    a, b, whole = (found.fits(series, *rows.T[ends]) for ends in ([0, 1], [1, 2], [0, 2]))
+    early, late, both = (fits.variance + constants.FLOOR for fits in (a, b, whole))
+    level = (b.level - a.level) ** 2 / (a.level_noise + b.level_noise)
+    ratios = a.rows * np.log(both / early) + b.rows * np.log(both / late)
+    scale = np.log(late / early) ** 2 / (2 / a.rows + 2 / b.rows)
+    expected = np.array([np.minimum(level, np.maximum(ratios, 0)), scale])
+    assert np.isnan(expected).sum() == 4
+    cells = found.sums.cells(rows).astype(np.uintp)
+    squares = _core.block_contrasts(found.sums, (1, 7), cells, constants.SHORTEST / 2)
+    np.testing.assert_allclose(squares.reshape(expected.shape), expected, atol=1e-9)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tvmrf import _core
 from tvmrf._data.windows import Periods
 from tvmrf._estimators.base import BAND, Evidence
 from tvmrf._estimators.link_stages import Lags, Timing
@@ -77,7 +78,8 @@ def conclude(
 
     def residuals(columns: np.ndarray) -> np.ndarray:
         values = fit.table.work.read(back[columns])
-        return np.where(values == 0, np.nan, values)
+        values.ravel()[_core.find_holes(values)] = np.nan
+        return values
 
     network = assemble(
         _only(links, links.values.any(axis=0)),

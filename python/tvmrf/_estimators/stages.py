@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvmrf import _constants as constants
+from tvmrf import _core
 from tvmrf._data.windows import Periods
 from tvmrf._estimators.people import search_people
 from tvmrf._prepare.checkup import Checkup
@@ -110,7 +111,7 @@ class Intaken:
         def read(some: np.ndarray) -> np.ndarray:
             values = work.values[some]
             if work.has_holes[some].any():
-                np.copyto(values, np.nan, where=values == 0)
+                values.ravel()[_core.find_holes(values)] = np.nan
             if differs[some].any():
                 values[differs[some]] = series.read(some[differs[some]])
             return values

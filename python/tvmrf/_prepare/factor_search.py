@@ -170,7 +170,7 @@ class FactorSearch:
         links = _Links(np.append(np.uintp(0), np.cumsum(counts)), members)
         precision = links.pattern()
         for _ in range(_MOST_STEPS):
-            precision.data = _core.steady_precision(self.moments, loadings, links, 1)
+            precision.data = _core.steady_precision(self.moments, loadings, links, self.n_threads)
             earlier, loadings = loadings, self._loadings(loadings, precision)
             if self._is_settled(earlier, loadings):
                 break

@@ -15,7 +15,7 @@ from tvmrf._prepare.glitches import wild_rows
 from tvmrf._prepare.gram import as_positions
 from tvmrf._prepare.moments import check_range, find_copies, refuse_infinity
 from tvmrf._prepare.sampling import some_rows
-from tvmrf._prepare.working import WorkingCopy
+from tvmrf._prepare.working import WorkingCopy, sums_of_squares
 
 _SAMPLE_ROWS = 128  # enough for a rough centre and unit
 _PIECES_AT_ONCE = 32  # that the crate reads in a call: it checks each against the others
@@ -138,16 +138,24 @@ def read_columns(periods: Periods, columns: np.ndarray) -> np.ndarray:
 def _describe(sample: np.ndarray, periods: Periods) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's rough centre and unit, and a key that its unit, sign and offset leave alone."""
     sample[np.isinf(sample)] = np.nan
-    median = np.nanmedian if np.isnan(sample).any() else np.median
     with warnings.catch_warnings(action="ignore"):
-        centre = np.nan_to_num(median(sample, axis=0))
+        centre = np.nan_to_num(_medians(sample))
         sizes = np.abs(sample - centre)
-        unit, mean_size = np.nan_to_num([median(sizes, axis=0), np.nanmean(sizes, axis=0)])
+        seen = np.fmax(sizes, 0.0)
+        mean_size = seen.sum(axis=0) / np.count_nonzero(~np.isnan(sizes), axis=0)
+        unit, mean_size = np.nan_to_num([_medians(sizes), mean_size])
     unit = np.select([unit > 0, mean_size > 0, centre != 0], [unit, mean_size, np.abs(centre)], 1.0)
     check_range(unit, periods)
     # Early rows weigh more, so that columns with the same values in another order differ.
-    key = np.linspace(2, 1, len(sample)) @ np.nan_to_num(np.tanh(sizes / unit))
+    key = np.linspace(2, 1, len(sample)) @ np.tanh(seen / unit)
     return centre + _core.OFF_CENTRE * unit, unit, key
+
+
+def _medians(sample: np.ndarray) -> np.ndarray:
+    """Of each column, without its NaN. Sorting is several times quicker than numpy's median."""
+    ordered = np.sort(sample.T.copy(), axis=1)
+    count = np.count_nonzero(~np.isnan(ordered), axis=1)[:, None]
+    return np.take_along_axis(ordered, (count - [1, 0]) // 2, 1).mean(axis=1)
 
 
 def _read(
@@ -191,6 +199,6 @@ def _refuse_infinity(periods: Periods, column: int) -> None:
 def _sketch(values: np.ndarray, probes: np.ndarray) -> np.ndarray:
     """Each series' variance and its random projections, by which duplicates are found."""
     n_rows = values.shape[1]
-    mean = values @ np.ones(n_rows, np.float32) / n_rows
-    variance = np.vecdot(values, values) / n_rows - mean**2
-    return np.vstack([variance, probes @ values.T]).astype(float)
+    mean = np.dot(values, np.ones(n_rows, np.float32)) / n_rows
+    variance = sums_of_squares(values)[0] / n_rows - mean**2
+    return np.vstack([variance, np.dot(values, probes.T).T]).astype(float)

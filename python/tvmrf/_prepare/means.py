@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tvmrf._prepare.smoothing import as_path, block_means, means_between, smooth, step_levels
-from tvmrf._prepare.working import WorkingCopy
+from tvmrf._prepare.working import WorkingCopy, sums_of_squares
 
 # A spline of this bandwidth spends one row in a hundred, and follows cycles of 300 rows or more.
 _BANDWIDTH = 35.0
@@ -112,7 +112,7 @@ def _drifting(values: np.ndarray) -> np.ndarray:
     starts = np.arange(_LEAST_BLOCKS) * means.shape[1] // _LEAST_BLOCKS
     totals = np.add.reduceat(counts, starts, axis=1)
     long_means = np.add.reduceat(means * counts, starts, axis=1) / np.maximum(totals, 1)
-    energy = np.vecdot(values, values)
+    energy = sums_of_squares(values)[0]
     return np.maximum(
         _beyond_chance(means, counts, energy), _beyond_chance(long_means, totals, energy)
     )
@@ -121,6 +121,6 @@ def _drifting(values: np.ndarray) -> np.ndarray:
 def _group_offsets(values: np.ndarray, starts: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """The user's groups may be separate recordings, each with an offset too small to be a shift."""
     means, counts = means_between(values, np.append(starts, values.shape[1]))
-    shares = _beyond_chance(means, counts, np.vecdot(values, values))
+    shares = _beyond_chance(means, counts, sums_of_squares(values)[0])
     for at in np.flatnonzero(shares):
         yield int(at), as_path(shares[at] * means[at], starts[1:], values.shape[1])

@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
+from tvmrf import _core
 from tvmrf._prepare.bursts import Bursts
-from tvmrf._prepare.working import WorkingCopy
+from tvmrf._prepare.working import WorkingCopy, panel_width
 from tvmrf._runtime.tasks import Runner
 
 _SAMPLE_ROWS = 8192
 _PIECES = 4  # unbroken stretches, from all over a series that is longer than the sample
 _PROBES = 16  # series that are searched at all lags even if their first three show nothing
 _SIGNIFICANT = 4.2  # standard errors, which one lag in 40,000 passes by chance
-_PANEL_VALUES = 1 << 17
 _MATRIX_UP_TO = 1 << 20  # pairs, for which all at once are quicker than the wanted ones
 _PRODUCTS = 256  # pairs whose products are measured
 _BLOCKS, _LONGEST_BLOCK = 32, 512
@@ -42,15 +42,16 @@ def autocorrelations(read: Reader, n_series: int, n_threads: int = 1) -> np.ndar
     `read` gives some series at the `sample_rows`: (n_chosen, n_pieces, length).
     """
     first = read(np.arange(min(_PROBES, n_series)))
-    probes, width = _tapered(first), max(_PROBES, _PANEL_VALUES // first[0].size)
+    probes, width = tapered(first), max(_PROBES, panel_width(n_series, first[0].size))
+    is_common = probes.any(axis=1).mean() > 0.2
 
     def of(start: int) -> np.ndarray:
         is_probed = n_series <= _PROBES
         values = first if is_probed else read(np.arange(start, min(start + width, n_series)))
-        wanted = _any_at_short_lags(values) | (probes.any(axis=1).mean() > 0.2)
+        wanted = np.full(len(values), True) if is_common else _any_at_short_lags(values)
         part = np.zeros((len(values), probes.shape[1]), np.float32)
         if wanted.any():
-            part[wanted] = probes[wanted] if is_probed else _tapered(values[wanted])
+            part[wanted] = probes[wanted] if is_probed else tapered(values[wanted])
         return part[:, : np.flatnonzero(part.any(axis=0)).max(initial=-1) + 1]
 
     parts = (
@@ -63,12 +64,13 @@ def autocorrelations(read: Reader, n_series: int, n_threads: int = 1) -> np.ndar
 
 
 def _any_at_short_lags(values: np.ndarray) -> np.ndarray:
-    energy = np.vecdot(values, values).sum(axis=1)
-    products = [np.vecdot(values[..., lag:], values[..., :-lag]).sum(axis=1) for lag in (1, 2, 3)]
+    pieces = np.ascontiguousarray(values, np.float32).reshape(-1, values.shape[2])
+    energy, *products = _core.short_lags(pieces).reshape(*values.shape[:2], -1).sum(axis=1).T
     return np.abs(products).max(axis=0) * np.sqrt(values[0].size) > _SIGNIFICANT * energy
 
 
-def _tapered(values: np.ndarray) -> np.ndarray:
+def tapered(values: np.ndarray) -> np.ndarray:
+    """As `autocorrelations`, of `values`, (n_series, n_pieces, length), at every lag looked at."""
     _, n_pieces, length = values.shape
     n_lags = length // 4
     size = scipy.fft.next_fast_len(length + n_lags, real=True)

@@ -17,7 +17,9 @@ Result = TypeVar("Result")
 
 # Beyond half a GiB the copy is float16, whose rounding adds under 1e-7 of a variance.
 HALF_FROM = 1 << 27
-_PANEL_VALUES = 1 << 18  # a panel and its temporaries stay in the cache
+# A panel and its temporaries stay in the cache. A small copy has several, for the threads to share.
+_LEAST_PANEL, _LARGEST_PANEL, _PANELS = 1 << 17, 1 << 20, 8
+_SHORT_SUM = 2048
 _LARGEST_HALF = 6e4
 _TINY = 2.0**-24  # the smallest float16, which stands for an observed zero
 _ROUNDING = 1e-5  # of a series of unit size; what is smaller than this is no signal
@@ -71,7 +73,7 @@ class WorkingCopy:
     @property
     def panel_width(self) -> int:
         """The series that are handled together."""
-        return max(_PANEL_VALUES // self.n_rows, 1)
+        return panel_width(self.n_series, self.n_rows)
 
     def read(self, series: slice | np.ndarray | int) -> np.ndarray:
         """As float32. It may be a view, which only `update` should change."""
@@ -81,8 +83,11 @@ class WorkingCopy:
         """Some series at `rows`, (n_pieces, length), as float32. Unbroken pieces are quicker."""
         if (np.diff(rows) != 1).any():
             return self.read(series).take(rows, 1)
-        pieces = [self.values[series, piece[0] : piece[-1] + 1] for piece in rows]
-        return _as_single(np.stack(pieces, axis=1))
+        values = np.empty((len(series), *rows.shape), self.values.dtype)
+        chosen = slice(series[0], series[-1] + 1) if (np.diff(series) == 1).all() else series
+        for k, piece in enumerate(rows):
+            values[:, k] = self.values[chosen, piece[0] : piece[-1] + 1]
+        return _as_single(values)
 
     def write(
         self, series: slice | np.ndarray | int | tuple[slice, slice], values: np.ndarray
@@ -107,12 +112,9 @@ class WorkingCopy:
 
         def task(panel: slice) -> Result:
             values = self.read(panel)
-            holes = values == 0 if self.has_holes[panel].any() else None
+            holes = _core.find_holes(values if self.has_holes[panel].any() else values[:0])
             result = change(panel, values)
-            if (is_zero := values == 0).any():
-                values[is_zero] = _TINY
-            if holes is not None:
-                values[holes] = 0.0
+            _core.restore_holes(values, holes, _TINY)
             self.write(panel, values)
             return result
 
@@ -138,8 +140,8 @@ class WorkingCopy:
         """
 
         def divide(panel: slice, values: np.ndarray) -> np.ndarray:
-            seen = n_observed(values, self.has_holes[panel])
-            size = np.sqrt(np.vecdot(values, values) / np.maximum(seen, 1))
+            squares, seen = sums_of_squares(values)
+            size = np.sqrt(squares / np.maximum(seen, 1))
             is_empty = size < _ROUNDING
             size[is_empty] = np.inf
             values *= (1 / size).astype(np.float32)[:, None]
@@ -149,6 +151,20 @@ class WorkingCopy:
         is_empty = np.isinf(sizes)
         self.values[is_empty], self.has_holes[is_empty] = 0.0, True
         return np.where(is_empty, 1.0, sizes)
+
+
+def panel_width(n_series: int, n_rows: int) -> int:
+    """How many of some series to handle together."""
+    least, most = _LEAST_PANEL // n_rows, _LARGEST_PANEL // n_rows
+    return max(min(max(-(-n_series // _PANELS), least), most), 1)
+
+
+def sums_of_squares(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each series of a panel, and how many values it has. numpy would hold the GIL."""
+    # Single precision holds the counts and the sums of short pieces.
+    ends = np.append(np.arange(0, values.shape[1], _SHORT_SUM), values.shape[1]).astype(np.uintp)
+    squares, counts = _core.sums_between(values, ends, "square")
+    return squares.sum(axis=1, dtype=float), counts.sum(axis=1, dtype=float)
 
 
 def _as_single(values: np.ndarray) -> np.ndarray:

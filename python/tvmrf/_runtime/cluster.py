@@ -70,10 +70,14 @@ def _size(contents: Any) -> int:
 
 class ClusterRunner(Runner):
     def __init__(self, client: Any) -> None:
-        super().__init__(joblib.cpu_count())
+        super().__init__(joblib.cpu_count(), lends_to_blas=True)
         self.client = client
         self._blocks: list[np.ndarray] | None = None
         self._sent: Any = None
+
+    def threads_each(self, n_tasks: int) -> int:
+        """A worker's other threads are not ours."""
+        return 1
 
     def _run(
         self, task: Callable[..., Any], items: list[Any], shared: tuple[Any, ...], in_turn: bool

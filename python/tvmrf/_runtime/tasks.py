@@ -92,6 +92,10 @@ class Runner:
     def __init__(self, n_threads: int = 1, lends_to_blas: bool = False) -> None:
         self.n_threads, self.lends_to_blas = n_threads, lends_to_blas
 
+    def threads_each(self, n_tasks: int) -> int:
+        """How many threads each of so many tasks may use itself."""
+        return max(self.n_threads // max(n_tasks, 1), 1)
+
     def map(
         self,
         label: str,

@@ -11,7 +11,7 @@ import numpy as np
 from tvmrf._evidence.categorical.components import Components
 from tvmrf._evidence.categorical.pilot import Pilot
 from tvmrf._evidence.pairs import PairEvidence
-from tvmrf._prepare.serial import autocorrelations
+from tvmrf._prepare.serial import tapered
 from tvmrf._prepare.working import WorkingCopy
 from tvmrf._search import dating
 from tvmrf._search.objective import Moves
@@ -67,16 +67,17 @@ def score_likelihood(
 
 def step_likelihood(series: np.ndarray, cut: int) -> np.ndarray:
     """For each row, that the mean of `series` steps up there, near `cut`. Zero is unseen."""
-    is_after, seen = np.arange(len(series)) >= cut, series != 0
-    if not (seen[:cut].any() and seen[cut:].any()):
+    seen = series != 0
+    counts = np.add.reduceat(seen, [0, cut], dtype=np.intp) if 0 < cut < len(series) else [0]
+    if min(counts) == 0:
         return np.zeros(len(series))
     for _ in range(2):
-        means = np.array([series[seen & side].mean(dtype=float) for side in (~is_after, is_after)])
-        noise = (series - means[is_after.astype(int)]) * seen
-        spreads = np.array([noise[seen & side].std() for side in (~is_after, is_after)]) + 1e-30
+        means = np.add.reduceat(series * seen, [0, cut], dtype=float) / counts
+        noise = (series - np.repeat(means, [cut, len(series) - cut])) * seen
+        spreads = np.sqrt(np.add.reduceat(noise**2, [0, cut]) / counts) + 1e-30
         reach = _LARGEST * spreads.max()
-        series = np.clip(series, means.min() - reach, means.max() + reach)
-    inflation = max(1.0, 1 + 2 * autocorrelations(lambda _: noise[None, None], 1).sum())
+        series = series.clip(means.min() - reach, means.max() + reach)
+    inflation = max(1.0, 1 + 2 * tapered(noise[None, None]).sum())
     size, variance = max(means[1] - means[0], 0.0), inflation * spreads.prod()
     # Where the two sides differ in noise, the balance point is nearer to the calmer one.
     middle = means[0] + size * spreads[0] / spreads.sum()

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tvmrf import _constants as constants
+from tvmrf import _core
 from tvmrf._runtime.tasks import Runner
 from tvmrf._search.dating import date_rows, series_likelihood
 from tvmrf._search.events import find_events
@@ -17,7 +18,7 @@ from tvmrf._search.shifts import MEMORY, series_steps
 from tvmrf._sums.series import SeriesSums
 from tvmrf._sums.sums import column_medians
 
-_PANEL = 64  # series, whose fits in all blocks stay in the cache
+_PANEL = 128  # series, whose fits in all blocks stay in the cache
 
 
 @dataclass(frozen=True)
@@ -90,41 +91,29 @@ def _dispersion(found: SeriesSums, moves: Moves) -> np.ndarray:
 
     has_jump, has_move = hold(moves.where(_are_jumps(found, moves))), hold(moves)
 
-    def of(some: np.ndarray) -> np.ndarray:
-        squares = _block_contrasts(found, some, middles, length)
+    cells = found.sums.cells(middles + [-length, 0, length]).astype(np.uintp)
+
+    def of(first: int) -> np.ndarray:
+        end = min(first + _PANEL, d)
+        squares = _core.block_contrasts(found.sums, (first, end), cells, constants.SHORTEST / 2)
+        squares = squares.reshape(2, end - first, len(cells))
         # Blocks around a jump say nothing of the noise. Those around another move count as the
         # series' median pair does, which is large only if it wanders, and so moves all the time.
-        squares[:, has_jump[:, some]] = np.nan
-        usual = column_medians(squares.transpose(1, 0, 2)) / constants.MEDIAN_SQUARE
-        squares = np.where(has_move[:, some] & ~np.isnan(squares), usual[:, None], squares)
-        return np.array([np.nansum(squares, axis=1), np.count_nonzero(~np.isnan(squares), axis=1)])
+        np.copyto(squares, np.nan, where=has_jump[:, first:end].T)
+        is_seen = ~np.isnan(squares)
+        usual = np.nan_to_num(column_medians(squares.T).T) / constants.MEDIAN_SQUARE
+        is_own = is_seen & ~has_move[:, first:end].T
+        count = np.count_nonzero(is_seen, axis=2)
+        others = usual * (count - np.count_nonzero(is_own, axis=2))
+        return np.array([squares.sum(axis=2, where=is_own) + others, count])
 
-    panels = np.array_split(np.arange(d), -(-d // _PANEL))
-    total, count = np.concatenate(Runner(found.series.n_threads).map("Shifts", of, panels), axis=2)
+    parts = Runner(found.series.n_threads).map("Shifts", of, range(0, d, _PANEL))
+    total, count = np.concatenate(parts, axis=2)
     # Each series' few blocks are joined by half as many again, like those of the typical series.
     prior = constants.N_BLOCKS
     typical = np.median((total + 1) / (count + 1), axis=1, keepdims=True)
     own = np.log((total + typical) / (count + 1))
     return np.maximum(np.exp((count * own + prior * np.log(typical)) / (count + prior)).max(0), 1.0)
-
-
-def _block_contrasts(
-    found: SeriesSums, series: np.ndarray, middles: np.ndarray, length: int
-) -> np.ndarray:
-    """(2, n_middles, n): the squared z-scores of level and scale, between neighbouring blocks."""
-    a, b = (found.fits(series, row, row + length) for row in (middles - length, middles))
-    variances = a.variance + constants.FLOOR, b.variance + constants.FLOOR
-    squares = np.array(
-        [
-            (b.level - a.level) ** 2 / (a.level_noise + b.level_noise),
-            np.log(variances[1] / variances[0]) ** 2 / (2 / a.rows + 2 / b.rows),
-        ]
-    )
-    # A slope or a long memory explains a difference of levels, and then no move would gain by it.
-    whole = found.fits(series, middles - length, middles + length).variance + constants.FLOOR
-    ratios = a.rows * np.log(whole / variances[0]) + b.rows * np.log(whole / variances[1])
-    squares[0] = np.minimum(squares[0], np.maximum(ratios, 0.0))
-    return squares
 
 
 def _are_jumps(found: SeriesSums, moves: Moves) -> np.ndarray:

@@ -14,7 +14,7 @@ _NEAR = 0.25  # a squared Newton decrement, from which the method on P alone is 
 _FALL = 0.2  # of the weight, in a full step
 _TO_EDGE = 0.9  # the most of the way to a singular matrix that a step may go
 _LARGE = 100  # rows, from which it pays to look for zeros, and to solve by conjugate gradients
-_RESIDUAL = 1e-6  # of such a solution: the next Newton step mends it
+_RESIDUAL = 1e-4  # of such a solution: the next Newton step mends it
 _HALVES, _SHARES = 0.5 ** np.arange(10), 0.6 ** np.arange(40)
 
 

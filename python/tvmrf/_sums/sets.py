@@ -102,7 +102,8 @@ class _SetSearch(GraphSearch):
         """(n_sets, d): each set's residual variance over that of its regression."""
         neighbours, noise = self._judged(), np.ones((self.n_targets, len(bounds) - 1))
         found = _regress(self.design(bounds), neighbours, self.serial, self.work.n_threads)[0]
-        noise[neighbours.target] = found.noise[:-1]
+        judged = np.unique(neighbours.target)
+        noise[judged] = found.noise[judged]
         return noise.T
 
     def _judged(self) -> Neighbours:

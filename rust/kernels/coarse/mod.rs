@@ -12,7 +12,7 @@ use multiversion::multiversion;
 use ndarray::ArrayViewMut2;
 
 use super::residuals::Combinations;
-use super::{Misfit, require};
+use super::{Misfit, Workers, require};
 use instructions::{GROUP, Instructions, Line, Sums};
 
 const LEVELS_A_UNIT: f32 = 4.0;
@@ -28,67 +28,65 @@ const STRIP: usize = 32;
 /// The levels of a series in four consecutive rows.
 type Quad = [i8; 4];
 
-/// The left side, series after series. It is padded with zeros to whole quads and groups.
-struct Lifted {
-    quads: Vec<Quad>,
-    length: usize,
-}
-
-/// The right side, strip after strip, and what the lift adds to every product with each series.
-struct Strips {
+/// The series of one strip, of which those beyond the last are zero.
+#[derive(Default)]
+struct Rounded {
+    /// For the left side: series after series, to a whole number of groups.
+    lifted: Vec<Quad>,
+    /// For the right side, with what the lift adds to every product with each series.
     lines: Vec<Line>,
-    lifts: Vec<Sums>,
-    length: usize,
+    lifts: Sums,
 }
 
-impl Lifted {
-    fn new(count: usize, length: usize) -> Self {
-        let quads = vec![[0; 4]; count.next_multiple_of(GROUP) * length];
-        Self { quads, length }
-    }
-
-    fn set(&mut self, k: usize, levels: &[Quad]) {
-        let own = self.quads[k * self.length..].as_flattened_mut();
-        own.iter_mut()
-            .zip(levels.as_flattened())
-            .for_each(|(out, level)| *out = level + TOP);
-    }
-}
-
-impl Strips {
-    fn new(count: usize, length: usize) -> Self {
-        let n_strips = count.div_ceil(STRIP);
-        Self {
-            lines: vec![Line([[0; 4]; STRIP]); n_strips * length],
-            lifts: vec![[0; STRIP]; n_strips],
-            length,
+impl Rounded {
+    /// Each series is rounded as soon as it is made, so none leaves the cache in single precision.
+    fn new(
+        series: &Combinations,
+        strip: usize,
+        rows: &Range<usize>,
+        [is_left, is_right]: [bool; 2],
+    ) -> Self {
+        let (length, own) = (
+            rows.len().div_ceil(4),
+            (strip * STRIP..series.starts.len() - 1).take(STRIP),
+        );
+        let mut rounded = Self {
+            lifted: vec![
+                [0; 4];
+                if is_left {
+                    own.len().next_multiple_of(GROUP) * length
+                } else {
+                    0
+                }
+            ],
+            lines: vec![Line([[0; 4]; STRIP]); if is_right { length } else { 0 }],
+            lifts: [0; STRIP],
+        };
+        let (mut values, mut levels) = (vec![0.0; rows.len()], vec![[0; 4]; length]);
+        for (place, k) in own.enumerate() {
+            values.fill(0.0);
+            series.add_to(&mut values, k, rows.clone());
+            round(&values, levels.as_flattened_mut());
+            let lifted = rounded.lifted.get_mut(place * length..).unwrap_or_default();
+            for (out, level) in lifted
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(levels.as_flattened())
+            {
+                *out = level + TOP;
+            }
+            for (line, &quad) in rounded.lines.iter_mut().zip(&levels) {
+                line.0[place] = quad;
+            }
+            // The total of `MOST_ROWS` levels fits.
+            let total: i16 = levels
+                .as_flattened()
+                .iter()
+                .map(|&level| i16::from(level))
+                .sum();
+            rounded.lifts[place] = i32::from(TOP) * i32::from(total);
         }
-    }
-
-    fn set(&mut self, k: usize, levels: &[Quad]) {
-        let (strip, place) = (k / STRIP, k % STRIP);
-        for (line, &quad) in self.lines[strip * self.length..].iter_mut().zip(levels) {
-            line.0[place] = quad;
-        }
-        // The total of `MOST_ROWS` levels fits.
-        let total: i16 = levels
-            .as_flattened()
-            .iter()
-            .map(|&level| i16::from(level))
-            .sum();
-        self.lifts[strip][place] = i32::from(TOP) * i32::from(total);
-    }
-}
-
-/// Calls `found` with each series' levels as soon as it is made, so that none leaves the cache in
-/// single precision.
-fn each_rounded(series: &Combinations, rows: &Range<usize>, mut found: impl FnMut(usize, &[Quad])) {
-    let (mut values, mut levels) = (vec![0.0; rows.len()], vec![[0; 4]; rows.len().div_ceil(4)]);
-    for k in 0..series.starts.len() - 1 {
-        values.fill(0.0);
-        series.add_to(&mut values, k, rows.clone());
-        round(&values, levels.as_flattened_mut());
-        found(k, &levels);
+        rounded
     }
 }
 
@@ -112,8 +110,16 @@ pub fn add_products(
     right: Option<&Combinations>,
     rows: Range<usize>,
     out: ArrayViewMut2<f32>,
+    workers: Workers,
 ) -> Result<(), Misfit> {
-    add_products_by(Instructions::available()[0], left, right, rows, out)
+    add_products_by(
+        Instructions::available()[0],
+        left,
+        right,
+        rows,
+        out,
+        workers,
+    )
 }
 
 fn add_products_by(
@@ -122,6 +128,7 @@ fn add_products_by(
     right: Option<&Combinations>,
     rows: Range<usize>,
     mut out: ArrayViewMut2<f32>,
+    workers: Workers,
 ) -> Result<(), Misfit> {
     let (n_left, n_right) = (
         left.count_checked(&rows)?,
@@ -132,40 +139,38 @@ fn add_products_by(
     let (out, upper) = (out.as_slice_mut().unwrap_or_default(), right.is_none());
     for start in rows.clone().step_by(MOST_ROWS) {
         let rows = start..rows.end.min(start + MOST_ROWS);
+        let rounded = |series, count: usize, sides| {
+            workers.map(count.div_ceil(STRIP), |strip| {
+                Rounded::new(series, strip, &rows, sides)
+            })
+        };
+        let (a, b) = (
+            rounded(left, n_left, [true, upper]),
+            right.map(|right| rounded(right, n_right, [false, true])),
+        );
         let length = rows.len().div_ceil(4);
-        let (mut a, mut b) = (Lifted::new(n_left, length), Strips::new(n_right, length));
-        each_rounded(left, &rows, |k, levels| {
-            a.set(k, levels);
-            if upper {
-                b.set(k, levels);
-            }
-        });
-        if let Some(right) = right {
-            each_rounded(right, &rows, |k, levels| b.set(k, levels));
-        }
-        let series: Vec<_> = a.quads.chunks(length).collect();
-        for (top, band) in (0..).step_by(BAND).zip(series.chunks(BAND)) {
-            let strips = b.lines.chunks(length).zip(&b.lifts);
-            for (first, (strip, lifts)) in (0..).step_by(STRIP).zip(strips) {
+        let series: Vec<_> = a
+            .iter()
+            .flat_map(|strip| strip.lifted.chunks(length))
+            .collect();
+        let bands = series
+            .chunks(BAND)
+            .zip(out.chunks_mut(BAND * n_right.max(1)));
+        workers.for_each(bands.enumerate(), |(number, (band, out))| {
+            for (first, strip) in (0..).step_by(STRIP).zip(b.as_ref().unwrap_or(&a)) {
                 let needed = if upper {
-                    (first + STRIP).saturating_sub(top)
+                    (first + STRIP).saturating_sub(number * BAND)
                 } else {
                     BAND
                 };
                 let band = &band[..needed.min(band.len())];
                 if !band.is_empty() {
                     let mut sums = [[0; STRIP]; BAND];
-                    instructions.add(band, strip, &mut sums);
-                    add_sums(
-                        &mut out[top * n_right..],
-                        n_right,
-                        first,
-                        &sums[..band.len()],
-                        lifts,
-                    );
+                    instructions.add(band, &strip.lines, &mut sums);
+                    add_sums(out, n_right, first, &sums[..band.len()], &strip.lifts);
                 }
             }
-        }
+        });
     }
     Ok(())
 }
@@ -211,10 +216,26 @@ mod tests {
             let (a, b) = (first(n_series.min(9)), first(n_series));
             for instructions in Instructions::available() {
                 let mut out = Array2::zeros(expected.dim());
-                add_products_by(instructions, &a, Some(&b), 0..n_rows, out.view_mut()).unwrap();
+                add_products_by(
+                    instructions,
+                    &a,
+                    Some(&b),
+                    0..n_rows,
+                    out.view_mut(),
+                    Workers::ALONE,
+                )
+                .unwrap();
                 assert_eq!(out, expected);
                 let mut square = Array2::zeros((n_series, n_series));
-                add_products_by(instructions, &b, None, 0..n_rows, square.view_mut()).unwrap();
+                add_products_by(
+                    instructions,
+                    &b,
+                    None,
+                    0..n_rows,
+                    square.view_mut(),
+                    Workers::ALONE,
+                )
+                .unwrap();
                 for k in [0, n_series / 2, n_series * 2 / 3] {
                     assert_eq!(
                         square.slice(s![k, k..]),

@@ -63,6 +63,22 @@ impl Candidates<'_> {
         self.starts.len() - 1
     }
 
+    /// A task's result for each target. They are taken along their links, so that the next finds
+    /// some of its series in the cache.
+    fn map<R: Default + Send>(&self, workers: Workers, task: impl Fn(usize) -> R + Sync) -> Vec<R> {
+        let mut results: Vec<R> = (0..self.n_targets()).map(|_| R::default()).collect();
+        let mut open: Vec<_> = results.iter_mut().map(Some).collect();
+        let (mut order, mut waiting) = (Vec::new(), Vec::from_iter(0..open.len()));
+        while let Some(target) = waiting.pop() {
+            if let Some(result) = open.get_mut(target).and_then(Option::take) {
+                order.push((target, result));
+                waiting.extend(self.members[self.entries(target)].iter().rev());
+            }
+        }
+        workers.for_each(order.into_iter(), |(target, result)| *result = task(target));
+        results
+    }
+
     fn check(&self, design: &Design, n_entries: usize) -> Result<(), Misfit> {
         let n_series = design.stored.n_series();
         let fits = is_partition(design.bounds, design.stored.length)
@@ -107,7 +123,7 @@ pub fn choose<'a>(
         SharedSums::new(design),
         stretches::runs(design.stretches.len() - 1),
     );
-    Ok(workers.map(candidates.n_targets(), |target| {
+    Ok(candidates.map(workers, |target| {
         let inflation = &inflation[candidates.entries(target)];
         let mut pilots = Pilots::new(candidates.gram(design, &shared, target));
         let mut rank = vec![0; inflation.len()];
@@ -152,7 +168,7 @@ pub fn estimate<'a>(
 ) -> Result<Vec<Estimates>, Misfit> {
     candidates.check(design, rank.len())?;
     let shared = SharedSums::new(design);
-    Ok(workers.map(candidates.n_targets(), |target| {
+    Ok(candidates.map(workers, |target| {
         let rank = &rank[candidates.entries(target)];
         let mut chosen: Vec<usize> = (0..rank.len()).filter(|&k| rank[k] > 0).collect();
         chosen.sort_by_key(|&k| rank[k]);
@@ -179,7 +195,7 @@ pub fn spreads<'a>(
         "the weights and the periods",
     )?;
     let shared = SharedSums::new(design);
-    Ok(workers.map(candidates.n_targets(), |target| {
+    Ok(candidates.map(workers, |target| {
         let mut gram = candidates.gram(design, &shared, target);
         let weights = weights.slice(s![.., candidates.entries(target)]);
         // A period without rows takes the mean of all.

@@ -1,5 +1,7 @@
 //! Dates with the parameters that move at each, and the steps that lower the objective.
 
+use std::ops::Range;
+
 use super::moves::Moves;
 use super::{Movers, Objective, best_place, together};
 use crate::kernels::sums::Split;
@@ -21,9 +23,7 @@ struct Date {
 impl Date {
     /// What each of its movers gains, of the kind at position `at`.
     fn gains(&self, moves: &mut Moves, at: usize, workers: Workers) -> Vec<f64> {
-        let movers = &self.movers[at];
-        let gains = moves.gains(self.number, self.place, Some(movers), workers);
-        movers.iter().map(|&parameter| gains[parameter]).collect()
+        moves.gains(self.number, self.place, &self.movers[at], workers)
     }
 }
 
@@ -51,6 +51,8 @@ pub struct Descent<'a> {
     /// For each kind.
     moves: Vec<Moves<'a>>,
     dropped: Vec<Dropped>,
+    /// For each date by its number, its room, its place and its splits when it last stayed there.
+    stayed: Vec<(Range<usize>, usize, Vec<Vec<Split>>)>,
 }
 
 impl<'a> Descent<'a> {
@@ -72,6 +74,7 @@ impl<'a> Descent<'a> {
                 .map(|kind| Moves::new(objective, kind, places.len()))
                 .collect(),
             dropped: Vec::new(),
+            stayed: vec![Default::default(); places.len()],
         };
         let chosen = workers.map(places.len(), |k| {
             objective
@@ -245,8 +248,7 @@ impl<'a> Descent<'a> {
     /// Gives a date its best movers. Returns the objective's fall.
     fn choose_again(&mut self, k: usize, workers: Workers) -> f64 {
         let (number, place) = (self.dates[k].number, self.dates[k].place);
-        let choose =
-            |moves: &mut Moves| moves.kind.choose(moves.gains(number, place, None, workers));
+        let choose = |moves: &mut Moves| moves.choose(number, place, workers);
         let (gain, movers) = together(self.moves.iter_mut().map(choose).collect());
         let old_gain = self.gain(k, workers);
         self.set_movers(k, movers);
@@ -311,9 +313,15 @@ impl<'a> Descent<'a> {
                 .collect()
         };
         let splits: Vec<_> = self.moves.iter().zip(&date.movers).map(splits_of).collect();
-        let falls = |places: &[usize]| self.objective.falls(&splits, places, workers);
+        let state = (room.clone(), date.place, splits);
+        if self.stayed[date.number] == state {
+            return 0.0;
+        }
+        let falls = |places: &[usize]| self.objective.falls(&state.2, places, workers);
         let (was, now, place) = best_place(room, date.place, N_TRIES, falls);
-        if place != date.place {
+        if place == date.place {
+            self.stayed[date.number] = state;
+        } else {
             for (moves, movers) in self.moves.iter_mut().zip(&date.movers) {
                 movers
                     .iter()
@@ -390,7 +398,7 @@ impl<'a> Descent<'a> {
     }
 
     /// The dates on either side of one that was taken from position `k`.
-    fn beside(&self, k: usize) -> std::ops::Range<usize> {
+    fn beside(&self, k: usize) -> Range<usize> {
         k.saturating_sub(1)..(k + 1).min(self.dates.len())
     }
 
@@ -403,7 +411,7 @@ impl<'a> Descent<'a> {
     }
 
     /// The places that are free after the first `before` dates, and before date `next`.
-    fn room(&self, before: usize, next: usize) -> std::ops::Range<usize> {
+    fn room(&self, before: usize, next: usize) -> Range<usize> {
         let left = self.dates[..before].last().map_or(0, |date| date.place);
         let right = self.dates.get(next).map(|date| date.place);
         self.objective

@@ -27,6 +27,8 @@ struct Known {
     edits: Vec<u32>,
     ends: Vec<[u32; 2]>,
     gains: Vec<f64>,
+    /// What `Kind::choose` made of them, until one changes.
+    choice: Option<(f64, Vec<usize>)>,
 }
 
 impl<'a> Moves<'a> {
@@ -67,16 +69,37 @@ impl<'a> Moves<'a> {
         Split { parameter, cells }
     }
 
-    /// What each parameter gains by a move at `place`, where the date of this `number` stands.
-    ///
-    /// Only the gains of the `wanted` ones hold, if those are given.
+    /// What each of some parameters gains by a move at `place`, where the date of this `number` is.
     pub fn gains(
+        &mut self,
+        number: usize,
+        place: usize,
+        some: &[usize],
+        workers: Workers,
+    ) -> Vec<f64> {
+        let known = self.renew(number, place, Some(some), workers);
+        some.iter()
+            .map(|&parameter| known.gains[parameter])
+            .collect()
+    }
+
+    /// The best set of parameters to move there, as `Kind::choose` gives it.
+    pub fn choose(&mut self, number: usize, place: usize, workers: Workers) -> (f64, Vec<usize>) {
+        let (kind, known) = (self.kind, self.renew(number, place, None, workers));
+        known
+            .choice
+            .get_or_insert_with(|| kind.choose(&known.gains))
+            .clone()
+    }
+
+    /// Brings the gains of the `wanted` parameters, or of all, up to date.
+    fn renew(
         &mut self,
         number: usize,
         place: usize,
         wanted: Option<&[usize]>,
         workers: Workers,
-    ) -> &[f64] {
+    ) -> &mut Known {
         let (turn, count) = (number % self.known.len(), self.edits.len());
         let known = &mut self.known[turn];
         if known.place != place {
@@ -85,6 +108,7 @@ impl<'a> Moves<'a> {
                 edits: vec![0; count],
                 ends: vec![[0; 2]; count],
                 gains: vec![0.0; count],
+                choice: None,
             };
         }
         let is_edited = |&parameter: &usize| known.edits[parameter] != self.edits[parameter];
@@ -104,7 +128,8 @@ impl<'a> Moves<'a> {
         for (split, gain) in outdated.iter().zip(self.kind.gains(&outdated, workers)) {
             known.gains[split.parameter] = gain;
         }
-        &known.gains
+        known.choice.take_if(|_| !outdated.is_empty());
+        known
     }
 
     /// A parameter's places, and the position of `place` among them.

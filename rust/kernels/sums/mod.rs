@@ -4,6 +4,7 @@
 //! stretch is its negative log-likelihood at the best value of the parameter, in nats and up to a
 //! constant for each row. It takes one subtraction of two totals, however long the stretch is.
 
+pub mod blocks;
 pub mod counts;
 pub mod estimates;
 mod logarithm;
@@ -35,7 +36,7 @@ pub trait Family<const N: usize>: Sync {
 }
 
 /// A parameter's stretch from the first of three cells to the last, with a move before the second.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Split {
     pub parameter: usize,
     pub cells: [usize; 3],

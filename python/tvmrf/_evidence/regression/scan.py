@@ -49,11 +49,11 @@ def scan_pairs(scan: Scan, targets: np.ndarray, runner: Runner) -> _Pairs:
     tiles = [(a, others[b]) for a in panels for b in column_panels(len(others)) if len(others)]
     if n_series == d:  # the larger tiles first, so that the workers finish together
         tiles += [*itertools.combinations(panels, 2), *zip(panels, panels, strict=True)]
-    found = runner.map("Scanning pairs", _scan_tile, tiles, scan)
+    found = runner.map("Scanning pairs", _scan_tile, tiles, scan, runner.threads_each(len(tiles)))
     return _strongest(*(np.concatenate(part) for part in zip(*found, strict=True)))
 
 
-def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
+def _scan_tile(scan: Scan, n_threads: int, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
     (left, right), (stored,) = tile, scan.blocks
     is_square = left[0] == right[0]
     is_lagged = right[0] >= len(scan.residuals.starts) - 1
@@ -72,7 +72,7 @@ def _scan_tile(scan: Scan, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
             for start in range(first, end, _ROWS_AT_ONCE):
                 stop_if_cancelled()
                 rows = start, min(start + _ROWS_AT_ONCE, end)
-                _core.add_coarse_products(stored, rows, *terms, products)
+                _core.add_coarse_products(stored, rows, *terms, products, n_threads)
         averages.add(products, sum(end - first for _, first, end in window))
     peak = averages.peak.reshape(len(left), len(right))
     del averages, products  # before the sorting below needs the room
