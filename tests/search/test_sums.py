@@ -9,7 +9,7 @@ from tvmrf import _constants as constants
 from tvmrf import _core
 from tvmrf._sums.links import estimate_sums, scale_sums
 from tvmrf._sums.series import Series, series_sums
-from tvmrf._sums.sums import running_totals
+from tvmrf._sums.sums import choose_bounds, running_totals
 
 
 def sums_of(X):
@@ -118,3 +118,10 @@ def test_the_contrasts_of_blocks_follow_from_their_fits(rng):
     cells = found.sums.cells(rows).astype(np.uintp)
     squares = _core.block_contrasts(found.sums, (1, 7), cells, constants.SHORTEST / 2)
     np.testing.assert_allclose(squares.reshape(expected.shape), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("second", "bound"), [(1 - 1e-6, 101), (1 + 1e-6, 101), (1.01, 102)])
+def test_rounding_does_not_choose_between_the_two_steps_of_a_spike(second, bound):
+    jumps = np.zeros(640, np.float32)
+    jumps[101:103] = 1, second
+    assert np.intersect1d(choose_bounds(jumps, None, 64), range(100, 110)).tolist() == [bound]

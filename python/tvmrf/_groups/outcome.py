@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
 
 from tvmrf._evidence.hidden import Cuts
 from tvmrf._groups.estimates import GroupEstimates
@@ -17,7 +16,7 @@ from tvmrf._groups.units import Units, count_people
 from tvmrf._network.assemble import assemble
 from tvmrf._network.findings import PairSeries
 from tvmrf._network.temporal import TemporalNetwork
-from tvmrf._selection.diagonal import _definite
+from tvmrf._selection.diagonal import Upper, made_definite
 from tvmrf._selection.unordered import learn_unordered, likely_values
 
 
@@ -84,8 +83,7 @@ def _network(
     """
     d, is_link = len(names), correlations != 0
     (i, j), entries, everyone = pairs[:, is_link], -correlations[is_link], np.arange(d)
-    upper = scipy.sparse.csr_array((entries, (i, j)), (d, d))
-    diagonal = _definite(upper + upper.T, np.ones(d), variance) if len(i) else np.ones(d)
+    diagonal = made_definite(Upper(i, j, entries), np.ones(d), variance) if len(i) else np.ones(d)
     series = PairSeries(
         np.append(i, everyone),
         np.append(j, everyone),

@@ -27,7 +27,7 @@ _LEAST_CHANCE = 0.02  # that a variable has an unlisted change in a period, for 
 _PRICE_OF_SIZE, _NEVER = 1.0, 1e9  # squared z-scores
 
 
-class _Upper(NamedTuple):
+class Upper(NamedTuple):
     """One period's entries above the diagonal."""
 
     i: np.ndarray
@@ -95,9 +95,9 @@ def fit_diagonal(
     stops, unsettled = [*starts[1:], n_periods], np.flatnonzero(is_exact | ~is_safe)
 
     def settle(k: int) -> None:
-        start, make = starts[k], _completed if is_exact else _definite
+        start, make = starts[k], _completed if is_exact else made_definite
         diagonal[start : stops[k]] = make(
-            _Upper(i, j, entries[start]), diagonal[start], variance[start]
+            Upper(i, j, entries[start]), diagonal[start], variance[start]
         )
 
     Runner(n_threads if d >= _THREADS_FROM else 1).map("Diagonal", settle, unsettled)
@@ -118,7 +118,7 @@ def _own_changes(rows: np.ndarray, variances: np.ndarray, unlisted: np.ndarray) 
     return changes_of(solve_penalized(np.log(np.maximum(variances, 1e-9)), errors, 0.0, price))
 
 
-def _definite(links: _Upper, diagonal: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def made_definite(links: Upper, diagonal: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The diagonal as it is if the matrix is safely definite, or else one that makes it so."""
     d, gain = len(diagonal), diagonal**-0.5
     if d > _DENSE_UP_TO:
@@ -133,6 +133,6 @@ def _definite(links: _Upper, diagonal: np.ndarray, variance: np.ndarray) -> np.n
     return _completed(links, diagonal, variance)
 
 
-def _completed(links: _Upper, diagonal: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def _completed(links: Upper, diagonal: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The diagonal with which the inverse has exactly these variances."""
     return complete_diagonal(links.for_unit_variances(diagonal, variance))[0].diagonal() / variance

@@ -8,7 +8,7 @@ import numpy as np
 
 from tvmrf import _core
 from tvmrf._evidence.pairs import PairEvidence
-from tvmrf._evidence.regression.estimates import _regress
+from tvmrf._evidence.regression.estimates import regress
 from tvmrf._evidence.regression.neighbours import Neighbours
 from tvmrf._prepare.factor_model import FactorModel
 from tvmrf._prepare.serial import Serial, autocorrelations, sample_rows
@@ -101,7 +101,7 @@ class _SetSearch(GraphSearch):
     def noise(self, bounds: np.ndarray) -> np.ndarray:
         """(n_sets, d): each set's residual variance over that of its regression."""
         neighbours, noise = self._judged(), np.ones((self.n_targets, len(bounds) - 1))
-        found = _regress(self.design(bounds), neighbours, self.serial, self.work.n_threads)[0]
+        found = regress(self.design(bounds), neighbours, self.serial, self.work.n_threads)[0]
         judged = np.unique(neighbours.target)
         noise[judged] = found.noise[judged]
         return noise.T

@@ -11,6 +11,8 @@ from tvmrf import _constants as constants
 from tvmrf import _core
 
 _FEWEST_CELLS = 64
+# A spike steps up and down by the same, and rounding must not choose between them: the first wins.
+_TIED = 1 - 1e-4
 _WIDE = 256  # totals of one cell, from which a loop over cells is quicker than numpy's cumsum
 
 
@@ -75,7 +77,10 @@ def choose_bounds(jumps: np.ndarray, time_starts: np.ndarray | None, most: int) 
     rows = np.arange(len(jumps)) if time_starts is None else time_starts
     length = -(-len(rows) // max(most, _FEWEST_CELLS))
     sizes = np.pad(jumps[rows], (0, -len(rows) % length), constant_values=-1.0)
-    best = sizes.reshape(-1, length).argmax(axis=1) + np.arange(0, len(rows), length)
+    sizes = sizes.reshape(-1, length)
+    best = (sizes >= _TIED * sizes.max(axis=1, keepdims=True)).argmax(axis=1) + np.arange(
+        0, len(rows), length
+    )
     return np.union1d(rows[best], [0, len(jumps)])
 
 

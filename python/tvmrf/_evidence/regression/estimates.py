@@ -21,7 +21,7 @@ _CROWDED = 1e-6  # the weight of a regression that could not hold all its neighb
 
 
 @dataclass(frozen=True)
-class _Slopes:
+class Slopes:
     """The fields are those of the crate's `Slopes`."""
 
     slope: np.ndarray  # (n_entries, n_periods)
@@ -33,9 +33,9 @@ class _Slopes:
     trust: np.ndarray
 
 
-def _regress(
+def regress(
     design: Design, neighbours: Neighbours, serial: Serial, n_threads: int
-) -> tuple[_Slopes, np.ndarray, np.ndarray]:
+) -> tuple[Slopes, np.ndarray, np.ndarray]:
     """Also returns the `diagonal` and the `variance` of `PairEvidence`."""
     n_periods, n_stretches = len(design.bounds) - 1, len(design.stretches) - 1
     found = _core.estimate_slopes(design, neighbours, neighbours.rank, n_threads)
@@ -62,7 +62,7 @@ def _regress(
     noisier *= 1 + np.outer(2 * n_regressors * (serial.own() - 1), 1 / lengths)
     rows /= noisier.astype(np.float32)[target]
     trust = np.where(crowded | neighbours.is_cut_short[:, None], _CROWDED, 1.0) * (unexplained > 0)
-    slopes = _Slopes(slope, rows, pilot, leverage, noise, diagonal, trust)
+    slopes = Slopes(slope, rows, pilot, leverage, noise, diagonal, trust)
     return slopes, diagonal[:, design.stretch_of].T, variance
 
 
@@ -70,7 +70,7 @@ def link_evidence(
     design: Design, neighbours: Neighbours, serial: Serial, n_threads: int
 ) -> PairEvidence:
     """Each pair is estimated from both ends. Their noise differs, so the mean beats either."""
-    found, diagonal, variance = _regress(design, neighbours, serial, n_threads)
+    found, diagonal, variance = regress(design, neighbours, serial, n_threads)
     i, j, pair = neighbours.pairs()
     ends = np.full((2, len(i)), -1)
     ends[(neighbours.target > neighbours.member).astype(int), pair] = np.arange(len(pair))
@@ -83,7 +83,7 @@ def lag_evidence(
     design: Design, neighbours: Neighbours, serial: Serial, n_threads: int
 ) -> PairEvidence:
     """The slopes of targets i on lagged series j, in units that give one row an error of one."""
-    found, diagonal, _ = _regress(design, neighbours, serial, n_threads)
+    found, diagonal, _ = regress(design, neighbours, serial, n_threads)
     spread = np.sqrt(found.leverage / found.diagonal[neighbours.target])
     unit, stretch = np.median(spread, axis=1), design.stretch_of
     errors = spread[:, stretch] / np.sqrt(np.maximum(found.rows, 1e-20))
