@@ -39,6 +39,7 @@ from tvmrf.metrics import change_scores, edge_scores, event_scores
 
 ESTIMATORS = (tvmrf.ConstrainedGMRF, tvmrf.PenalizedGMRF)
 PEER_SECONDS = 300
+REPEATS = 7  # of a fit that takes seconds. The machine's speed drifts by a third.
 # LAPACK does the same work in every period, so a long case times this many and multiplies.
 LAPACK_PERIODS = 2
 STOCK_PERIODS = 6
@@ -94,11 +95,11 @@ class Bench:
             path.write_text(json.dumps(asdict(result)))
         return Measured(**json.loads(path.read_text()))
 
-    def ours(self, n_jobs: int = -1, repeats: int = 3) -> Measured:
+    def ours(self, n_jobs: int = -1, repeats: int = REPEATS) -> Measured:
         return isolated(measure, self.folder, Fit(tvmrf.PenalizedGMRF, n_jobs), repeats)
 
-    def save(self, X: Any) -> None:
-        np.save(self.folder / "X.npy", np.asarray(X))
+    def save(self, X: Any, name: str = "X") -> None:
+        np.save(self.folder / f"{name}.npy", np.asarray(X))
 
 
 def seconds(function: Callable[..., Any], *args: Any, repeats: int = 1) -> float:
@@ -153,6 +154,14 @@ def measure(folder: Path, method: Callable[[np.ndarray], Any], repeats: int = 1)
         truth = tvmrf.load(folder / "truth.npz")
         result.f1 = pair(edge_scores(truth, estimate).f1, change_scores(truth, estimate).f1, 3)
     return result
+
+
+def in_turns(folder: Path, *cases: tuple[str, int]) -> list[float]:
+    """The median times of some fits, each a saved input and `n_jobs`, which share any drift."""
+    warnings.simplefilter("ignore")
+    inputs = {name: np.load(folder / f"{name}.npy") for name, _ in cases}
+    fits = [(Fit(tvmrf.PenalizedGMRF, n_jobs), inputs[name]) for name, n_jobs in cases]
+    return np.median([[seconds(*fit) for fit in fits] for _ in range(REPEATS)], axis=0).tolist()
 
 
 @dataclass
@@ -252,25 +261,24 @@ def stocks(bench: Bench) -> Iterator[Ratio]:
     returns = recordings.sp500(bench.recordings)[0].to_numpy()
     returns = returns[:, : bench.size(returns.shape[1])]
     bench.save(returns)
-    lasso, ours, alone = bench.yardstick(stock_lasso), bench.ours(2), bench.ours(1)
-    bench.save(make_event_network(*returns.shape[::-1], random_state=FIRST_SEED)[0])
-    generated = bench.ours(2)
-    results = {"gglasso": lasso, "PenalizedGMRF": ours, "on one core": alone}
-    show(f"Stocks, {returns.shape}", results | {"on generated data of that shape": generated})
+    bench.save(make_event_network(*returns.shape[::-1], random_state=FIRST_SEED)[0], "generated")
+    lasso, ours = bench.yardstick(stock_lasso), bench.ours(2)
+    show(f"Stocks, {returns.shape}", {"gglasso": lasso, "PenalizedGMRF": ours})
+    both, alone, generated = isolated(in_turns, bench.folder, ("X", 2), ("X", 1), ("generated", 2))
     yield Ratio("the stocks, over gglasso", ours.seconds, lasso.seconds, 1 / 15)
-    yield Ratio("the stocks, over generated data", ours.seconds, generated.seconds, 3)
-    yield Ratio("the stocks on two cores, over one", ours.seconds, alone.seconds, 1 / 1.6)
+    yield Ratio("the stocks, over generated data", both, generated, 3)
+    yield Ratio("the stocks on two cores, over one", both, alone, 1 / 1.6)
 
 
 def lasso(bench: Bench) -> Iterator[Ratio]:
-    results, _ = report(bench, (500, 10, 1000), (gglasso_tight,), repeats=3)
+    results, _ = report(bench, (500, 10, 1000), (gglasso_tight,), REPEATS)
     yield from against(results, 500, "gglasso_tight", "gglasso", 1 / 20)
 
 
 def medium(bench: Bench) -> Iterator[Ratio]:
-    results, _ = report(bench, (3000, 6, 1500), (plain_lapack,), repeats=3)
+    results, _ = report(bench, (3000, 6, 1500), (plain_lapack,), REPEATS)
     yield from against(results, 3000, "plain_lapack", "LAPACK", 0.35)
-    took = bench.ours(2).seconds, bench.ours(1).seconds
+    took = isolated(in_turns, bench.folder, ("X", 2), ("X", 1))
     yield Ratio("d = 3,000 on two cores, over one", *took, 1 / 1.6)
 
 

@@ -5,22 +5,28 @@ from __future__ import annotations
 import numpy as np
 
 from tvmrf._prepare.factor_model import FactorModel
+from tvmrf._runtime.tasks import Runner
 
 # Added to each variance, so that near copies leave the moments far from singular.
 RIDGE = 0.005
 _NEARLY_WHOLE = 0.99  # the share of its rows from which a series' filled holes do no harm
 _FEWEST_SHARED = 20  # rows; a mean product of fewer is shrunk towards zero
 _SPARE_AXES, _SWEEPS = 6, 3  # of subspace iteration; enough for the components that stand out
+_VALUES_AT_ONCE, _MOST_PARTS = 1 << 19, 8
 
 
-def components(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def components(rows: np.ndarray, count: int, n_threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The `count` largest variances of series, (d, n_rows), descending, and their axes."""
     d = len(rows)
     waves = np.outer(np.arange(d) + 0.5, np.arange(min(d, count + _SPARE_AXES)))
     basis = np.cos(np.pi / d * waves).astype(np.float32)
+    # A part stays in the cache for its second product.
+    parts = np.array_split(rows, min(-(-rows.size // _VALUES_AT_ONCE), _MOST_PARTS), axis=1)
+    runner = Runner(n_threads)
     for _ in range(_SWEEPS):
-        basis = np.linalg.qr(rows @ (basis.T @ rows).T)[0]
-    scores = basis.T @ rows
+        images = runner.map("Factors", lambda basis, part: part @ (basis.T @ part).T, parts, basis)
+        basis = np.linalg.qr(np.sum(images, axis=0))[0]
+    scores = np.hstack(runner.map("Factors", lambda part: basis.T @ part, parts))
     variances, turn = np.linalg.eigh((scores @ scores.T).astype(float) / rows.shape[1])
     return np.maximum(variances[::-1][:count], 0.0), basis @ turn[:, ::-1][:, :count]
 

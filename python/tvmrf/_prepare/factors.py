@@ -18,7 +18,7 @@ from tvmrf._prepare.factor_model import FactorModel, own_variance
 from tvmrf._prepare.factor_search import FactorSearch
 from tvmrf._prepare.row_weights import tame_tails
 from tvmrf._prepare.sampling import some_rows, unbroken_pieces
-from tvmrf._prepare.working import WorkingCopy, n_observed
+from tvmrf._prepare.working import WorkingCopy, sums_of_squares
 from tvmrf._runtime.messages import Message, Option
 from tvmrf._runtime.options import is_auto, is_number
 
@@ -63,10 +63,12 @@ def fit_factors(work: WorkingCopy, count: int | None, inflation: float) -> Facto
     if most == 0 or (count is None and not _has_component(work, effective_rows)):
         return none
     sample, unit = _tamed(work, rows)
-    chosen = _carriers(sample.values, most)
+    chosen = _carriers(sample, most)
     values = sample.values[chosen]
     start = _start(
-        values, sample.has_holes[chosen], most, effective_rows if count is None else None
+        WorkingCopy(values, sample.has_holes[chosen], work.n_threads),
+        most,
+        effective_rows if count is None else None,
     )
     if not start.size:
         return none
@@ -85,16 +87,14 @@ def fit_factors(work: WorkingCopy, count: int | None, inflation: float) -> Facto
 def _has_component(work: WorkingCopy, effective_rows: float) -> bool:
     """A quick look, which spares most tables without factors all further work."""
     values = _rows_of(work, some_rows(work.n_rows, _FEWEST_ROWS))
-    return _start(values, work.has_holes, 1, effective_rows).size > 0
+    return _start(replace(work, values=values), 1, effective_rows).size > 0
 
 
-def _start(
-    values: np.ndarray, has_holes: np.ndarray, most: int, effective_rows: float | None
-) -> np.ndarray:
+def _start(sample: WorkingCopy, most: int, effective_rows: float | None) -> np.ndarray:
     """Loadings of `most` components or, given `effective_rows`, of those that stand out."""
-    d, n_rows = values.shape
-    variances, axes = components(values, most)
-    total = np.vecdot(values, values).sum(dtype=float) / n_rows
+    (d, n_rows), (squares, seen) = sample.values.shape, sums_of_squares(sample.values)
+    variances, axes = components(sample.values, most, sample.n_threads)
+    total = squares.sum() / n_rows
     noise = np.maximum((total - np.cumsum(variances)) / (d - 1 - np.arange(most)), 1e-6)
     if effective_rows is not None:
         # A factor of strength m lowers the deviance by less than n * m / 2, and pays d * log(n).
@@ -103,7 +103,7 @@ def _start(
         most = int(np.flatnonzero(variances > bar * noise).max(initial=-1)) + 1
     loadings = (axes * np.sqrt(np.maximum(variances - noise, 1e-6)))[:, :most]
     # Holes count as zeros here, which shrinks a series' loadings by the share that it lacks.
-    loadings *= n_rows / np.maximum(n_observed(values, has_holes), 1)[:, None]
+    loadings *= n_rows / np.maximum(seen, 1)[:, None]
     return loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1.0)
 
 
@@ -130,12 +130,12 @@ def _tamed(work: WorkingCopy, rows: np.ndarray) -> tuple[WorkingCopy, np.ndarray
     return sample, (ratio / np.median(ratio))[:, None]
 
 
-def _carriers(values: np.ndarray, count: int) -> np.ndarray:
+def _carriers(sample: WorkingCopy, count: int) -> np.ndarray:
     """The series in the search: all, or those that carry most of the leading components."""
     most = max(_MOST_SERIES, _SERIES_PER_FACTOR * count)
-    if len(values) <= most:
-        return np.arange(len(values))
-    variances, axes = components(values, count)
+    if sample.n_series <= most:
+        return np.arange(sample.n_series)
+    variances, axes = components(sample.values, count, sample.n_threads)
     return np.sort(np.argsort(axes**2 @ np.sqrt(variances))[-most:])
 
 
@@ -143,7 +143,7 @@ def _with_the_rest(model: FactorModel, chosen: np.ndarray, sample: WorkingCopy) 
     """Give the series outside the search their regression on the factors, and no links."""
     assert model.precision is not None
     scores = model.scores(sample.values[chosen], sample.has_holes[chosen].any())[0]
-    seen = np.maximum(n_observed(sample.values, sample.has_holes), 1)[:, None]
+    seen = np.maximum(sums_of_squares(sample.values)[1], 1)[:, None]
     second = (scores @ scores.T).astype(float) / sample.n_rows
     loadings = (sample.values @ scores.T) / seen @ np.linalg.pinv(second, 1e-6, hermitian=True)
     loadings[chosen] = model.loadings

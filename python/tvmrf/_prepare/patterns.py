@@ -81,7 +81,8 @@ def shared_cycle(values: np.ndarray, n_threads: int = 1) -> tuple[float, np.ndar
     rows = np.flatnonzero((share > _CYCLE_SHARE).any(axis=1))
     if len(rows) < 2:
         return None
-    background = median_filter(power[rows], (1, 21), mode="mirror")
+    # One at a time, for which scipy has a much quicker method.
+    background = np.array([median_filter(own, 21, mode="mirror") for own in power[rows]])
     # A resonance is a broad hill, and a cycle a line that stands clear of its near neighbours too.
     near = (
         13 * uniform_filter1d(power[rows], 13, axis=1)

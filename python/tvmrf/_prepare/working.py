@@ -171,10 +171,3 @@ def _as_single(values: np.ndarray) -> np.ndarray:
     if values.dtype != np.float16:
         return values
     return _core.to_single(values.ravel()).reshape(values.shape)
-
-
-def n_observed(values: np.ndarray, has_holes: np.ndarray) -> np.ndarray:
-    """How many values each series of a panel has."""
-    if has_holes.any():
-        return np.add.reduce((values != 0).view(np.uint8), 1, np.uint32)
-    return np.full(len(values), values.shape[1])

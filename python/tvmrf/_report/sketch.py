@@ -24,7 +24,7 @@ Reader = Callable[[NDArray], NDArray]
 MAX_COLUMNS = 500  # A screen has no more lines of pixels for a heat map.
 _MAX_BINS, _CLOSE_BINS = 1200, 300  # about the pixels across the page, and across one panel
 _MAX_CELLS = 120_000  # columns times bins: 1.4 MB in a file
-_CELLS_AT_ONCE = 160_000  # Columns are read a few at a time, so that no copy of the table is made.
+_CELLS_AT_ONCE = 500_000  # Columns are read a few at a time, so that no copy of the table is made.
 _ROWS_FOR_USUAL = 1000  # enough for a median within a twentieth of a deviation
 
 

@@ -12,12 +12,12 @@ from tvmrf import _constants as constants
 from tvmrf import _core
 from tvmrf._prepare.excursions import Cells, find_excursions
 from tvmrf._prepare.intake import columns_at_once
+from tvmrf._prepare.working import panel_width
 from tvmrf._runtime.tasks import Runner
 from tvmrf._sums.sums import Sums, cell_length, choose_bounds
 
 Result = TypeVar("Result")
 
-_PANEL_VALUES = 1 << 18
 _MOST_ENTRIES = 1 << 19  # cells times series; the totals then take 40 MiB
 _PROBES, _PROBE_ROWS = 64, 2000  # which show how much the series move together
 _N_TERMS = 10  # 1, x, l, xx, xl, ll, tx, tl, and the next x and l
@@ -48,7 +48,9 @@ class Series:
         `size` is the number of values that the task makes of one series, if that is many.
         """
         chosen = np.arange(self.n_series) if chosen is None else chosen
-        width = max(columns_at_once(self.n_series), _PANEL_VALUES // max(self.n_rows, size))
+        width = max(
+            columns_at_once(self.n_series), panel_width(len(chosen), max(self.n_rows, size))
+        )
         panels = [np.sort(chosen[k : k + width]) for k in range(0, len(chosen), width)]
         return Runner(self.n_threads).map(
             "Shifts", lambda some: task(some, self.read(some)), panels

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,11 @@ class Sums:
 
     def cells(self, rows: np.ndarray) -> np.ndarray:
         """The cell that begins nearest to each row."""
-        return np.searchsorted((self.bounds[:-1] + self.bounds[1:]) / 2, rows)
+        return np.searchsorted(self._middles, rows)
+
+    @cached_property
+    def _middles(self) -> np.ndarray:
+        return (self.bounds[:-1] + self.bounds[1:]) / 2
 
     def costs(self, parameters: np.ndarray, *rows: np.ndarray) -> np.ndarray:
         """Between two rows or, with four, between the outer two without the gap inside.
