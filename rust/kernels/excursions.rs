@@ -216,6 +216,7 @@ mod tests {
     use super::*;
 
     proptest! {
+        #![proptest_config(crate::kernels::seeded())]
         #[test]
         fn a_spike_keeps_its_row_among_gaps(gaps in prop::collection::vec(0..600usize, 0..200), spike in 0..600usize) {
             let mut values: Vec<f32> = (0..600).map(|row| (row as f32).sin()).collect();

@@ -171,6 +171,7 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::kernels::seeded())]
         #[test]
         fn they_match_sorting(values in prop::collection::vec((-20i8..20).prop_map(f32::from), 19..1200)) {
             prop_assert_eq!(running_medians::<_, 11>(&values), by_sorting(&values, 11));

@@ -197,6 +197,7 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::kernels::seeded())]
         #[test]
         fn every_processor_gives_the_same_sums(
             series in prop::collection::vec(prop::collection::vec(-1.0..1.0f32, 1200), 1 + GROUP),

@@ -154,6 +154,7 @@ mod tests {
     use super::steps;
 
     proptest! {
+        #![proptest_config(crate::kernels::seeded())]
         #[test]
         fn steps_match_a_plain_loop(mut series in prop::collection::vec((-9i8..9).prop_map(f32::from), 1..1000)) {
             let sizes = || series.windows(2).map(|x| (x[1] - x[0]).abs());

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::moves::Moves;
-use super::{Movers, Objective, best_place, together};
+use super::{Movers, Objective, best_place, rounded, together};
 use crate::kernels::sums::Split;
 use crate::kernels::{Misfit, Workers, require};
 
@@ -137,7 +137,8 @@ impl<'a> Descent<'a> {
         let mut is_free: Vec<_> = (0..strengths.len()).map(|k| self.is_free(k)).collect();
         while self.dates.len().saturating_sub(self.fixed.len()) > count && !(workers.cancelled)() {
             let free = (0..strengths.len()).filter(|&k| is_free[k]);
-            let weakest = free.min_by(|&a, &b| strengths[a].total_cmp(&strengths[b]));
+            let weakest =
+                free.min_by(|&a, &b| rounded(strengths[a]).total_cmp(&rounded(strengths[b])));
             let Some(k) = weakest else { break };
             if !std::mem::replace(&mut is_fresh[k], true) {
                 strengths[k] = self.strength(k, workers);

@@ -239,6 +239,15 @@ fn together(chosen: Vec<(f64, Vec<usize>)>) -> (f64, Movers) {
     (gain, movers.collect())
 }
 
+/// A gain as it is compared, in whole steps of 1 / 4096 of a nat.
+///
+/// Equal gains are common: a series that moves by ticks repeats itself, and the two ends of a pulse
+/// are equally strong. The first must then win, whatever the last digits say.
+fn rounded(gain: f64) -> f64 {
+    const WHOLE: f64 = (3u64 << 51) as f64; // adding it leaves the nearest whole number
+    gain * 4096.0 + WHOLE
+}
+
 /// The best of `places` by their `gains`: the best of a grid and `known`, then ever finer.
 ///
 /// Returns the gain at `known`, the best gain, and its place.
@@ -248,8 +257,13 @@ fn best_place(
     n_tries: usize,
     gains: impl Fn(&[usize]) -> Vec<f64>,
 ) -> (f64, f64, usize) {
-    let better =
-        |best: (f64, usize), found: (f64, usize)| if found.0 > best.0 { found } else { best };
+    let better = |best: (f64, usize), found: (f64, usize)| {
+        if rounded(found.0) > rounded(best.0) {
+            found
+        } else {
+            best
+        }
+    };
     let mut stride = places.len().div_ceil(n_tries).max(1);
     let grid = places.clone().skip(stride / 2).step_by(stride);
     let tries: Vec<usize> = std::iter::once(known).chain(grid).collect();

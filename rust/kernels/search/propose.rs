@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Objective, best_place};
+use super::{Objective, best_place, rounded};
 use crate::kernels::Workers;
 
 /// Places tried in a chosen window before the best is refined.
@@ -27,7 +27,7 @@ pub fn propose(objective: &Objective, least: f64, most: usize, workers: Workers)
     };
     let gains = gains_in(&windows, WINDOWS_AT_ONCE);
     let mut ranked: Vec<usize> = (0..gains.len()).filter(|&k| gains[k] > least).collect();
-    ranked.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
+    ranked.sort_by(|&a, &b| rounded(gains[b]).total_cmp(&rounded(gains[a])));
     let mut kept = BTreeSet::new();
     for [left, middle, right] in ranked.into_iter().map(|k| windows[k]) {
         if kept.len() == most || (workers.cancelled)() {

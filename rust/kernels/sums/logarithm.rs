@@ -29,6 +29,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
+        #![proptest_config(crate::kernels::seeded())]
         #[test]
         fn it_matches_the_library(power in -300.0..300.0, near in 0.5..2.0f64) {
             for x in [10f64.powf(power), near, 1.0] {
