@@ -12,6 +12,9 @@ pub const OFF_CENTRE: f64 = 0.0137;
 /// A normal series' largest step is about 5 times its mean step. Only beyond this is it searched.
 const SUSPECT_STEP: f32 = 8.0;
 
+/// Gives the rows to set aside.
+type Search = fn(&[f64]) -> Vec<usize>;
+
 /// What was found in a series that was searched.
 pub struct Screened {
     pub has_infinity: bool,
@@ -39,7 +42,7 @@ pub fn screen(series: &mut [f32], is_coarse: bool) -> Option<Screened> {
     let (has_infinity, is_incomplete) = (any(f32::is_infinite), any(f32::is_nan));
     let clipped = series.iter().map(|x| x.clamp(-LARGEST, LARGEST).into());
     let mut values: Vec<f64> = clipped.collect();
-    let mut set_aside = |searches: [fn(&[f64]) -> Vec<usize>; 2]| {
+    let mut set_aside = |searches: [Search; 2]| {
         let mut all = Vec::new();
         for search in searches {
             let rows = search(&values);

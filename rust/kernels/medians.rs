@@ -44,6 +44,7 @@ pub fn running_medians<T: Real + PartialOrd, const WIDTH: usize>(values: &[T]) -
             hand[whole.len()] = value;
         }
         let value = |at: usize, place: usize| hands[place % GROUP][at + place / GROUP];
+        #[allow(clippy::needless_range_loop)] // it runs across the lines, and so in vectors
         for at in 0..AT_ONCE + 2 {
             let a = sort([value(at, 3), value(at, 4), value(at, 5), value(at, 6)]);
             let b = sort([value(at, 7), value(at, 8), value(at, 9), value(at, 10)]);

@@ -67,21 +67,15 @@ pub fn levels(series: &[f64], units: Units, is_usual: &[bool], steps: &Steps) ->
     for (value, &is_usual) in values.iter_mut().zip(is_usual) {
         *value = if is_usual { *value } else { f64::NAN };
     }
-    let means = |rows: Range<usize>, terms: &dyn Fn(usize, f64) -> [f64; 2]| {
-        let seen = rows.clone().zip(&values[rows]).filter(|(_, x)| !x.is_nan());
-        let [a, b, count] = seen.fold([0.0; 3], |[a, b, count], (row, &x)| {
-            let [first, second] = terms(row, x);
-            [a + first, b + second, count + 1.0]
-        });
-        [a, b].map(|total| total / f64::max(count, 1.0))
-    };
     let (mut level, mut spread) = (vec![0.0; values.len()], vec![0.0; values.len()]);
     for rows in stretches(steps.moves, values.len()) {
-        let ([middle, mean], mut slope) = (means(rows.clone(), &|row, x| [row as f64, x]), 0.0);
+        let ([middle, mean], mut slope) =
+            (means(&values, rows.clone(), |row, x| [row as f64, x]), 0.0);
         let time = |row: usize| row as f64 - middle;
         if steps.has_slope {
-            let [variance, product] =
-                means(rows.clone(), &|row, x| [time(row).powi(2), time(row) * x]);
+            let [variance, product] = means(&values, rows.clone(), |row, x| {
+                [time(row).powi(2), time(row) * x]
+            });
             slope = if variance > 0.0 {
                 product / variance
             } else {
@@ -91,7 +85,9 @@ pub fn levels(series: &[f64], units: Units, is_usual: &[bool], steps: &Steps) ->
         rows.for_each(|row| level[row] = mean + slope * time(row));
     }
     for rows in stretches(steps.widens, values.len()) {
-        let [variance, _] = means(rows.clone(), &|row, x| [(x - level[row]).powi(2), 0.0]);
+        let [variance, _] = means(&values, rows.clone(), |row, x| {
+            [(x - level[row]).powi(2), 0.0]
+        });
         spread[rows].fill(variance.sqrt());
     }
     let mut starts = [steps.moves, steps.widens].concat();
@@ -110,6 +106,16 @@ pub fn levels(series: &[f64], units: Units, is_usual: &[bool], steps: &Steps) ->
         .filter(has_data)
         .map(line)
         .collect()
+}
+
+/// Of two `terms` of each row and its value, over those of some `rows` that have one.
+fn means(values: &[f64], rows: Range<usize>, terms: impl Fn(usize, f64) -> [f64; 2]) -> [f64; 2] {
+    let seen = rows.clone().zip(&values[rows]).filter(|(_, x)| !x.is_nan());
+    let [a, b, count] = seen.fold([0.0; 3], |[a, b, count], (row, &x)| {
+        let [first, second] = terms(row, x);
+        [a + first, b + second, count + 1.0]
+    });
+    [a, b].map(|total| total / f64::max(count, 1.0))
 }
 
 fn stretches(starts: &[usize], end: usize) -> impl Iterator<Item = Range<usize>> {

@@ -94,3 +94,10 @@ def test_threads_change_nothing(rng):
 def test_dates_that_are_no_places_are_refused(rng):
     with pytest.raises(ValueError, match="do not fit together"):
         objective_of(squares_with_two_dates(rng)).weigh(np.array([0]))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_does_not_choose_between_the_equal_ends_of_a_pulse(seed):
+    squares = np.repeat([1.0, 9.0, 1.0], N_CELLS // 3)[:, None] * ROWS
+    squares *= 1 + 1e-9 * np.random.default_rng(seed).standard_normal(squares.shape)
+    assert objective_of(squares).descend(BOUNDS[[4, 8]], count=1).rows.tolist() == [BOUNDS[8]]

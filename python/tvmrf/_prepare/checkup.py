@@ -55,7 +55,7 @@ class Checkup:
         series = np.arange(min(work.n_series, _CYCLE_SERIES))
         if len(series) >= 2:
             rows, subjects = self._unbroken_rows(_CYCLE_ROWS), self.periods.rows.subjects
-            values = work.values[series][:, rows].astype(np.float32)
+            values = work.values[: len(series), rows].astype(np.float32)
             found = shared_cycle(
                 values if subjects is None else values[:, subjects[rows] == subjects[rows][0]],
                 work.n_threads,

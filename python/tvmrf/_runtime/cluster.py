@@ -75,9 +75,9 @@ class ClusterRunner(Runner):
         self._blocks: list[np.ndarray] | None = None
         self._sent: Any = None
 
-    def threads_each(self, n_tasks: int) -> int:
+    def threads_each(self, n_tasks: int) -> list[int]:
         """A worker's other threads are not ours."""
-        return 1
+        return [1] * n_tasks
 
     def _run(
         self, task: Callable[..., Any], items: list[Any], shared: tuple[Any, ...], in_turn: bool

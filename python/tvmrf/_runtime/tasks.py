@@ -92,9 +92,11 @@ class Runner:
     def __init__(self, n_threads: int = 1, lends_to_blas: bool = False) -> None:
         self.n_threads, self.lends_to_blas = n_threads, lends_to_blas
 
-    def threads_each(self, n_tasks: int) -> int:
-        """How many threads each of so many tasks may use itself."""
-        return max(self.n_threads // max(n_tasks, 1), 1)
+    def threads_each(self, n_tasks: int) -> list[int]:
+        """How many threads each of so many tasks may use. The last of many finds the others idle."""
+        if n_tasks > self.n_threads:
+            return [1] * (n_tasks - 1) + [self.n_threads]
+        return [self.n_threads // max(n_tasks, 1)] * n_tasks
 
     def map(
         self,

@@ -49,12 +49,13 @@ def scan_pairs(scan: Scan, targets: np.ndarray, runner: Runner) -> _Pairs:
     tiles = [(a, others[b]) for a in panels for b in column_panels(len(others)) if len(others)]
     if n_series == d:  # the larger tiles first, so that the workers finish together
         tiles += [*itertools.combinations(panels, 2), *zip(panels, panels, strict=True)]
-    found = runner.map("Scanning pairs", _scan_tile, tiles, scan, runner.threads_each(len(tiles)))
+    tasks = zip(tiles, runner.threads_each(len(tiles)), strict=True)
+    found = runner.map("Scanning pairs", _scan_tile, tasks, scan)
     return _strongest(*(np.concatenate(part) for part in zip(*found, strict=True)))
 
 
-def _scan_tile(scan: Scan, n_threads: int, tile: tuple[np.ndarray, np.ndarray]) -> _Pairs:
-    (left, right), (stored,) = tile, scan.blocks
+def _scan_tile(scan: Scan, task: tuple[tuple[np.ndarray, np.ndarray], int]) -> _Pairs:
+    ((left, right), n_threads), (stored,) = task, scan.blocks
     is_square = left[0] == right[0]
     is_lagged = right[0] >= len(scan.residuals.starts) - 1
     others = (
