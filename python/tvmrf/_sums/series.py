@@ -34,7 +34,7 @@ class Series:
     subjects: np.ndarray | None
     time_starts: np.ndarray | None  # the only rows before which time can be cut, if not all
     n_threads: int
-    # If they are read from the input, all of them in its order: neighbours there share cache lines.
+    # All of them in the input's order, which reads fastest: neighbours there share cache lines.
     as_given: np.ndarray | None = None
 
     def map(
@@ -48,8 +48,9 @@ class Series:
         `size` is the number of values that the task makes of one series, if that is many.
         """
         chosen = np.arange(self.n_series) if chosen is None else chosen
-        fewest = 1 if self.as_given is None else columns_at_once(self.n_series)
-        width = max(fewest, panel_width(len(chosen), max(self.n_rows, size)))
+        width = max(
+            columns_at_once(self.n_series), panel_width(len(chosen), max(self.n_rows, size))
+        )
         panels = [np.sort(chosen[k : k + width]) for k in range(0, len(chosen), width)]
         return Runner(self.n_threads).map(
             "Shifts", lambda some: task(some, self.read(some)), panels
