@@ -258,11 +258,7 @@ fn best_place(
     gains: impl Fn(&[usize]) -> Vec<f64>,
 ) -> (f64, f64, usize) {
     let better = |best: (f64, usize), found: (f64, usize)| {
-        if rounded(found.0) > rounded(best.0) {
-            found
-        } else {
-            best
-        }
+        if found.0 > best.0 { found } else { best }
     };
     let mut stride = places.len().div_ceil(n_tries).max(1);
     let grid = places.clone().skip(stride / 2).step_by(stride);
