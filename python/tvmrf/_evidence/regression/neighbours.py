@@ -59,6 +59,10 @@ class Neighbours:
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distinct pairs i < j, and each entry's pair."""
+        return self._pairs
+
+    @cached_property
+    def _pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         i, j = np.minimum(self.target, self.member), np.maximum(self.target, self.member)
         width = int(j.max(initial=0)) + 1
         keys, pair = np.unique(i * width + j, return_inverse=True)
