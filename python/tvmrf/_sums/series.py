@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
@@ -108,16 +109,19 @@ def series_sums(series: Series) -> SeriesSums:
     """One pass finds the excursions and the jumps, and a second adds up what is left."""
     d = series.n_series
     length = cell_length(series.n_rows, series.time_starts, _MOST_ENTRIES // d)
+    jumps, lock = np.zeros(series.n_rows, np.float32), threading.Lock()
 
-    def screen(some: np.ndarray, values: np.ndarray) -> tuple[Cells, np.ndarray]:
+    def screen(some: np.ndarray, values: np.ndarray) -> Cells:
         cells = find_excursions(some, values, series.subjects)
         values = cells.where(cells.gain > constants.SET_ASIDE).blank(some, values)
-        return cells, _core.find_jumps(values, length // 2)
+        own = _core.find_jumps(values, length // 2)
+        with lock:
+            np.maximum(jumps, own, out=jumps)
+        return cells
 
-    parts, jumps = zip(*series.map(screen, series.as_given), strict=True)
-    cells = Cells.joined(parts)
+    cells = Cells.joined(series.map(screen, series.as_given))
     calm = _calm(series, cells)
-    bounds = choose_bounds(np.max(jumps, axis=0), series.time_starts, _MOST_ENTRIES // d)
+    bounds = choose_bounds(jumps, series.time_starts, _MOST_ENTRIES // d)
     totals, unit = np.empty((len(bounds), d, _N_TERMS)), np.empty(d)
 
     def add_up(some: np.ndarray, values: np.ndarray) -> None:
