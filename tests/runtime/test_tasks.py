@@ -13,7 +13,13 @@ import pytest
 
 from tvmrf._runtime import blas, progress
 from tvmrf._runtime.backend import open_runner
-from tvmrf._runtime.tasks import Runner, meanwhile, single_threaded_blas, stop_if_cancelled
+from tvmrf._runtime.tasks import (
+    Runner,
+    kept_threads,
+    meanwhile,
+    single_threaded_blas,
+    stop_if_cancelled,
+)
 
 
 class Library:
@@ -135,3 +141,33 @@ def test_a_task_runs_beside_the_block_only_with_a_second_thread():
 def test_an_error_beside_the_block_is_raised_though_no_result_is_asked_for(n_threads):
     with pytest.raises(ZeroDivisionError), meanwhile(lambda: 1 / 0, n_threads):
         pass
+
+
+def test_stages_share_their_threads_which_end_with_the_fit():
+    both = threading.Barrier(2, timeout=60)
+
+    def task(_):
+        both.wait()
+        return threading.current_thread()
+
+    with kept_threads():
+        used = [set(Runner(2).map("", task, range(2))) for _ in range(20)]
+    assert all(threading.current_thread() in pair for pair in used)
+    # A helper that has not yet gone back to rest is passed over.
+    helpers = set.union(*used) - {threading.current_thread()}
+    assert len(helpers) < 10
+    for helper in helpers:
+        helper.join(60)
+        assert not helper.is_alive()
+
+
+def test_the_error_of_another_thread_reaches_the_caller():
+    both, caller = threading.Barrier(2, timeout=60), threading.current_thread()
+
+    def task(_):
+        both.wait()
+        if threading.current_thread() is not caller:
+            raise LookupError("elsewhere")
+
+    with pytest.raises(LookupError, match="elsewhere"):
+        Runner(2).map("", task, range(2))
