@@ -56,6 +56,17 @@ def test_nor_does_it_where_the_evidence_is_weak(options, fit, rng):
     np.testing.assert_allclose(found, expected[:, order][:, :, order], rtol=1e-6)
 
 
+def test_threads_change_nothing_where_every_stage_has_work_to_share(fit, rng):
+    X, _ = make_event_network(260, 2000, n_events=2, n_factors=2, random_state=1000)
+    X /= np.sqrt(rng.chisquare(4, (2000, 1)))
+    X[1200:, :150] *= 2
+    X[:, :40][rng.random((2000, 40)) < 0.05] = np.nan
+    alone, together = (fit(X, warns=..., n_jobs=n) for n in (1, 2))
+    assert alone.loadings_.size
+    assert len(alone.network_.events())
+    assert alone.network_ == together.network_
+
+
 def test_threads_change_nothing(everything, fit, monkeypatch):
     monkeypatch.setattr("tvmrf._runtime.backend._THREADS_PAY_FROM", 0)
     alone, together = (fit(everything[0], n_jobs=n, **GIVEN) for n in (1, 2))
