@@ -93,7 +93,7 @@ class Runner:
         self.n_threads, self.lends_to_blas = n_threads, lends_to_blas
 
     def threads_each(self, n_tasks: int) -> list[int]:
-        """How many threads each of so many tasks may use. The last of many finds the others idle."""
+        """The threads that each task may use. The last of many finds the others idle."""
         if n_tasks > self.n_threads:
             return [1] * (n_tasks - 1) + [self.n_threads]
         return [self.n_threads // max(n_tasks, 1)] * n_tasks
