@@ -24,6 +24,9 @@ use super::{Misfit, Workers, require};
 /// Splits that are worth waking another thread for: they take some twenty microseconds.
 const TASK: usize = 800;
 
+/// In nats. A place that is better by less only ties, as the other end of a pulse does.
+const LEAST_FALL: f64 = 1e-6;
+
 /// The parameters of one kind, such as all series or all links.
 pub struct Kind<'a> {
     costs: &'a dyn Costs,
@@ -258,7 +261,11 @@ fn best_place(
     gains: impl Fn(&[usize]) -> Vec<f64>,
 ) -> (f64, f64, usize) {
     let better = |best: (f64, usize), found: (f64, usize)| {
-        if found.0 > best.0 { found } else { best }
+        if found.0 > best.0 + LEAST_FALL {
+            found
+        } else {
+            best
+        }
     };
     let mut stride = places.len().div_ceil(n_tries).max(1);
     let grid = places.clone().skip(stride / 2).step_by(stride);
