@@ -12,7 +12,7 @@ RIDGE = 0.005
 _NEARLY_WHOLE = 0.99  # the share of its rows from which a series' filled holes do no harm
 _FEWEST_SHARED = 20  # rows; a mean product of fewer is shrunk towards zero
 _SPARE_AXES, _SWEEPS = 6, 3  # of subspace iteration; enough for the components that stand out
-_VALUES_AT_ONCE, _MOST_PARTS = 1 << 19, 8
+_VALUES_AT_ONCE, _MOST_PARTS = 1 << 19, 8  # a part stays in the cache for its second product
 
 
 def components(rows: np.ndarray, count: int, n_threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -20,7 +20,6 @@ def components(rows: np.ndarray, count: int, n_threads: int = 1) -> tuple[np.nda
     d = len(rows)
     waves = np.outer(np.arange(d) + 0.5, np.arange(min(d, count + _SPARE_AXES)))
     basis = np.cos(np.pi / d * waves).astype(np.float32)
-    # A part stays in the cache for its second product.
     parts = np.array_split(rows, min(-(-rows.size // _VALUES_AT_ONCE), _MOST_PARTS), axis=1)
     runner = Runner(n_threads)
     for _ in range(_SWEEPS):

@@ -46,14 +46,15 @@ def remove_factors(
 
     assert model.precision is not None
     is_tied = model.precision.diagonal() > _TIED
+    # Each series' part in the scores is left out, or a burst of its noise would look like a factor.
+    own_parts = weights / np.maximum(1 - np.vecdot(weights, loadings), 0.1)[:, None]
 
     def subtract(panel: slice, values: np.ndarray) -> list[OwnLoadings]:
         moving = [k for k in range(panel.start, panel.stop) if k in cuts and not is_tied[k]]
         places = np.array(moving, int) - panel.start
         wholes = values[places]
         values -= loadings[panel] @ scores
-        # Without its own part in them, or a burst of its noise would look like a factor.
-        own = weights[moving] / np.maximum(1 - np.vecdot(weights, loadings)[moving, None], 0.1)
+        own = own_parts[moving]
         gains = 1 + np.vecdot(own, loadings[moving]).astype(np.float32)
         explained = (wholes - gains[:, None] * values[places]) * (wholes != 0)
         found = []

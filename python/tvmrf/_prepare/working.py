@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 HALF_FROM = 1 << 27
 # A panel and its temporaries stay in the cache. A small copy has several, for the threads to share.
 _LEAST_PANEL, _LARGEST_PANEL, _PANELS = 1 << 17, 1 << 20, 8
-_SHORT_SUM = 2048
+_SHORT_SUM = 2048  # rows, whose count and sum single precision still holds
 _LARGEST_HALF = 6e4
 _TINY = 2.0**-24  # the smallest float16, which stands for an observed zero
 _ROUNDING = 1e-5  # of a series of unit size; what is smaller than this is no signal
@@ -161,7 +161,6 @@ def panel_width(n_series: int, n_rows: int) -> int:
 
 def sums_of_squares(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of each series of a panel, and how many values it has. numpy would hold the GIL."""
-    # Single precision holds the counts and the sums of short pieces.
     ends = np.append(np.arange(0, values.shape[1], _SHORT_SUM), values.shape[1]).astype(np.uintp)
     squares, counts = _core.sums_between(values, ends, "square")
     return squares.sum(axis=1, dtype=float), counts.sum(axis=1, dtype=float)
